@@ -1,0 +1,38 @@
+package drive
+
+import (
+	"errors"
+	"fmt"
+)
+
+// The kinds of refusal. They come wrapped with a cause that is fit to show to the user.
+var (
+	ErrNotFound     = errors.New("not found")
+	ErrNoParent     = errors.New("the parent folder does not exist")
+	ErrExists       = errors.New("already exists")
+	ErrIsFolder     = errors.New("is a folder")
+	ErrInvalid      = errors.New("invalid request")
+	ErrForbidden    = errors.New("forbidden")
+	ErrPrecondition = errors.New("precondition failed")
+	ErrNoLock       = errors.New("no such lock")
+	ErrIncomplete   = errors.New("incomplete upload")
+	ErrOffset       = errors.New("wrong upload offset")
+	ErrTooLarge     = errors.New("too large")
+	ErrQuota        = errors.New("over quota")
+	ErrLimit        = errors.New("limit reached") // too many locks, properties or open uploads
+	ErrBusy         = errors.New("busy")          // the same call may succeed shortly
+	ErrNoHistory    = errors.New("the bucket keeps no versions")
+)
+
+// ErrDeferred is no refusal: time ran out, the rest of the work is recorded, and
+// maintenance will do it. Repeating the call is safe and gives the outcome.
+var ErrDeferred = errors.New("still being assembled")
+
+// LockedError refuses a change that a lock forbids.
+type LockedError struct {
+	Root Path
+	// Conflict is set if a new lock was refused, and not a write.
+	Conflict bool
+}
+
+func (e *LockedError) Error() string { return fmt.Sprintf("%q is locked", "/"+e.Root) }

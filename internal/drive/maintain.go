@@ -1,0 +1,61 @@
+package drive
+
+import "context"
+
+// Maintainer keeps a home's index true to the bucket. Its methods are safe beside
+// any other work on any instance, and safe to repeat.
+type Maintainer interface {
+	// Scan reconciles the tree at path. A scan that is cut short saves its place,
+	// and the next one of the same path and kind resumes there. A scan of the root
+	// also does Resume's work, and collects superseded manifests.
+	Scan(ctx context.Context, path Path, options ScanOptions) (ScanReport, error)
+	// Notice reconciles the objects at some bucket keys, as an event names them,
+	// decoded. It ignores keys outside the home and those of state objects.
+	Notice(ctx context.Context, keys []string) error
+	// Resume finishes recorded work (tree operations and assemblies), waiting for
+	// leases where it must, and removes dead uploads.
+	Resume(ctx context.Context) error
+}
+
+// ScanOptions shapes a scan. Its callbacks may be nil, and are called one at a time.
+type ScanOptions struct {
+	DryRun bool // write nothing
+	// Verify reads all content, fills in missing checksums and reports wrong ones.
+	Verify   bool
+	Progress func(soFar ScanReport)
+	Found    func(Finding)
+}
+
+// ScanReport counts what a scan saw.
+type ScanReport struct {
+	Resumed     bool `json:"resumed"`
+	Folders     int  `json:"folders"`
+	Files       int  `json:"files"`
+	Added       int  `json:"added"`
+	Changed     int  `json:"changed"`
+	Removed     int  `json:"removed"`
+	Unusable    int  `json:"unusable"`
+	Checksummed int  `json:"checksummed"`
+	Damaged     int  `json:"damaged"`
+	Collected   int  `json:"collected"` // superseded manifests and dead uploads
+}
+
+// FindingKind says what a scan found at a key.
+type FindingKind string
+
+// The kinds of finding.
+const (
+	Added       FindingKind = "added"
+	Changed     FindingKind = "changed"
+	Removed     FindingKind = "removed"
+	Unusable    FindingKind = "unusable" // a key that cannot be a path
+	Checksummed FindingKind = "checksummed"
+	Damaged     FindingKind = "damaged" // content that contradicts its checksum
+)
+
+// Finding is one difference or problem.
+type Finding struct {
+	Kind   FindingKind `json:"kind"`
+	Key    string      `json:"key"`
+	Detail string      `json:"detail,omitempty"`
+}

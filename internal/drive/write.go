@@ -1,0 +1,77 @@
+package drive
+
+import (
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/checksum"
+)
+
+// Unknown stands for a size or an offset that the client did not give.
+const Unknown int64 = -1
+
+// Write is what a client says about a file that it sends.
+type Write struct {
+	Size       int64         `json:"size"`           // or Unknown
+	ModTime    time.Time     `json:"mtime,omitzero"` // zero is now
+	Sums       checksum.Sums `json:"sums,omitzero"`  // to verify
+	Conditions Conditions    `json:"conditions,omitzero"`
+}
+
+// Result is what a write left at its destination.
+type Result struct {
+	Info
+	Created bool
+}
+
+// Transfer shapes a move or a copy. The conditions' subject is the source.
+type Transfer struct {
+	Overwrite  bool
+	Shallow    bool      // copy a folder without its entries
+	ModTime    time.Time // zero keeps the source's
+	Conditions Conditions
+}
+
+// Patch changes what is known about a file or a folder, but no content.
+type Patch struct {
+	ModTime time.Time // zero keeps it
+	// Sums are only compared with the content's, and never stored.
+	Sums  checksum.Sums
+	Props []PropChange // in order
+}
+
+// PropChange sets or removes one custom property.
+type PropChange struct {
+	Prop
+	Remove bool
+}
+
+// AnyETag is the wildcard of IfMatch and IfNoneMatch.
+const AnyETag = "*"
+
+// Conditions must all hold for a write to happen; else it is ErrPrecondition.
+// ETags are unquoted.
+type Conditions struct {
+	IfMatch         []string  `json:"ifMatch,omitempty"`
+	IfNoneMatch     []string  `json:"ifNoneMatch,omitempty"`
+	UnmodifiedSince time.Time `json:"unmodifiedSince,omitzero"`
+	// If holds if it is empty or one list holds. Every token in it counts as submitted.
+	If []IfList `json:"if,omitempty"`
+	// Principal is the account that writes.
+	Principal string `json:"principal,omitempty"`
+}
+
+// IfList is one parenthesised list of WebDAV's If header. It holds if all its terms do.
+type IfList struct {
+	// Path is the list's tag or, without one, the request's own path.
+	Path Path `json:"path"`
+	// Foreign marks a tag outside the home: a resource with no ETag and no locks.
+	Foreign bool     `json:"foreign,omitempty"`
+	Terms   []IfTerm `json:"terms"`
+}
+
+// IfTerm tests for a lock token or, if Token is empty, for an ETag.
+type IfTerm struct {
+	Not   bool   `json:"not,omitempty"`
+	Token string `json:"token,omitempty"`
+	ETag  string `json:"etag,omitempty"`
+}

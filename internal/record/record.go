@@ -1,0 +1,55 @@
+// Package record is the envelope of every state object: JSON that carries a
+// format version and a CRC of its payload. Decode tells a newer format, which
+// must be left alone, from damage, which a caller may repair.
+package record
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"hash/crc32"
+)
+
+// Format is the version that this release writes, and the newest that it reads.
+const Format = 1
+
+// The ways in which Decode fails.
+var (
+	ErrNewer   = errors.New("written by a newer bucketdav")
+	ErrDamaged = errors.New("damaged state object")
+)
+
+type envelope struct {
+	Format int             `json:"format"`
+	CRC    uint32          `json:"crc32"`
+	Data   json.RawMessage `json:"data"`
+}
+
+// Encode wraps value. Its strings must be valid UTF-8: JSON keeps no others.
+func Encode[T any](value *T) ([]byte, error) {
+	data, err := json.Marshal(value)
+	if err != nil {
+		return nil, fmt.Errorf("encode state: %w", err)
+	}
+	out := fmt.Appendf(make([]byte, 0, len(data)+64), `{"format":%d,"crc32":%d,"data":`, Format, crc32.ChecksumIEEE(data))
+	return append(append(out, data...), '}'), nil
+}
+
+// Decode unwraps what Encode wrote.
+func Decode[T any](raw []byte) (*T, error) {
+	var wrapped envelope
+	err := json.Unmarshal(raw, &wrapped)
+	switch {
+	case wrapped.Format > Format:
+		return nil, fmt.Errorf("%w: format %d, but this release reads up to %d; upgrade bucketdav", ErrNewer, wrapped.Format, Format)
+	case err != nil:
+		return nil, fmt.Errorf("%w: %w", ErrDamaged, err)
+	case wrapped.Format < 1 || crc32.ChecksumIEEE(wrapped.Data) != wrapped.CRC:
+		return nil, fmt.Errorf("%w: no format version, or a wrong CRC", ErrDamaged)
+	}
+	value := new(T)
+	if err := json.Unmarshal(wrapped.Data, value); err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrDamaged, err)
+	}
+	return value, nil
+}
