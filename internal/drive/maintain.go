@@ -59,3 +59,21 @@ type Finding struct {
 	Key    string      `json:"key"`
 	Detail string      `json:"detail,omitempty"`
 }
+
+// Count adds one finding to the report.
+func (r *ScanReport) Count(kind FindingKind) {
+	switch kind {
+	case Added:
+		r.Added++
+	case Changed:
+		r.Changed++
+	case Removed:
+		r.Removed++
+	case Unusable:
+		r.Unusable++
+	case Checksummed:
+		r.Checksummed++
+	case Damaged:
+		r.Damaged++
+	}
+}

@@ -60,7 +60,7 @@ type Upload struct {
 	// Deferred reports that maintenance is finishing it; Failure, why that was refused.
 	Deferred bool
 	Failure  string
-	// Result is set once it has finished. From then on PutChunk returns the same
-	// state for a chunk that the file was made of, and ErrNotFound for any other.
+	// Result is set once it has finished; from then on, it takes no chunks. Where
+	// the plan has a Count, beginning again and sending the last chunk gives the same Result.
 	Result *Result
 }

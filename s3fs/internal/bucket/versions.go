@@ -1,0 +1,67 @@
+package bucket
+
+import (
+	"cmp"
+	"context"
+	"iter"
+	"slices"
+
+	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/aws-sdk-go-v2/service/s3/types"
+)
+
+// Versioned reports whether the bucket keeps versions, or once did.
+func (b *Bucket) Versioned(ctx context.Context) (bool, error) {
+	out, err := retry(ctx, b, call{operation: "GetBucketVersioning", timeout: quick}, func(ctx context.Context) (*s3.GetBucketVersioningOutput, error) {
+		return b.client.GetBucketVersioning(ctx, &s3.GetBucketVersioningInput{Bucket: &b.name})
+	})
+	return err == nil && out.Status != "", err
+}
+
+// Versions lists versions and delete markers: those of one key together, newest first.
+func (b *Bucket) Versions(ctx context.Context, prefix string) iter.Seq2[Listed, error] {
+	in := s3.ListObjectVersionsInput{Bucket: &b.name, Prefix: &prefix, EncodingType: types.EncodingTypeUrl}
+	return paged(func() (items []Listed, _ types.EncodingType, more bool, err error) {
+		out, err := retry(ctx, b, call{operation: "ListObjectVersions", key: prefix, timeout: slow / 2},
+			func(ctx context.Context) (*s3.ListObjectVersionsOutput, error) {
+				return b.client.ListObjectVersions(ctx, &in)
+			})
+		if err != nil {
+			return nil, "", false, err
+		}
+		for _, v := range out.Versions {
+			items = append(items, Listed{Current: aws.ToBool(v.IsLatest), Object: Object{
+				Key: aws.ToString(v.Key), VersionID: aws.ToString(v.VersionId), ETag: unquoted(v.ETag),
+				Size: aws.ToInt64(v.Size), Modified: aws.ToTime(v.LastModified),
+			}})
+		}
+		for _, m := range out.DeleteMarkers {
+			items = append(items, Listed{Current: aws.ToBool(m.IsLatest), Deleted: true, Object: Object{
+				Key: aws.ToString(m.Key), VersionID: aws.ToString(m.VersionId), Modified: aws.ToTime(m.LastModified),
+			}})
+		}
+		// Keys are decoded here, because their order must continue across pages.
+		for i := range items {
+			if items[i].Key, err = decodeKey(items[i].Key, out.EncodingType); err != nil {
+				return nil, "", false, err
+			}
+		}
+		slices.SortStableFunc(items, newestFirst)
+		marker, err := decodeKey(aws.ToString(out.NextKeyMarker), out.EncodingType)
+		in.KeyMarker, in.VersionIdMarker = optional(marker), out.NextVersionIdMarker
+		return items, "", aws.ToBool(out.IsTruncated) && marker != "", err
+	})
+}
+
+func newestFirst(a, b Listed) int {
+	switch {
+	case a.Key != b.Key:
+		return cmp.Compare(a.Key, b.Key)
+	case a.Current:
+		return -1
+	case b.Current:
+		return 1
+	}
+	return b.Modified.Compare(a.Modified)
+}

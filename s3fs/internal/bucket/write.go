@@ -1,0 +1,92 @@
+package bucket
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/base64"
+	"encoding/hex"
+	"errors"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/aws/aws-sdk-go-v2/aws"
+	awsmiddleware "github.com/aws/aws-sdk-go-v2/aws/middleware"
+	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/aws-sdk-go-v2/service/s3/types"
+	"github.com/aws/smithy-go/middleware"
+)
+
+// Content is an object that fits in memory.
+type Content struct {
+	Body []byte
+	MD5  string // hex; if set, the store verifies it
+	Attributes
+}
+
+// Put writes an object. A condition that fails is ErrPrecondition, also if the object is missing.
+func (b *Bucket) Put(ctx context.Context, key string, content Content, condition Condition) (Written, error) {
+	digest, _ := hex.DecodeString(content.MD5)
+	c := call{operation: "PutObject", key: key, timeout: sending(len(content.Body)), writes: true}
+	out, err := retry(ctx, b, c, func(ctx context.Context) (*s3.PutObjectOutput, error) {
+		return b.client.PutObject(ctx, &s3.PutObjectInput{
+			Bucket: &b.name, Key: &key, Body: bytes.NewReader(content.Body),
+			IfMatch: quoted(condition.ETag), IfNoneMatch: condition.ifNoneMatch(),
+			ContentMD5:  optional(base64.StdEncoding.EncodeToString(digest)),
+			ContentType: optional(content.ContentType), Metadata: content.Metadata,
+		})
+	})
+	if err != nil {
+		return Written{}, missingIsChanged(err)
+	}
+	return receipt(out.ETag, out.ResultMetadata), nil
+}
+
+func missingIsChanged(err error) error {
+	if errors.Is(err, ErrNotFound) {
+		return errors.Join(ErrPrecondition, err)
+	}
+	return err
+}
+
+func receipt(etag *string, reply middleware.Metadata) Written {
+	written := Written{ETag: unquoted(etag), By: time.Now()}
+	if served, ok := awsmiddleware.GetServerTime(reply); ok && served.After(written.By) {
+		written.By = served
+	}
+	return written
+}
+
+// Copy copies an object of at most MaxCopySize inside the store, with new attributes.
+func (b *Bucket) Copy(ctx context.Context, source Source, size int64, key string, attributes Attributes, condition Condition) (Written, error) {
+	c := call{operation: "CopyObject", key: key, timeout: copying(size), writes: true}
+	out, err := retry(ctx, b, c, func(ctx context.Context) (*s3.CopyObjectOutput, error) {
+		return b.client.CopyObject(ctx, &s3.CopyObjectInput{
+			Bucket: &b.name, Key: &key, CopySource: b.copySource(source), CopySourceIfMatch: quoted(source.ETag),
+			IfMatch: quoted(condition.ETag), IfNoneMatch: condition.ifNoneMatch(),
+			MetadataDirective: types.MetadataDirectiveReplace, Metadata: attributes.Metadata,
+			ContentType: optional(attributes.ContentType), ContentEncoding: optional(attributes.ContentEncoding),
+			ContentDisposition: optional(attributes.ContentDisposition), ContentLanguage: optional(attributes.ContentLanguage),
+			CacheControl: optional(attributes.CacheControl), StorageClass: types.StorageClass(attributes.StorageClass),
+			ServerSideEncryption: types.ServerSideEncryption(attributes.Encryption), SSEKMSKeyId: optional(attributes.KMSKey),
+		})
+	})
+	if err != nil {
+		return Written{}, err
+	}
+	if out.CopyObjectResult == nil {
+		return Written{}, describe(c.operation, key, nil, errors.New("the reply holds no result"))
+	}
+	return receipt(out.CopyObjectResult.ETag, out.ResultMetadata), nil
+}
+
+var keyEncoding = strings.NewReplacer("+", "%20", "%2F", "/")
+
+func (b *Bucket) copySource(source Source) *string {
+	name := cmp.Or(source.In, b).name + "/" + keyEncoding.Replace(url.QueryEscape(source.Key))
+	if source.VersionID != "" {
+		name += "?versionId=" + url.QueryEscape(source.VersionID)
+	}
+	return aws.String(name)
+}

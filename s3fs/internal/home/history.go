@@ -1,0 +1,188 @@
+package home
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/object"
+)
+
+// errEnough ends a walk over histories early.
+var errEnough = errors.New("enough")
+
+// histories visits each file at or beneath path with its versions, newest first.
+func (h *Home) histories(ctx context.Context, path drive.Path, visit func(drive.Path, []bucket.Listed) error) error {
+	versioned, err := h.Data.Versioned(ctx)
+	if err != nil {
+		return err
+	}
+	if !versioned {
+		return fmt.Errorf("%w, so nothing can be undone. To keep them from now on: aws s3api put-bucket-versioning "+
+			"--bucket %s --versioning-configuration Status=Enabled (on MinIO: mc version enable)", drive.ErrNoHistory, h.Data.Name())
+	}
+	var versions []bucket.Listed
+	flush := func() error {
+		if len(versions) == 0 {
+			return nil
+		}
+		history := versions
+		versions = nil
+		// Folders' markers end in a slash, and so are no paths.
+		file, usable := drive.PathOfKey(strings.TrimPrefix(history[0].Key, h.prefix))
+		if !usable || file == drive.Root || !path.Contains(file) || h.reserved(file) {
+			return nil
+		}
+		return visit(file, history)
+	}
+	for listed, err := range h.Data.Versions(ctx, h.Key(path)) {
+		if err == nil && len(versions) > 0 && versions[0].Key != listed.Key {
+			err = flush()
+		}
+		if err != nil {
+			return err
+		}
+		versions = append(versions, listed)
+	}
+	return flush()
+}
+
+// Versions implements drive.History.
+func (h *Home) Versions(ctx context.Context, path drive.Path, limit int) (versions []drive.Version, more bool, err error) {
+	err = h.histories(ctx, path, func(file drive.Path, history []bucket.Listed) error {
+		if more = limit > 0 && len(versions) >= limit; more {
+			return errEnough
+		}
+		for _, v := range history {
+			versions = append(versions, drive.Version{Path: file, ID: v.VersionID, Stored: v.Modified, Size: v.Size, Current: v.Current, Deleted: v.Deleted})
+		}
+		return nil
+	})
+	if more {
+		err = nil
+	}
+	return versions, more, err
+}
+
+// Restore implements drive.History.
+func (h *Home) Restore(ctx context.Context, path drive.Path, from drive.RestorePoint) (restored []drive.Path, err error) {
+	if err := h.awaitJobs(ctx, path); err != nil {
+		return nil, err
+	}
+	until, matched := SoftDeadline(ctx, 365*24*time.Hour), false
+	var skipped []error
+	err = h.histories(ctx, path, func(file drive.Path, history []bucket.Listed) error {
+		chosen, err := h.choose(ctx, history, from, file == path)
+		if matched = matched || chosen != nil; chosen == nil || err != nil || chosen.Current {
+			return err
+		}
+		if time.Now().After(until) {
+			return fmt.Errorf("%w: %d files are restored so far; repeat to go on", drive.ErrBusy, len(restored))
+		}
+		done, err := h.restore(ctx, file, *chosen, drive.Conditions{Principal: from.Principal})
+		if done {
+			restored = append(restored, file)
+		}
+		if _, locked := errors.AsType[*drive.LockedError](err); locked || errors.Is(err, drive.ErrIsFolder) || errors.Is(err, drive.ErrNoParent) {
+			skipped = append(skipped, err) // one name that is taken must not keep the other files away
+			return nil
+		}
+		return err
+	})
+	if err == nil && !matched {
+		err = fmt.Errorf("%w: %q has no such version to restore", drive.ErrNotFound, "/"+path)
+	}
+	return restored, cmp.Or(err, errors.Join(skipped...))
+}
+
+// choose returns the version of one file that a restore asks for, or nil.
+func (h *Home) choose(ctx context.Context, history []bucket.Listed, from drive.RestorePoint, named bool) (*bucket.Listed, error) {
+	i := -1
+	switch {
+	case from.VersionID != "":
+		i = slices.IndexFunc(history, func(v bucket.Listed) bool { return named && v.VersionID == from.VersionID })
+	case !from.At.IsZero():
+		i = slices.IndexFunc(history, func(v bucket.Listed) bool { return !v.Modified.After(from.At) })
+	case history[0].Deleted:
+		i = slices.IndexFunc(history, func(v bucket.Listed) bool { return !v.Deleted })
+	case named:
+		return h.previous(ctx, history)
+	}
+	if i < 0 || history[i].Deleted {
+		return nil, nil
+	}
+	return &history[i], nil
+}
+
+// previous returns the newest version with other content than the current one: rewriting metadata makes versions too.
+func (h *Home) previous(ctx context.Context, history []bucket.Listed) (*bucket.Listed, error) {
+	current, err := h.Data.Head(ctx, bucket.Source{Key: history[0].Key, VersionID: history[0].VersionID})
+	if err != nil {
+		return nil, err
+	}
+	for i, v := range history {
+		if v.Deleted || v.ETag == current.ETag {
+			continue
+		}
+		old, err := h.Data.Head(ctx, bucket.Source{Key: v.Key, VersionID: v.VersionID})
+		if err != nil || !sameContent(old, current) {
+			return &history[i], err
+		}
+	}
+	return nil, nil
+}
+
+func sameContent(a, b bucket.Object) bool {
+	one, other := object.File(a, nil, 0), object.File(b, nil, 0)
+	return a.ETag == b.ETag || one.ETag == other.ETag || one.Sums.SHA1 != "" && one.Sums.SHA1 == other.Sums.SHA1
+}
+
+func (h *Home) restore(ctx context.Context, path drive.Path, chosen bucket.Listed, conditions drive.Conditions) (done bool, err error) {
+	source := bucket.Source{Key: chosen.Key, VersionID: chosen.VersionID}
+	old, err := h.Data.Head(ctx, source)
+	if err != nil {
+		return false, err
+	}
+	was := object.File(old, nil, 0)
+	current, err := h.head(ctx, chosen.Key)
+	if err != nil || current != nil && sameContent(old, *current) && object.File(*current, nil, 0).ModTime.Equal(was.ModTime) {
+		return false, err
+	}
+	if err := h.mkdirAll(ctx, path.Parent(), conditions); err != nil {
+		return false, err
+	}
+	write := drive.Write{Size: old.Size, ModTime: was.ModTime, Sums: was.Sums, Conditions: conditions}
+	admission, err := h.Admit(ctx, path, write)
+	if err != nil {
+		return false, err
+	}
+	draft, err := h.objects.Duplicate(ctx, source, old.Size, chosen.Key, admission.Label)
+	if err != nil {
+		return false, err
+	}
+	defer draft.Close(ctx)
+	_, err = h.Publish(ctx, path, draft, write)
+	return err == nil, err
+}
+
+func (h *Home) mkdirAll(ctx context.Context, path drive.Path, conditions drive.Conditions) error {
+	if path == drive.Root {
+		return nil
+	}
+	_, err := h.Mkdir(ctx, path, time.Time{}, conditions)
+	if errors.Is(err, drive.ErrNoParent) {
+		if err = h.mkdirAll(ctx, path.Parent(), conditions); err == nil {
+			_, err = h.Mkdir(ctx, path, time.Time{}, conditions)
+		}
+	}
+	if errors.Is(err, drive.ErrExists) {
+		return nil
+	}
+	return err
+}

@@ -1,0 +1,190 @@
+package home
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/checksum"
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+	"github.com/bucketdav/bucketdav/s3fs/internal/object"
+)
+
+const maxOpenTries = 20
+
+// version is a file as one state has it.
+type version struct {
+	info  drive.Info
+	entry *manifest.Entry
+	// keys are where its object may lie, in the order in which a job moves it.
+	keys []string
+	// inFlux is set while a job may give its object another S3 ETag.
+	inFlux bool
+}
+
+func (h *Home) versionIn(state *manifest.State, path drive.Path) (version, error) {
+	entry, err := existing(state, path)
+	if err != nil {
+		return version{}, err
+	}
+	if entry.IsFolder() {
+		return version{}, refuse(drive.ErrIsFolder, path)
+	}
+	v := version{info: info(state, path, entry), entry: entry, keys: []string{h.Key(path)}, inFlux: state.Working(path)}
+	if source, moving := state.Source(path); moving {
+		v.keys = []string{h.Key(source), h.Key(path)}
+	}
+	return v, nil
+}
+
+func (h *Home) currentVersion(ctx context.Context, path drive.Path) (v version, err error) {
+	err = h.read(ctx, nameAt(path), func(state *manifest.State) (err error) {
+		v, err = h.versionIn(state, path)
+		return err
+	})
+	return v, err
+}
+
+// is reports whether an object holds this version's content.
+func (v version) is(o bucket.Object) bool {
+	if !v.inFlux {
+		return object.Matches(v.entry, o)
+	}
+	return o.Size == v.entry.Size && (o.ETag == v.entry.Object.ETag || object.Bears(o, v.entry.ETag))
+}
+
+// clip returns the part of a span that the file has, or the whole file if it has none of it.
+func (v version) clip(span drive.Span) drive.Span {
+	if span.Offset >= v.entry.Size || v.entry.Size == 0 {
+		return drive.Span{}
+	}
+	return span
+}
+
+// fetch returns the version's stream, or else the last other object that it met, or nil.
+func (h *Home) fetch(ctx context.Context, v version, span drive.Span) (stream *bucket.Stream, err error) {
+	for _, key := range v.keys {
+		discard(stream)
+		stream, err = h.Data.Get(ctx, bucket.Source{Key: key}, v.clip(span))
+		if err != nil && !errors.Is(err, bucket.ErrNotFound) && !errors.Is(err, bucket.ErrRange) {
+			return nil, err
+		}
+		if stream != nil && v.is(stream.Object) {
+			break
+		}
+	}
+	return stream, nil
+}
+
+func discard(stream *bucket.Stream) {
+	if stream != nil {
+		_ = stream.Close()
+	}
+}
+
+// fetchEarly starts fetching what the cached head has at path, so that the object's
+// round trip overlaps the head's. The function that it returns waits for the stream.
+func (h *Home) fetchEarly(ctx context.Context, path drive.Path, span drive.Span) func() (*bucket.Stream, error) {
+	early := make(chan *bucket.Stream, 1)
+	var err error
+	go func() {
+		defer close(early)
+		if !h.journal.Warm() {
+			return
+		}
+		if state, stateErr := h.journal.Cached(ctx); stateErr == nil {
+			if guess, guessErr := h.versionIn(state, path); guessErr == nil {
+				var stream *bucket.Stream
+				stream, err = h.fetch(ctx, guess, span)
+				early <- stream
+			}
+		}
+	}()
+	return func() (*bucket.Stream, error) {
+		stream := <-early
+		return stream, err
+	}
+}
+
+// Open implements drive.Reader.
+func (h *Home) Open(ctx context.Context, path drive.Path, first drive.Span) (drive.Download, error) {
+	opened, err := h.open(ctx, path, first)
+	if err != nil {
+		return nil, err
+	}
+	return opened, nil
+}
+
+func (h *Home) open(ctx context.Context, path drive.Path, first drive.Span) (*download, error) {
+	early := h.fetchEarly(ctx, path, first)
+	v, err := h.currentVersion(ctx, path)
+	stream, earlyErr := early()
+	if err == nil {
+		err = earlyErr
+	}
+	// Views and fetches alternate. A stream counts if it matches the view on either side of it.
+	for tries := 0; err == nil && (stream == nil || !v.is(stream.Object)); tries++ {
+		discard(stream)
+		if tries == maxOpenTries {
+			return nil, fmt.Errorf("%w: %q keeps changing; try again", drive.ErrBusy, "/"+path)
+		}
+		if stream, err = h.fetch(ctx, v, first); err == nil && (stream == nil || !v.is(stream.Object)) {
+			v, err = h.versionAfter(ctx, v)
+		}
+	}
+	if err != nil {
+		discard(stream)
+		return nil, err
+	}
+	d := &download{home: h, ctx: ctx, version: v, stream: stream, streamAt: stream.Start}
+	if !v.entry.Sums.Complete() {
+		d.hasher = checksum.NewHasher()
+	}
+	return d, nil
+}
+
+// versionAfter returns the current version of a file whose object was not the one expected.
+func (h *Home) versionAfter(ctx context.Context, missed version) (version, error) {
+	path := missed.info.Path
+	v, err := h.currentVersion(ctx, path)
+	if err != nil || v.entry.ETag != missed.entry.ETag || v.entry.Object != missed.entry.Object {
+		return v, err
+	}
+	// No write explains it, so another tool was at work.
+	if v.inFlux {
+		err = h.awaitJobs(ctx, path)
+	}
+	if err == nil {
+		_, err = h.probe(ctx, path, nil)
+	}
+	if err != nil {
+		return v, err
+	}
+	return h.currentVersion(ctx, path)
+}
+
+// awaitJobs returns once no job is working on path.
+func (h *Home) awaitJobs(ctx context.Context, path drive.Path) error {
+	return h.read(ctx, nameAt(path), func(state *manifest.State) error {
+		if !state.Working(path) {
+			return nil
+		}
+		return state.Free(0, path)
+	})
+}
+
+// Presign implements drive.Reader.
+func (h *Home) Presign(ctx context.Context, path drive.Path, valid time.Duration) (string, drive.Info, error) {
+	opened, err := h.open(ctx, path, drive.Span{Length: 1})
+	if err != nil {
+		return "", drive.Info{}, err
+	}
+	found := opened.stream.Object
+	discard(opened.stream)
+	// With its version id, the URL serves this version or none.
+	url, err := h.Data.Presign(ctx, bucket.Source{Key: found.Key, VersionID: found.VersionID}, valid)
+	return url, opened.info, err
+}

@@ -1,0 +1,105 @@
+package home
+
+import (
+	"context"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+)
+
+// Stat implements drive.Reader.
+func (h *Home) Stat(ctx context.Context, path drive.Path) (found drive.Info, err error) {
+	err = h.read(ctx, treeAt(path), func(state *manifest.State) error {
+		entry, err := existing(state, path)
+		if err != nil {
+			return err
+		}
+		if entry.IsFolder() && entry.Folder.Unindexed {
+			return &manifest.UnindexedError{Folder: path} // else its ETag would change at the first listing
+		}
+		found = info(state, path, entry)
+		return nil
+	})
+	return found, err
+}
+
+// List implements drive.Reader.
+func (h *Home) List(ctx context.Context, path drive.Path) (listing drive.Listing, err error) {
+	for checked, again := false, true; again && err == nil; checked = true {
+		again = false
+		err = h.read(ctx, treeAt(path), func(state *manifest.State) error {
+			entry, err := existing(state, path)
+			if err != nil {
+				return err
+			}
+			var children []*manifest.Entry
+			if entry.IsFolder() {
+				if entry.Folder.Unindexed {
+					return &manifest.UnindexedError{Folder: path}
+				}
+				if !checked && h.checkDue(entry) {
+					if again, err = h.check(ctx, state, path, entry); again || err != nil {
+						return err
+					}
+				}
+				if children, err = state.Children(path, entry); err != nil {
+					return err
+				}
+			}
+			listing = drive.Listing{Info: info(state, path, entry), Entries: func(yield func(drive.Info) bool) {
+				for _, child := range children {
+					if !yield(info(state, path.Join(string(child.Name)), child)) {
+						return
+					}
+				}
+			}}
+			return nil
+		})
+	}
+	return listing, err
+}
+
+func (h *Home) checkDue(folder *manifest.Entry) bool {
+	last, _ := h.checked.Get(folder.ID)
+	return h.Now().Sub(last) >= h.CheckInterval
+}
+
+// check reconciles a folder that is being opened, and reports whether the state may be out of date now.
+func (h *Home) check(ctx context.Context, state *manifest.State, path drive.Path, folder *manifest.Entry) (bool, error) {
+	release, waited, err := h.checking.take(ctx, path)
+	if err != nil {
+		return false, err
+	}
+	defer release()
+	if waited && !h.checkDue(folder) {
+		return true, nil
+	}
+	result, err := h.reconcile(ctx, state, path, folder, nil)
+	return result.differed, err
+}
+
+// eagerIndexing is how long a request that meets an unindexed folder goes on to those
+// beneath it, so that a bucket of modest size has all its sizes from the first answer.
+const eagerIndexing = 2 * time.Second
+
+func (h *Home) index(ctx context.Context, path drive.Path, eager bool) error {
+	release, _, err := h.checking.take(ctx, path)
+	if err != nil {
+		return err
+	}
+	defer release()
+	state, err := h.journal.Cached(ctx)
+	if err != nil {
+		return err
+	}
+	folder, err := state.Known(path)
+	if err != nil || !folder.IsFolder() || !folder.Folder.Unindexed {
+		return err
+	}
+	result, err := h.reconcile(ctx, state, path, folder, nil)
+	if err == nil && eager && len(result.folders) > 0 {
+		h.surveyFor(ctx, eagerIndexing, path, &survey{unindexedOnly: true})
+	}
+	return err
+}

@@ -1,0 +1,169 @@
+// Package manifest is the index of a home as pure values: the tree, its ETags and
+// sizes, the locks, the unfinished jobs, and folding into pages. It does no I/O:
+// pages come from a Loader. Nothing that it returns or is given may be changed
+// afterwards; a change copies the entries on its path.
+package manifest
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/hex"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/checksum"
+	"github.com/bucketdav/bucketdav/internal/drive"
+)
+
+// Token is an id, an ETag or the name of a page. Zero is none.
+type Token uint64
+
+// NewToken returns a random Token.
+func NewToken() Token {
+	var random [8]byte
+	_, _ = rand.Read(random[:]) // never fails
+	return Token(max(binary.BigEndian.Uint64(random[:]), 1))
+}
+
+// Derive returns the Token that every instance computes from the same facts.
+func Derive(facts ...string) Token {
+	sum := sha256.Sum256([]byte(strings.Join(facts, "\x00")))
+	return Token(max(binary.BigEndian.Uint64(sum[:]), 1))
+}
+
+// String returns 16 hex digits.
+func (t Token) String() string {
+	var raw [8]byte
+	binary.BigEndian.PutUint64(raw[:], uint64(t))
+	return hex.EncodeToString(raw[:])
+}
+
+// MarshalText writes hex: JSON tools round numbers this large.
+func (t Token) MarshalText() ([]byte, error) { return []byte(t.String()), nil }
+
+// UnmarshalText reads hex.
+func (t *Token) UnmarshalText(text []byte) error {
+	value, err := strconv.ParseUint(string(text), 16, 64)
+	if err != nil {
+		return fmt.Errorf("token: %w", err)
+	}
+	*t = Token(value)
+	return nil
+}
+
+// NoTime is the mtime of a folder that has no marker to say otherwise. It is
+// fixed, so that a rebuilt manifest gives the same.
+var NoTime = time.Date(2000, time.January, 1, 0, 0, 0, 0, time.UTC)
+
+// Entry is a file or a folder.
+type Entry struct {
+	Name    drive.Path    `json:"name,omitempty"` // one segment
+	ID      Token         `json:"id,omitempty"`
+	ETag    Token         `json:"etag,omitempty"`
+	Size    int64         `json:"size,omitempty"` // of a folder, its whole tree's
+	ModTime time.Time     `json:"mtime,omitzero"`
+	Sums    checksum.Sums `json:"sums,omitzero"`
+	Object  Object        `json:"object,omitzero"` // of a folder, its marker, if it has one
+	Props   []drive.Prop  `json:"props,omitempty"`
+	Folder  *Folder       `json:"folder,omitempty"`
+	// Gone marks an inline entry that only hides one in the folder's pages.
+	Gone bool `json:"gone,omitempty"`
+}
+
+// Object is how to recognise an entry's object in a listing of the bucket.
+type Object struct {
+	ETag string `json:"etag,omitempty"`
+	// Stored is a Unix time no earlier than the object's LastModified.
+	Stored int64 `json:"stored,omitempty"`
+	// Foreign objects have attributes of another tool's, which a copy must read first to keep.
+	Foreign bool `json:"foreign,omitempty"`
+}
+
+// Folder holds a folder's entries: those in its pages, overlaid by those inline.
+type Folder struct {
+	Page   Token    `json:"page,omitempty"`
+	Inline []*Entry `json:"inline,omitempty"` // by name
+	// Unindexed folders may hold objects that have no entry yet.
+	Unindexed bool `json:"unindexed,omitempty"`
+	// UnindexedBelow counts the unindexed folders beneath this one.
+	UnindexedBelow int `json:"unindexedBelow,omitempty"`
+	// Vacated has a bit set for each name that an entry has moved away from.
+	Vacated Token `json:"vacated,omitempty"`
+}
+
+// IsFolder reports whether e exists and is a folder.
+func (e *Entry) IsFolder() bool { return e != nil && e.Folder != nil }
+
+// IsFile reports whether e exists and is a file.
+func (e *Entry) IsFile() bool { return e != nil && e.Folder == nil }
+
+// Partial reports whether e's tree has unindexed folders.
+func (e *Entry) Partial() bool { return e.unindexed() > 0 }
+
+// Edit returns a copy of e that may be changed, Folder included.
+func (e *Entry) Edit() *Entry {
+	edited := *e
+	if e.Folder != nil {
+		folder := *e.Folder
+		edited.Folder = &folder
+	}
+	return &edited
+}
+
+// Bytes is Size, and 0 for no entry.
+func (e *Entry) Bytes() int64 {
+	if e == nil {
+		return 0
+	}
+	return e.Size
+}
+
+// ObjectETag is Object.ETag, and empty for no entry.
+func (e *Entry) ObjectETag() string {
+	if e == nil {
+		return ""
+	}
+	return e.Object.ETag
+}
+
+func (e *Entry) unindexed() int {
+	switch {
+	case !e.IsFolder():
+		return 0
+	case e.Folder.Unindexed:
+		return e.Folder.UnindexedBelow + 1
+	}
+	return e.Folder.UnindexedBelow
+}
+
+// ChildID is the id for an object of another tool's, which brings none. It follows
+// from the name alone, so that a rebuilt manifest gives the same, unless an entry
+// may have taken that id elsewhere in a move.
+func (e *Entry) ChildID(name drive.Path) Token {
+	if e.Folder.Vacated&nameBit(name) != 0 {
+		return NewToken()
+	}
+	return Derive("id", e.ID.String(), string(name))
+}
+
+func nameBit(name drive.Path) Token { return 1 << (Derive(string(name)) % 64) }
+
+// weight is about the room that e takes inline, counted in plain entries.
+func (e *Entry) weight() int {
+	size := len(e.Name) + propBytes(e.Props)
+	return 1 + size/256 + e.inlineWeight()
+}
+
+func (e *Entry) inlineWeight() int {
+	if e.Folder == nil {
+		return 0
+	}
+	total := 0
+	for _, child := range e.Folder.Inline {
+		total += child.weight()
+	}
+	return total
+}

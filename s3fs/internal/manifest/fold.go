@@ -1,0 +1,153 @@
+package manifest
+
+import (
+	"slices"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+)
+
+// Shape bounds the parts of a manifest, by weight.
+type Shape struct {
+	Head   int // inline in the head, before it is folded
+	Inline int // inline in a folder that lies in a page
+	Page   int // in one page
+}
+
+// DefaultShape keeps the head near 50 kB and a page near 250 kB before compression.
+// A small folder stays inside its parent's page, so it costs no object of its own.
+var DefaultShape = Shape{Head: 256, Inline: 12, Page: 1024}
+
+// Fold moves the head's inline entries into new pages if they have outgrown it,
+// and returns the pages to store. No entry changes in any way that a client sees.
+func (s *State) Fold(shape Shape) (map[Token]*Page, error) {
+	if s.Root.inlineWeight() <= shape.Head {
+		return nil, nil
+	}
+	f := folding{shape: shape, load: s.load, written: make(map[Token]*Page)}
+	root, err := f.folder(drive.Root, s.Root, 0)
+	if err != nil {
+		return nil, err
+	}
+	s.Root, s.changed = root, true
+	return f.written, nil
+}
+
+type folding struct {
+	shape   Shape
+	load    Loader
+	written map[Token]*Page
+}
+
+// folder returns entry with at most allowed weight inline.
+func (f *folding) folder(path drive.Path, entry *Entry, allowed int) (*Entry, error) {
+	if entry.inlineWeight() <= allowed {
+		return entry, nil
+	}
+	entry = entry.Edit()
+	inline := slices.Clone(entry.Folder.Inline)
+	for i, child := range inline {
+		var err error
+		if inline[i], err = f.folder(path.Join(string(child.Name)), child, f.shape.Inline); err != nil {
+			return nil, err
+		}
+	}
+	if entry.Folder.Inline = inline; entry.inlineWeight() <= allowed {
+		return entry, nil
+	}
+	top := new(Page)
+	if entry.Folder.Page != 0 {
+		pages, err := f.load(entry.Folder.Page)
+		if err != nil {
+			return nil, blame(path, entry, err)
+		}
+		top = pages[0]
+	}
+	branches, err := f.rewrite(top, inline)
+	if err != nil {
+		return nil, blame(path, entry, err)
+	}
+	for len(branches) > 1 {
+		branches = f.branchPages(branches)
+	}
+	entry.Folder.Page, entry.Folder.Inline = 0, nil
+	if len(branches) == 1 {
+		entry.Folder.Page = branches[0].Page
+	}
+	return entry, nil
+}
+
+// rewrite returns the pages that replace one, at the same level. Untouched pages beneath it are shared.
+func (f *folding) rewrite(page *Page, changes []*Entry) ([]Branch, error) {
+	if len(page.Branches) == 0 {
+		return f.leafPages(overlay(page.Entries, changes, false)), nil
+	}
+	shares := make([][]*Entry, len(page.Branches))
+	var touched []Token
+	for i, branch := range page.Branches {
+		end := len(changes)
+		if i+1 < len(page.Branches) {
+			end, _ = search(changes, page.Branches[i+1].First)
+		}
+		if shares[i], changes = changes[:end], changes[end:]; end > 0 {
+			touched = append(touched, branch.Page)
+		}
+	}
+	below, err := f.load(touched...)
+	if err != nil {
+		return nil, err
+	}
+	var branches []Branch
+	for i, branch := range page.Branches {
+		replacements := []Branch{branch}
+		if len(shares[i]) > 0 {
+			if replacements, err = f.rewrite(below[0], shares[i]); err != nil {
+				return nil, err
+			}
+			below = below[1:]
+		}
+		branches = append(branches, replacements...)
+	}
+	return f.branchPages(branches), nil
+}
+
+func (f *folding) leafPages(entries []*Entry) []Branch {
+	var branches []Branch
+	for _, run := range split(entries, (*Entry).weight, f.shape.Page) {
+		branches = append(branches, f.write(run[0].Name, &Page{Entries: run}))
+	}
+	return branches
+}
+
+func (f *folding) branchPages(below []Branch) []Branch {
+	var branches []Branch
+	for _, run := range split(below, func(Branch) int { return 1 }, f.shape.Page) {
+		branches = append(branches, f.write(run[0].First, &Page{Branches: run}))
+	}
+	return branches
+}
+
+// write names pages at random, so a page that has once been superseded is never needed again.
+func (f *folding) write(first drive.Path, page *Page) Branch {
+	name := NewToken()
+	f.written[name] = page
+	return Branch{First: first, Page: name}
+}
+
+// split cuts items into as few runs of about equal weight as the limit allows.
+func split[T any](items []T, weigh func(T) int, limit int) [][]T {
+	total := 0
+	for _, item := range items {
+		total += weigh(item)
+	}
+	count := max((total+limit-1)/limit, 1)
+	target := (total + count - 1) / count
+	var runs [][]T
+	start, weight := 0, 0
+	for i, item := range items {
+		if weight += weigh(item); weight >= target || i == len(items)-1 {
+			runs = append(runs, slices.Clone(items[start:i+1]))
+			start, weight = i+1, 0
+		}
+	}
+	return runs
+}

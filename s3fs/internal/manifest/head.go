@@ -1,0 +1,110 @@
+package manifest
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/record"
+)
+
+// Head is the one mutable object of a home.
+type Head struct {
+	// Life tells a rebuilt manifest from the one before it.
+	Life  Token        `json:"life"`
+	Root  *Entry       `json:"root"`
+	Locks []drive.Lock `json:"locks,omitempty"`
+	Jobs  []Job        `json:"jobs,omitempty"`
+	// Commits names the latest commits, so that a writer whose reply was lost can look for its own.
+	Commits Recent `json:"commits"`
+	// Jobbed names the paths of the latest jobs that removed or moved objects, so
+	// that a reconciler can tell which parts of a listing are out of date.
+	Jobbed Recent `json:"jobbed,omitzero"`
+}
+
+// NewHead returns the head of a home about which nothing is known.
+func NewHead(home string) *Head {
+	return &Head{Life: NewToken(), Root: &Entry{
+		ID: Derive("root", home), ETag: NewToken(), ModTime: NoTime, Folder: &Folder{Unindexed: true},
+	}}
+}
+
+// Validate refuses a decoded head that the tree logic could not work on.
+func (h *Head) Validate() error {
+	if !h.Root.IsFolder() || h.Commits.Count < len(h.Commits.Last) || h.Jobbed.Count < len(h.Jobbed.Last) {
+		return fmt.Errorf("%w: the head has no root, or wrong counts", record.ErrDamaged)
+	}
+	trees := []*Entry{h.Root}
+	for _, job := range h.Jobs {
+		if job.Entry == nil && job.Kind != Hold && job.Kind != Remove {
+			return fmt.Errorf("%w: a job has no entry", record.ErrDamaged)
+		}
+		trees = append(trees, job.Entry, job.Old)
+	}
+	for _, tree := range trees {
+		if tree.IsFolder() {
+			if err := validate(tree.Folder.Inline); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+const recentLength = 64
+
+// Recent is the end of an endless list.
+type Recent struct {
+	Count int     `json:"count"`
+	Last  []Token `json:"last,omitempty"`
+}
+
+// With returns the list with one more item.
+func (r Recent) With(item Token) Recent {
+	kept := r.Last[max(len(r.Last)+1-recentLength, 0):]
+	return Recent{Count: r.Count + 1, Last: append(slices.Clone(kept), item)}
+}
+
+// Since returns the items after the first count, or false if not all are still known.
+func (r Recent) Since(count int) ([]Token, bool) {
+	newer := r.Count - count
+	if newer < 0 || newer > len(r.Last) {
+		return nil, false
+	}
+	return r.Last[len(r.Last)-newer:], true
+}
+
+// State is a head with the means to read its pages, at one moment. It is a value:
+// assign it to keep a copy that later changes do not touch.
+type State struct {
+	Head
+	Now     time.Time
+	load    Loader
+	changed bool
+}
+
+// NewState starts from a head, less the locks and holds that have run out.
+func NewState(head *Head, load Loader, now time.Time) *State {
+	s := &State{Head: *head, Now: now, load: load}
+	s.Locks = without(s.Locks, func(l drive.Lock) bool { return !l.Expires.After(now) })
+	s.Jobs = without(s.Jobs, func(j Job) bool { return j.Kind == Hold && j.Expired(now) })
+	return s
+}
+
+// Changed reports whether anything has been changed since NewState or Accept.
+func (s *State) Changed() bool { return s.changed }
+
+// Accept keeps the changes so far, but no longer counts them as worth a commit.
+func (s *State) Accept() { s.changed = false }
+
+// Touch makes the state worth a commit as it is.
+func (s *State) Touch() { s.changed = true }
+
+// without never changes its argument.
+func without[T any](items []T, drop func(T) bool) []T {
+	if !slices.ContainsFunc(items, drop) {
+		return items
+	}
+	return slices.DeleteFunc(slices.Clone(items), drop)
+}

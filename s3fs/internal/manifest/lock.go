@@ -1,0 +1,113 @@
+package manifest
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+)
+
+// Limits on locks, which live in the head.
+const (
+	MaxLocks       = 512
+	MaxLockOwner   = 2048
+	MaxLockTimeout = time.Hour
+)
+
+func covers(lock drive.Lock, path drive.Path) bool {
+	return lock.Root == path || lock.Deep && lock.Root.Contains(path)
+}
+
+// LocksOn returns the locks that cover path.
+func (s *State) LocksOn(path drive.Path) []drive.Lock {
+	var found []drive.Lock
+	for _, lock := range s.Locks {
+		if covers(lock, path) {
+			found = append(found, lock)
+		}
+	}
+	return found
+}
+
+// Lock adds a lock, unless it conflicts with another.
+func (s *State) Lock(lock drive.Lock) error {
+	for _, other := range s.Locks {
+		if (covers(other, lock.Root) || covers(lock, other.Root)) && (!lock.Shared || !other.Shared) {
+			return &drive.LockedError{Root: other.Root, Conflict: true}
+		}
+	}
+	if len(lock.OwnerXML) > MaxLockOwner {
+		return fmt.Errorf("%w: a lock's owner may have %d bytes", drive.ErrTooLarge, MaxLockOwner)
+	}
+	if len(s.Locks) >= MaxLocks {
+		return fmt.Errorf("%w: a home may have %d locks; unlock some or let them expire", drive.ErrLimit, MaxLocks)
+	}
+	s.Locks, s.changed = append(slices.Clip(s.Locks), lock), true
+	return nil
+}
+
+// Refresh gives a new expiry to the lock on path that the conditions submit.
+func (s *State) Refresh(path drive.Path, conditions drive.Conditions, expires time.Time) (drive.Lock, error) {
+	i := slices.IndexFunc(s.Locks, func(l drive.Lock) bool { return covers(l, path) && submits(conditions, l) })
+	if i < 0 {
+		return drive.Lock{}, fmt.Errorf("%w: the If header names no lock of yours on %q", drive.ErrPrecondition, "/"+path)
+	}
+	s.Locks, s.changed = slices.Clone(s.Locks), true
+	s.Locks[i].Expires = expires
+	return s.Locks[i], nil
+}
+
+// Unlock removes the lock on path that has the token.
+func (s *State) Unlock(path drive.Path, token, principal string) error {
+	i := slices.IndexFunc(s.Locks, func(l drive.Lock) bool { return l.Token == token && covers(l, path) })
+	switch {
+	case i < 0:
+		return fmt.Errorf("%w on %q", drive.ErrNoLock, "/"+path)
+	case s.Locks[i].Principal != principal:
+		return fmt.Errorf("%w: the lock is another account's", drive.ErrForbidden)
+	}
+	s.Locks, s.changed = slices.Delete(slices.Clone(s.Locks), i, i+1), true
+	return nil
+}
+
+// UnlockTree removes the locks beneath path, and with self those on it too.
+func (s *State) UnlockTree(path drive.Path, self bool) {
+	s.Locks = without(s.Locks, func(l drive.Lock) bool { return path.Contains(l.Root) && (self || l.Root != path) })
+}
+
+func submits(conditions drive.Conditions, lock drive.Lock) bool {
+	return lock.Principal == conditions.Principal && slices.ContainsFunc(conditions.If, func(list drive.IfList) bool {
+		return slices.ContainsFunc(list.Terms, func(term drive.IfTerm) bool { return term.Token == lock.Token })
+	})
+}
+
+// Target is something that a change writes, as locks see it.
+type Target struct {
+	Path drive.Path
+	// Binds is set if the name appears or goes, which changes its folder too.
+	Binds bool
+	// Tree is set if all beneath the path goes as well.
+	Tree bool
+}
+
+// guards returns the resource for which a lock stands in the target's way.
+func (t Target) guards(lock drive.Lock) (drive.Path, bool) {
+	if covers(lock, t.Path) {
+		return t.Path, true
+	}
+	return lock.Root, t.Binds && lock.Root == t.Path.Parent() || t.Tree && t.Path.Contains(lock.Root)
+}
+
+// checkLocks needs, for each locked resource, the token of one of its locks.
+func (s *State) checkLocks(conditions drive.Conditions, targets []Target) error {
+	for _, target := range targets {
+		for _, lock := range s.Locks {
+			resource, guarded := target.guards(lock)
+			if guarded && !slices.ContainsFunc(s.LocksOn(resource), func(l drive.Lock) bool { return submits(conditions, l) }) {
+				return &drive.LockedError{Root: lock.Root}
+			}
+		}
+	}
+	return nil
+}

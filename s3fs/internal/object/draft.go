@@ -1,0 +1,143 @@
+package object
+
+import (
+	"context"
+	"log/slog"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/checksum"
+	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+)
+
+// Store makes objects in one bucket.
+type Store struct {
+	Bucket *bucket.Bucket
+	Memory *Memory
+	// Notes and NotePrefix say where multipart uploads are noted.
+	Notes      *bucket.Bucket
+	NotePrefix string
+	// CopyLimit is the largest object that one request copies.
+	CopyLimit int64
+	Log       *slog.Logger
+}
+
+// Draft is content that is ready to become an object, and that no reader can see yet.
+type Draft struct {
+	Size int64
+	Sums checksum.Sums
+	// Label is the metadata that a multipart upload was begun with. Of a draft in
+	// memory, which takes its metadata when it lands, only the ETag counts.
+	Label Label
+
+	store  *Store
+	key    string
+	body   []byte
+	upload *bucket.Multipart
+	parts  []string
+	landed bool
+	close  func(ctx context.Context)
+}
+
+// Empty returns a draft of no bytes.
+func (s *Store) Empty(key string) *Draft { return &Draft{store: s, key: key} }
+
+// Adopt returns a draft of a multipart upload that its caller goes on owning.
+func (s *Store) Adopt(upload bucket.Multipart, parts []string) *Draft {
+	return &Draft{store: s, key: upload.Key, upload: &upload, parts: parts}
+}
+
+// Labelled reports whether the draft's metadata is already fixed.
+func (d *Draft) Labelled() bool { return d.upload != nil }
+
+// Land makes the draft the object at its key. The attributes count only if it is not Labelled.
+func (d *Draft) Land(ctx context.Context, attributes bucket.Attributes, condition bucket.Condition) (written bucket.Written, err error) {
+	if d.upload != nil {
+		written, err = d.store.Bucket.Complete(ctx, *d.upload, d.parts, condition)
+	} else {
+		written, err = d.store.Bucket.Put(ctx, d.key, bucket.Content{Body: d.body, MD5: d.Sums.MD5, Attributes: attributes}, condition)
+	}
+	d.landed = err == nil
+	return written, err
+}
+
+// Close frees the draft's memory or, unless it has landed, its parts.
+func (d *Draft) Close(ctx context.Context) {
+	if d.close != nil {
+		d.close(ctx)
+	}
+}
+
+// note is the state object that names a multipart upload in progress.
+type note struct {
+	Bucket string           `json:"bucket"`
+	Upload bucket.Multipart `json:"upload"`
+}
+
+// noteEvery is how often a running upload renews its note.
+const noteEvery = 10 * time.Minute
+
+// begin starts a multipart upload that Close, or else a later Sweep, cleans up.
+func (s *Store) begin(ctx context.Context, key string, attributes bucket.Attributes) (*Draft, error) {
+	upload, err := s.Bucket.Begin(ctx, key, attributes)
+	if err != nil {
+		return nil, err
+	}
+	noteKey := s.NotePrefix + manifest.NewToken().String()
+	closing, noted := make(chan struct{}), make(chan struct{})
+	go func() {
+		defer close(noted)
+		for {
+			if _, err := bucket.Save(context.WithoutCancel(ctx), s.Notes, noteKey, &note{s.Bucket.Name(), upload}, bucket.Condition{}); err != nil {
+				s.Log.WarnContext(ctx, "could not note a multipart upload", "cause", err)
+			}
+			select {
+			case <-closing:
+				return
+			case <-time.After(noteEvery):
+			}
+		}
+	}()
+	draft := s.Adopt(upload, nil)
+	draft.close = func(ctx context.Context) {
+		close(closing)
+		<-noted
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 3*time.Second)
+		defer cancel()
+		var err error
+		if !draft.landed {
+			err = s.Bucket.Abort(ctx, upload)
+		}
+		if err == nil {
+			err = s.Notes.Delete(ctx, bucket.Source{Key: noteKey})
+		}
+		if err != nil {
+			s.Log.WarnContext(ctx, "left a multipart upload for maintenance to remove", "cause", err)
+		}
+	}
+	return draft, nil
+}
+
+// Sweep aborts the multipart uploads whose notes were last renewed before a time.
+func (s *Store) Sweep(ctx context.Context, before time.Time) (aborted int, err error) {
+	for listed, err := range s.Notes.List(ctx, bucket.Query{Prefix: s.NotePrefix}) {
+		if err != nil {
+			return aborted, err
+		}
+		if !listed.Modified.Add(noteEvery).Before(before) {
+			continue
+		}
+		dead, _, err := bucket.Load[note](ctx, s.Notes, listed.Key)
+		if err == nil {
+			err = s.Bucket.Sibling(dead.Bucket).Abort(ctx, dead.Upload)
+		}
+		if err == nil || bucket.Lost(err) {
+			err = s.Notes.Delete(ctx, bucket.Source{Key: listed.Key})
+		}
+		if err != nil {
+			return aborted, err
+		}
+		aborted++
+	}
+	return aborted, nil
+}

@@ -1,0 +1,65 @@
+package object
+
+import (
+	"context"
+	"sync"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+)
+
+const (
+	// PartSize is the usual part, and the largest body that goes up in one request.
+	PartSize = 8 << 20
+	// MaxSize is S3's largest object.
+	MaxSize = 5 << 40
+	// freeBelow spares small files from waiting behind large ones.
+	freeBelow = 128 << 10
+)
+
+// PartSizeAt returns the size of one part of an upload. S3's 10,000 parts are enough
+// for any known total; without one, parts double every 1,000 after the first 2,000.
+func PartSizeAt(index int, total int64) int64 {
+	if total == drive.Unknown {
+		return PartSize << max(index/1000-1, 0)
+	}
+	return max(PartSize, (total+bucket.MaxParts-1)/bucket.MaxParts)
+}
+
+// Memory bounds the bytes of uploads that a process holds at once.
+type Memory struct {
+	budget int64
+	free   *semaphore.Weighted
+	parts  sync.Pool
+}
+
+// NewMemory returns a budget of so many bytes, and at least one part.
+func NewMemory(budget int64) *Memory {
+	budget = max(budget, PartSize)
+	return &Memory{budget: budget, free: semaphore.NewWeighted(budget), parts: sync.Pool{New: func() any { return new([PartSize]byte) }}}
+}
+
+// take waits for a buffer. Nobody waits while holding one that only they can release, so nobody waits for ever.
+func (m *Memory) take(ctx context.Context, size int64) (buffer []byte, release func(), err error) {
+	if size < freeBelow {
+		return make([]byte, size), func() {}, nil
+	}
+	pooled := size > PartSize/4 && size <= PartSize
+	cost := min(size, m.budget)
+	if pooled {
+		cost = PartSize
+	}
+	if err := m.free.Acquire(ctx, cost); err != nil {
+		return nil, nil, err
+	}
+	if !pooled {
+		return make([]byte, size), func() { m.free.Release(cost) }, nil
+	}
+	part := m.parts.Get().(*[PartSize]byte)
+	return part[:size], func() {
+		m.parts.Put(part)
+		m.free.Release(cost)
+	}, nil
+}

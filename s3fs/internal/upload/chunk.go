@@ -1,0 +1,154 @@
+package upload
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+)
+
+// offsetKey is the metadata that holds the offset that a client declared for a chunk.
+const offsetKey = "offset"
+
+// PutChunk implements drive.Uploader.
+func (e *Engine) PutChunk(ctx context.Context, id string, c drive.Chunk, body io.Reader) (drive.Upload, error) {
+	s, waiting, err := e.open(ctx, nameOf(id))
+	if err != nil {
+		return drive.Upload{}, err
+	}
+	if s.Plan.Sequential {
+		c.Name = strconv.FormatInt(c.Offset, 10)
+	}
+	key, number, err := e.chunkKey(s, c.Name)
+	if err == nil {
+		err = e.admitChunk(ctx, s, waiting, c, key, number)
+	}
+	if err == nil {
+		err = e.storeChunk(ctx, s, c, key, body)
+	}
+	if err != nil {
+		return drive.Upload{}, err
+	}
+	// Listing only now makes sure that, of chunks that arrive together, one sees them all.
+	if waiting, err = e.waiting(ctx, s); err != nil {
+		return drive.Upload{}, err
+	}
+	if echoed, err := e.echoes(ctx, s, waiting); echoed || err != nil {
+		return e.finished(s.Echo), err
+	}
+	upload := e.describe(s, waiting)
+	if err := e.assembleEarly(ctx, s, waiting); err != nil {
+		e.home.Journal.Log.WarnContext(ctx, "left chunks for a later request to assemble", "cause", err)
+	}
+	return upload, nil
+}
+
+func (e *Engine) admitChunk(ctx context.Context, s *session, waiting []chunk, c drive.Chunk, key string, number int64) error {
+	plan, at := s.Plan, s.Assembly.Cursor
+	received := at.over(waiting, plan).Offset
+	switch {
+	case s.Deferred != nil:
+		return fmt.Errorf("%w: the upload is being finished", drive.ErrBusy)
+	case plan.Sequential && c.Offset != received:
+		return fmt.Errorf("%w: the upload has %d bytes, and this chunk starts at %d", drive.ErrOffset, received, c.Offset)
+	case plan.Count > 0 && number >= int64(plan.Count):
+		return fmt.Errorf("%w: there is no chunk %d among %d", drive.ErrInvalid, number, plan.Count)
+	case len(waiting) >= MaxWaiting && key > waiting[0].Key, at.Count+len(waiting) >= MaxChunks:
+		return fmt.Errorf("%w: an upload may have %d chunks, %d of them waiting; send larger ones, in order", drive.ErrLimit, MaxChunks, MaxWaiting)
+	case plan.Write.Size != drive.Unknown && c.Size > plan.Write.Size-max(c.Offset, 0):
+		return fmt.Errorf("%w: the chunk ends beyond the declared total of %d bytes", drive.ErrInvalid, plan.Write.Size)
+	case e.home.Quota() == 0:
+		return nil
+	case c.Size == drive.Unknown && plan.Write.Size == drive.Unknown:
+		return fmt.Errorf("%w: with a quota, a chunk or its upload must declare a length", drive.ErrInvalid)
+	}
+	size := at.Offset
+	for _, other := range waiting {
+		if other.Key != key {
+			size += other.Size
+		}
+	}
+	if key > at.Key {
+		size += max(c.Size, 0)
+	}
+	// Only the quota counts here; the conditions wait for the last step.
+	if err := e.room(ctx, drive.Plan{Target: plan.Target}, max(size, plan.Write.Size)); errors.Is(err, drive.ErrQuota) {
+		return err
+	}
+	return nil
+}
+
+func (e *Engine) storeChunk(ctx context.Context, s *session, c drive.Chunk, key string, body io.Reader) error {
+	var attributes bucket.Attributes
+	if c.Offset != drive.Unknown {
+		attributes.Metadata = map[string]string{offsetKey: strconv.FormatInt(c.Offset, 10)}
+	}
+	room := s.Plan.Write.Size - max(c.Offset, 0)
+	if s.Plan.Write.Size != drive.Unknown {
+		body = io.LimitReader(body, room+1)
+	}
+	draft, err := e.staged.Receive(ctx, key, body, c.Size, attributes)
+	if err != nil {
+		return err
+	}
+	defer draft.Close(ctx)
+	if s.Plan.Write.Size != drive.Unknown && draft.Size > room {
+		return fmt.Errorf("%w: the chunk ends beyond the declared total of %d bytes", drive.ErrInvalid, s.Plan.Write.Size)
+	}
+	if s.Plan.Sequential && draft.Size == 0 {
+		return nil // it would take the place of the next
+	}
+	_, err = draft.Land(ctx, attributes, bucket.Condition{Absent: s.Plan.Sequential})
+	if errors.Is(err, bucket.ErrPrecondition) {
+		return fmt.Errorf("%w: a chunk at %d has just arrived", drive.ErrOffset, c.Offset)
+	}
+	return err
+}
+
+// echoes reports that the upload is only the last chunk of a finished one, sent again.
+func (e *Engine) echoes(ctx context.Context, s *session, waiting []chunk) (bool, error) {
+	if s.Echo == nil || len(waiting) != 1 || s.Assembly.Cursor.Count > 0 || !slices.Contains(s.Echo.LastChunks, waiting[0].tag()) {
+		return false, nil
+	}
+	file, err := e.home.Stat(ctx, s.Echo.Path)
+	if errors.Is(err, drive.ErrNotFound) || err == nil && (file.ETag != s.Echo.File.ETag.String() || file.Sums.Verify(s.Plan.Write.Sums) != nil) {
+		return false, nil
+	}
+	if err != nil {
+		return false, err
+	}
+	// The session stays: if this is a new upload after all, its other chunks will follow.
+	return true, nil
+}
+
+// Chunks implements drive.Uploader.
+func (e *Engine) Chunks(ctx context.Context, id string) ([]drive.Chunk, error) {
+	s, _, err := e.open(ctx, nameOf(id))
+	if err != nil {
+		return nil, err
+	}
+	stored, err := e.list(ctx, s, "")
+	chunks := make([]drive.Chunk, len(stored))
+	for i, c := range stored {
+		chunks[i] = drive.Chunk{Name: c.name, Offset: drive.Unknown, Size: c.Size, ModTime: c.Modified}
+	}
+	return chunks, err
+}
+
+// RemoveChunk implements drive.Uploader.
+func (e *Engine) RemoveChunk(ctx context.Context, id, name string) error {
+	s, err := e.load(ctx, nameOf(id))
+	if err != nil {
+		return err
+	}
+	key, _, err := e.chunkKey(s, name)
+	if err != nil {
+		return err
+	}
+	return e.state.Delete(ctx, bucket.Source{Key: key})
+}

@@ -1,0 +1,136 @@
+package upload
+
+import (
+	"context"
+	"errors"
+	"strings"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/record"
+	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+)
+
+// cleanInline is the most chunks that a client waits to see deleted.
+const cleanInline = 32
+
+// conclude swaps a session for its receipt. The file is there, so a failure only leaves work for Sweep.
+func (e *Engine) conclude(ctx context.Context, s *session, r *receipt, chunks []chunk) {
+	_, err := bucket.Save(ctx, e.state, e.receiptKey(s.name), r, bucket.Condition{})
+	if err == nil {
+		if current, loadErr := e.reload(ctx, s); loadErr == nil {
+			err = e.end(ctx, s.name, current)
+		}
+	}
+	if err == nil && len(chunks) <= cleanInline {
+		err = e.deleteUnder(ctx, e.generationPrefix(s))
+	}
+	if err != nil {
+		e.home.Journal.Log.WarnContext(ctx, "left a finished upload's chunks for later", "cause", err)
+	}
+	if err != nil || len(chunks) > cleanInline {
+		e.home.Postpone(ctx)
+	}
+}
+
+// end removes a session, which is nil if it cannot be read, and its multipart upload.
+func (e *Engine) end(ctx context.Context, name string, s *session) error {
+	if s != nil {
+		if err := e.abort(ctx, &s.Assembly); err != nil {
+			return err
+		}
+	}
+	return e.state.Delete(ctx, bucket.Source{Key: e.sessionKey(name)})
+}
+
+// discard is end for the chunks too.
+func (e *Engine) discard(ctx context.Context, name string, s *session) error {
+	if err := e.end(ctx, name, s); err != nil || s == nil {
+		return err
+	}
+	return e.deleteUnder(ctx, e.generationPrefix(s))
+}
+
+func (e *Engine) deleteUnder(ctx context.Context, prefix string) error {
+	listing, err := e.state.ListAll(ctx, bucket.Query{Prefix: prefix})
+	if err != nil {
+		return err
+	}
+	objects := make([]bucket.Source, len(listing))
+	for i, listed := range listing {
+		objects[i].Key = listed.Key
+	}
+	return e.state.Delete(ctx, objects...)
+}
+
+// Sweep finishes the uploads whose last step was deferred, and removes those that have
+// expired, chunks that belong to none, and old receipts. It returns how many expired.
+func (e *Engine) Sweep(ctx context.Context) (expired int, err error) {
+	// Chunks first: a session is stored before its chunks, so any of these without one is dead.
+	generations, err := e.state.ListAll(ctx, bucket.Query{Prefix: e.generations(), Shallow: true})
+	if err != nil {
+		return 0, err
+	}
+	live := make(map[string]bool)
+	for listed, err := range e.state.List(ctx, bucket.Query{Prefix: e.sessionKey("")}) {
+		if err != nil {
+			return expired, err
+		}
+		s, err := e.sweepSession(ctx, strings.TrimPrefix(listed.Key, e.sessionKey("")))
+		if err != nil {
+			return expired, err
+		}
+		if s == nil {
+			expired++
+		} else {
+			live[e.generationPrefix(s)] = true
+		}
+	}
+	for _, generation := range generations {
+		if !live[generation.Key] {
+			if err := e.deleteUnder(ctx, generation.Key); err != nil {
+				return expired, err
+			}
+		}
+	}
+	return expired, e.sweepReceipts(ctx)
+}
+
+// sweepSession returns the session unless it has removed it.
+func (e *Engine) sweepSession(ctx context.Context, name string) (*session, error) {
+	s, _, err := e.open(ctx, name)
+	switch {
+	case errors.Is(err, errUnknown) && s != nil:
+		return nil, e.discard(ctx, name, s)
+	case errors.Is(err, errUnknown):
+		if _, _, err := bucket.Load[session](ctx, e.state, e.sessionKey(name)); !errors.Is(err, record.ErrDamaged) {
+			return new(session), nil // finished meanwhile
+		}
+		return nil, e.discard(ctx, name, nil)
+	case err != nil || s.Deferred == nil:
+		return s, err
+	}
+	limited := New(e.home.WithQuota(s.Deferred.Quota), e.expiry)
+	_, err = limited.finishInTime(ctx, s, *s.Deferred)
+	if err == nil || errors.Is(err, drive.ErrDeferred) {
+		return s, nil
+	}
+	// The client's next try runs the step itself, and so meets the refusal with its proper kind.
+	cause := err.Error()
+	if err = e.update(ctx, s, func(s *session) { s.Deferred, s.Failure = nil, cause }); errors.Is(err, errUnknown) {
+		err = nil
+	}
+	return s, err
+}
+
+func (e *Engine) sweepReceipts(ctx context.Context) error {
+	var old []bucket.Source
+	for listed, err := range e.state.List(ctx, bucket.Query{Prefix: e.receiptKey("")}) {
+		if err != nil {
+			return err
+		}
+		if e.home.Now().Sub(listed.Modified) > e.expiry {
+			old = append(old, bucket.Source{Key: listed.Key})
+		}
+	}
+	return e.state.Delete(ctx, old...)
+}

@@ -1,0 +1,254 @@
+package upload
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/checksum"
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/journal"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+	"github.com/bucketdav/bucketdav/s3fs/internal/object"
+)
+
+const (
+	// maxRaces bounds how often the last step starts over because another request has moved the session on.
+	maxRaces = 30
+	// remindAfter is when a repeated last step asks for maintenance again.
+	remindAfter = 30 * time.Second
+)
+
+// lastStep is a request to finish, as maintenance needs it.
+type lastStep struct {
+	Target drive.Path  `json:"target"`
+	Write  drive.Write `json:"write"`
+	Quota  int64       `json:"quota,omitempty"`
+}
+
+// FinishUpload implements drive.Uploader.
+func (e *Engine) FinishUpload(ctx context.Context, id string, target drive.Path, write drive.Write) (drive.Result, error) {
+	ctx, cancel := journal.Detach(ctx) // a client that tires of waiting will ask again
+	defer cancel()
+	name := nameOf(id)
+	s, _, err := e.open(ctx, name)
+	if errors.Is(err, errUnknown) {
+		return e.repeat(ctx, name, target, write)
+	}
+	if err != nil {
+		return drive.Result{}, err
+	}
+	if s.Deferred != nil {
+		if e.home.Now().Sub(s.Touched) > remindAfter {
+			e.home.Postpone(ctx)
+		}
+		return drive.Result{}, drive.ErrDeferred
+	}
+	step := lastStep{Target: cmp.Or(target, s.Plan.Target), Write: write, Quota: e.home.Quota()}
+	if err := step.fillFrom(s.Plan); err != nil {
+		return drive.Result{}, err
+	}
+	return e.finishInTime(ctx, s, step)
+}
+
+func (e *Engine) repeat(ctx context.Context, name string, target drive.Path, write drive.Write) (drive.Result, error) {
+	r, err := e.loadReceipt(ctx, name)
+	if err != nil {
+		return drive.Result{}, err
+	}
+	if target != drive.Root && target != r.Path {
+		return drive.Result{}, errUnknown
+	}
+	return r.result(), r.File.Sums.Verify(write.Sums)
+}
+
+func (step *lastStep) fillFrom(plan drive.Plan) error {
+	write, planned := &step.Write, plan.Write
+	if write.Size == drive.Unknown {
+		write.Size = planned.Size
+	}
+	write.ModTime, write.Sums = cmp.Or(write.ModTime, planned.ModTime), write.Sums.Or(planned.Sums)
+	if c := write.Conditions; len(c.IfMatch)+len(c.IfNoneMatch)+len(c.If) == 0 && c.UnmodifiedSince.IsZero() && step.Target == plan.Target {
+		write.Conditions = planned.Conditions
+		write.Conditions.Principal = c.Principal
+	}
+	if step.Target == drive.Root {
+		return fmt.Errorf("%w: the upload has no destination", drive.ErrInvalid)
+	}
+	return nil
+}
+
+// finishInTime leaves to maintenance what does not fit before the context's deadline.
+func (e *Engine) finishInTime(ctx context.Context, s *session, step lastStep) (drive.Result, error) {
+	working := ctx
+	if deadline, ok := ctx.Deadline(); ok {
+		var cancel context.CancelFunc
+		working, cancel = context.WithDeadline(ctx, deadline.Add(-min(time.Until(deadline)/4, 10*time.Second)))
+		defer cancel()
+	}
+	r, chunks, err := e.finish(working, s, step)
+	if err == nil {
+		e.conclude(ctx, s, r, chunks)
+		return r.result(), nil
+	}
+	// A repeat of this step may have got there first, and removed the chunks.
+	if r, receiptErr := e.loadReceipt(ctx, s.name); receiptErr == nil && r.Generation == s.Generation {
+		return r.result(), nil
+	}
+	if working.Err() == nil {
+		return drive.Result{}, err
+	}
+	if err := e.update(ctx, s, func(s *session) { s.Deferred, s.Failure = &step, "" }); err != nil {
+		return drive.Result{}, err
+	}
+	e.home.Postpone(ctx)
+	return drive.Result{}, drive.ErrDeferred
+}
+
+// update changes the stored session, whatever else has changed in it.
+func (e *Engine) update(ctx context.Context, s *session, change func(*session)) error {
+	for {
+		current, err := e.reload(ctx, s)
+		if err != nil {
+			return err
+		}
+		change(current)
+		if err := e.save(ctx, current); !errors.Is(err, bucket.ErrPrecondition) {
+			return err
+		}
+	}
+}
+
+func (e *Engine) reload(ctx context.Context, s *session) (*session, error) {
+	current, err := e.load(ctx, s.name)
+	if err == nil && current.Generation != s.Generation {
+		err = errUnknown
+	}
+	return current, err
+}
+
+func (e *Engine) finish(ctx context.Context, s *session, step lastStep) (_ *receipt, chunks []chunk, err error) {
+	var result drive.Result
+	for races, broken := 0, false; ; races++ {
+		if chunks, err = e.list(ctx, s, ""); err != nil {
+			return nil, nil, err
+		}
+		result, err = e.publish(ctx, s, step, chunks, broken)
+		broken = errors.Is(err, bucket.ErrNoUpload)
+		if !broken && !errors.Is(err, bucket.ErrPrecondition) && !errors.Is(err, errChunkChanged) {
+			break
+		}
+		if races == maxRaces {
+			return nil, nil, fmt.Errorf("%w: the upload keeps changing while it is being finished", drive.ErrBusy)
+		}
+		stale := s.etag
+		if s, err = e.reload(ctx, s); err != nil {
+			return nil, nil, err
+		}
+		broken = broken && s.etag == stale
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	r := &receipt{Generation: s.Generation, Plan: s.Plan, Path: step.Target, Created: result.Created, At: e.home.Now(), File: object.Label{
+		ETag: s.Generation, ModTime: result.ModTime, Size: result.Size, Sums: result.Sums,
+	}}
+	if s.Plan.Count > 0 && len(chunks) > 0 {
+		newest := slices.MaxFunc(chunks, func(a, b chunk) int { return a.Modified.Compare(b.Modified) })
+		r.LastChunks = []manifest.Token{newest.tag(), chunks[len(chunks)-1].tag()}
+	}
+	return r, chunks, r.File.ID.UnmarshalText([]byte(result.ID))
+}
+
+// publish makes the file from the chunks. Broken says that the assembly's multipart upload is gone.
+func (e *Engine) publish(ctx context.Context, s *session, step lastStep, chunks []chunk, broken bool) (drive.Result, error) {
+	// After a crash just short of the receipt, the file is there, and its conditions no longer hold.
+	file, err := e.home.Stat(ctx, step.Target)
+	if err == nil && file.ETag == s.Generation.String() {
+		return drive.Result{Info: file}, nil
+	}
+	if err != nil && !errors.Is(err, drive.ErrNotFound) {
+		return drive.Result{}, err
+	}
+	write := step.Write
+	if write.Size, err = total(chunks, s.Plan, write.Size); err != nil {
+		return drive.Result{}, err
+	}
+	admission, err := e.home.Admit(ctx, step.Target, write)
+	if err != nil {
+		return drive.Result{}, err
+	}
+	label, key := admission.Label, e.home.Key(step.Target)
+	label.ETag = s.Generation
+
+	var draft *object.Draft
+	if write.Size <= object.PartSize {
+		reader := e.read(ctx, pieces(chunks, 0, 0, write.Size))
+		defer reader.close()
+		if draft, err = e.home.Objects().Read(ctx, key, reader, write.Size, label.Attributes(key, nil)); err == nil {
+			draft.Label = label
+		}
+	} else if err = e.assembleRest(ctx, s, step.Target, label, chunks, broken); err == nil {
+		draft, err = e.draftOf(ctx, s, key, label)
+	}
+	if err != nil {
+		return drive.Result{}, err
+	}
+	defer draft.Close(ctx)
+	return e.home.Publish(ctx, step.Target, draft, write)
+}
+
+func (e *Engine) assembleRest(ctx context.Context, s *session, target drive.Path, label object.Label, chunks []chunk, broken bool) (err error) {
+	a, size := &s.Assembly, label.Size
+	if broken || !a.begun() || !a.madeOf(chunks, s.Plan, size) || a.Target != drive.Root && a.Target != target || a.Staged != "" && a.Size != size {
+		if err := e.restart(ctx, s, target, label); err != nil {
+			return err
+		}
+	}
+	for waiting := chunks[a.Cursor.Count:]; a.Size < size && err == nil; {
+		end := wholeParts(s, size)
+		if size-end < object.PartSize || end == a.Size {
+			end = size
+		}
+		waiting, err = e.extend(ctx, s, waiting, end)
+	}
+	return err
+}
+
+// draftOf returns a draft for key from an assembly that has all the file's bytes.
+func (e *Engine) draftOf(ctx context.Context, s *session, key string, label object.Label) (*object.Draft, error) {
+	a := &s.Assembly
+	hasher, err := checksum.Resume(a.Hash)
+	if err != nil {
+		return nil, err
+	}
+	sums := hasher.Sums()
+	if err := sums.Verify(label.Sums); err != nil {
+		return nil, err
+	}
+	if a.Target != drive.Root {
+		draft := e.home.Objects().Adopt(a.Upload, a.Parts)
+		draft.Label, draft.Size, draft.Sums = a.Label, a.Size, sums
+		return draft, nil
+	}
+	if a.Staged == "" {
+		written, err := e.state.Complete(ctx, a.Upload, a.Parts, bucket.Condition{})
+		if err != nil {
+			return nil, err
+		}
+		a.Staged = written.ETag
+		if err := e.save(ctx, s); err != nil {
+			return nil, err
+		}
+	}
+	label.Sums = sums
+	draft, err := e.home.Objects().Duplicate(ctx, bucket.Source{In: e.state, Key: e.stagingKey(s), ETag: a.Staged}, a.Size, key, label)
+	if errors.Is(err, bucket.ErrNotFound) || errors.Is(err, bucket.ErrPrecondition) {
+		err = bucket.ErrNoUpload
+	}
+	return draft, err
+}

@@ -1,0 +1,158 @@
+// Package s3fs is a file system on an S3 bucket that any number of processes can share.
+//
+// The bucket stays an ordinary bucket: the file docs/a.txt is the object docs/a.txt,
+// and its mtime, checksums, id and ETag are that object's metadata. A manifest under
+// .bucketdav/ indexes the objects, so that folders have recursive ETags and sizes,
+// and listings cost no request per entry. The manifest can be rebuilt from the objects.
+//
+// The store must honour If-Match and If-None-Match on PutObject, which Check tests.
+// It needs these IAM actions: s3:GetObject, s3:PutObject, s3:DeleteObject,
+// s3:AbortMultipartUpload and s3:ListBucket; and to undo changes s3:GetObjectVersion,
+// s3:ListBucketVersions and s3:GetBucketVersioning. The clocks of processes that
+// share a bucket must agree to within a second or two.
+package s3fs
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/aws/aws-sdk-go-v2/aws"
+	awsconfig "github.com/aws/aws-sdk-go-v2/config"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/home"
+	"github.com/bucketdav/bucketdav/s3fs/internal/journal"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+	"github.com/bucketdav/bucketdav/s3fs/internal/object"
+)
+
+// Config describes a store. Only Bucket is required.
+type Config struct {
+	Bucket string
+	// StateBucket, if set, holds the manifests and uploads in place of Bucket.
+	// Every process that shares a bucket must name the same.
+	StateBucket string
+	// Endpoint is the URL of a store other than AWS, which is then addressed path-style.
+	Endpoint string
+	// AWS replaces the SDK's default chain of settings and credentials.
+	AWS *aws.Config
+
+	// CheckInterval is the least time between two comparisons of a listed folder
+	// with the bucket. The default is a minute; a negative one compares every time.
+	CheckInterval time.Duration
+	// UploadExpiry is how long an unfinished upload may lie idle. The default is a day.
+	UploadExpiry time.Duration
+	// UploadMemory bounds the bytes of uploads held at once. The default is 128 MiB.
+	UploadMemory int64
+	// CacheEntries bounds the manifest entries held in memory. The default is 120,000.
+	CacheEntries int
+	// KeepForeign leaves other tools' objects exactly as they are. Otherwise one whose
+	// checksums have been learnt is copied onto itself, to store them in its metadata.
+	KeepForeign bool
+
+	// Defer is called when a home has recorded work left, and must see to it that
+	// the home is resumed. By default a goroutine does that, until Close.
+	Defer  func(ctx context.Context, home string)
+	Logger *slog.Logger
+	// OnCall and OnCommitRetry count S3 requests, and commits that lost a race.
+	OnCall        func(operation string)
+	OnCommitRetry func()
+}
+
+// Store is an open bucket. It is safe for concurrent use.
+type Store struct {
+	homeConfig   home.Config
+	uploadExpiry time.Duration
+	background   *background
+
+	mu    sync.Mutex
+	homes map[string]*home.Home
+}
+
+// Open prepares a store, and makes no request to it.
+func Open(ctx context.Context, config Config) (*Store, error) {
+	if config.Bucket == "" {
+		return nil, errors.New("no bucket is named")
+	}
+	if config.AWS == nil {
+		loaded, err := awsconfig.LoadDefaultConfig(ctx, awsconfig.WithDefaultRegion("us-east-1"))
+		if err != nil {
+			return nil, fmt.Errorf("load the AWS settings: %w", err)
+		}
+		config.AWS = &loaded
+	}
+	data := bucket.New(*config.AWS, config.Bucket, bucket.Options{Endpoint: config.Endpoint, OnCall: config.OnCall})
+	s := &Store{uploadExpiry: cmp.Or(config.UploadExpiry, 24*time.Hour), homes: make(map[string]*home.Home)}
+	s.background = newBackground(s)
+	if config.Defer == nil {
+		config.Defer = s.background.resume
+	}
+	if config.OnCommitRetry == nil {
+		config.OnCommitRetry = func() {}
+	}
+	s.homeConfig = home.Config{
+		Data: data, Memory: object.NewMemory(cmp.Or(config.UploadMemory, 128<<20)), Calls: home.NewCalls(),
+		CopyLimit: bucket.MaxCopySize, Lease: 10 * time.Second, CheckInterval: cmp.Or(config.CheckInterval, time.Minute),
+		KeepForeign: config.KeepForeign, Defer: config.Defer,
+		Journal: journal.Config{
+			Bucket: data.Sibling(cmp.Or(config.StateBucket, config.Bucket)), Cache: journal.NewCache(cmp.Or(config.CacheEntries, 120_000)),
+			Shape: manifest.DefaultShape, Now: func() time.Time { return time.Now().UTC() },
+			Log: cmp.Or(config.Logger, slog.Default()), OnRetry: config.OnCommitRetry,
+		},
+	}
+	return s, nil
+}
+
+// Close stops the store's background work. What is left stays recorded for any process to finish.
+func (s *Store) Close() error {
+	s.background.stop()
+	return nil
+}
+
+func (s *Store) home(prefix string) *home.Home {
+	if prefix = strings.Trim(prefix, "/"); prefix != "" {
+		prefix += "/"
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.homes[prefix] == nil {
+		s.homes[prefix] = home.New(s.homeConfig, prefix)
+	}
+	return s.homes[prefix]
+}
+
+func (s *Store) state() *bucket.Bucket { return s.homeConfig.Journal.Bucket }
+
+// Records is for package gateway, which keeps its accounts there.
+func (s *Store) Records() drive.Records { return records{s.state()} }
+
+type records struct{ state *bucket.Bucket }
+
+func recordKey(name string) string { return home.StateFolder + "/records/" + name }
+
+func (r records) Get(ctx context.Context, name string) ([]byte, string, error) {
+	data, etag, err := r.state.Read(ctx, recordKey(name), "")
+	if errors.Is(err, bucket.ErrNotFound) {
+		err = drive.ErrNotFound
+	}
+	return data, etag, err
+}
+
+func (r records) Swap(ctx context.Context, name string, data []byte, revision string) (string, error) {
+	written, err := r.state.Put(ctx, recordKey(name), bucket.Content{Body: data}, bucket.Replacing(revision))
+	if !errors.Is(err, bucket.ErrPrecondition) {
+		return written.ETag, err
+	}
+	// A try whose reply was lost refuses the next.
+	if stored, etag, err := r.Get(ctx, name); err == nil && string(stored) == string(data) {
+		return etag, nil
+	}
+	return "", drive.ErrPrecondition
+}
