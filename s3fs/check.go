@@ -8,8 +8,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
-	"github.com/bucketdav/bucketdav/s3fs/internal/home"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
@@ -17,7 +17,7 @@ var errUnconditional = errors.New("conditions are ignored")
 
 // Ping makes one request to learn whether the store answers.
 func (s *Store) Ping(ctx context.Context) error {
-	_, err := s.state().Holds(ctx, home.StateFolder+"/probes/")
+	_, err := s.state().Holds(ctx, drive.StateFolder+"/probes/")
 	return explain(s.state(), err)
 }
 
@@ -29,7 +29,7 @@ func (s *Store) Check(ctx context.Context) error {
 	if data := s.homeConfig.Data; data.Name() != s.state().Name() {
 		// One store serves both, and a probe here would leave versions behind.
 		checks.Go(func() error {
-			_, err := data.Holds(ctx, home.StateFolder+"/probes/")
+			_, err := data.Holds(ctx, drive.StateFolder+"/probes/")
 			return explain(data, err)
 		})
 	}
@@ -37,7 +37,7 @@ func (s *Store) Check(ctx context.Context) error {
 }
 
 func probe(ctx context.Context, b *bucket.Bucket) error {
-	key := home.StateFolder + "/probes/" + manifest.NewToken().String()
+	key := drive.StateFolder + "/probes/" + manifest.NewToken().String()
 	put := func(body string, condition bucket.Condition) (bucket.Written, error) {
 		return b.Put(ctx, key, bucket.Content{Body: []byte(body)}, condition)
 	}

@@ -135,7 +135,7 @@ func (s *Store) Records() drive.Records { return records{s.state()} }
 
 type records struct{ state *bucket.Bucket }
 
-func recordKey(name string) string { return home.StateFolder + "/records/" + name }
+func recordKey(name string) string { return drive.StateFolder + "/records/" + name }
 
 func (r records) Get(ctx context.Context, name string) ([]byte, string, error) {
 	data, etag, err := r.state.Read(ctx, recordKey(name), "")

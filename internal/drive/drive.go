@@ -43,7 +43,15 @@ type Reader interface {
 	// sent. A span beyond the end is no error. A folder is ErrIsFolder.
 	Open(ctx context.Context, path Path, first Span) (Download, error)
 	// Presign returns a URL of the store that serves the file with no credentials.
-	Presign(ctx context.Context, path Path, valid time.Duration) (string, Info, error)
+	Presign(ctx context.Context, path Path, valid time.Duration) (Presigned, error)
+}
+
+// Presigned is where the store itself serves a file.
+type Presigned struct {
+	Info
+	URL string
+	// StoreETag, sent there as If-Match, makes sure of this version.
+	StoreETag string
 }
 
 // Download is one version of a file. If that version goes away, Read fails: it

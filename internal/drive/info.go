@@ -18,6 +18,7 @@ type Info struct {
 	Size     int64  // of a folder, its whole tree's
 	// SizeUnknown marks a folder with parts that are not indexed yet, and so not in Size.
 	SizeUnknown bool
+	HomeSize    int64 // what the whole home holds, for its quota
 	ModTime     time.Time
 	Sums        checksum.Sums
 	Props       []Prop

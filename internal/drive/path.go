@@ -2,6 +2,7 @@ package drive
 
 import (
 	"fmt"
+	"net/url"
 	"strings"
 )
 
@@ -11,6 +12,9 @@ const (
 	MaxKeyBytes  = 1024 // what S3 takes, the home's prefix included
 	MaxDepth     = 128
 )
+
+// StateFolder, at the top of a bucket, holds all state objects. No home can see or write it.
+const StateFolder = ".bucketdav"
 
 // Path names something in a home: its segments joined by slashes, with none at
 // either end. The root is empty. Segments are arbitrary bytes, not always UTF-8.
@@ -47,6 +51,13 @@ func (p Path) Join(name string) Path {
 	}
 	return p + "/" + Path(name)
 }
+
+// URLEncoded escapes every byte but the slashes and those that no client or proxy treats specially.
+func (p Path) URLEncoded() string {
+	return queryToPath.Replace(url.QueryEscape(string(p)))
+}
+
+var queryToPath = strings.NewReplacer("+", "%20", "%2F", "/")
 
 // Segments returns the names from the top down.
 func (p Path) Segments() []string {

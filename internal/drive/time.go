@@ -7,6 +7,10 @@ import (
 	"time"
 )
 
+// NoTime is the mtime of a folder that has no marker to say otherwise. It is
+// fixed, so that a rebuilt manifest gives the same.
+var NoTime = time.Date(2000, time.January, 1, 0, 0, 0, 0, time.UTC)
+
 // ParseUnixTime reads decimal seconds since 1970, with or without a fraction, exactly.
 func ParseUnixTime(text string) (time.Time, error) {
 	whole, fraction, _ := strings.Cut(strings.TrimSpace(text), ".")

@@ -26,6 +26,8 @@ type Uploader interface {
 	// the upload stays open; after success, repeating the call gives the same
 	// result. Near the context's deadline it returns ErrDeferred.
 	FinishUpload(ctx context.Context, id string, target Path, write Write) (Result, error)
+	// ReadUpload returns the bytes of a complete upload, which stays open.
+	ReadUpload(ctx context.Context, id string) (content io.ReadCloser, size int64, err error)
 	AbortUpload(ctx context.Context, id string) error
 }
 
@@ -39,6 +41,8 @@ type Plan struct {
 	// Sequential uploads take only the chunk whose Offset is Received, and refuse
 	// any other with ErrOffset. Their chunks need no Name.
 	Sequential bool `json:"sequential,omitempty"`
+	// Spool marks content that is only for ReadUpload, and so is not worth assembling.
+	Spool bool `json:"spool,omitempty"`
 }
 
 // Chunk is a piece of a file. Chunks are ordered by the number that their name

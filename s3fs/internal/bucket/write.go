@@ -8,7 +8,6 @@ import (
 	"encoding/hex"
 	"errors"
 	"net/url"
-	"strings"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
@@ -16,6 +15,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 	"github.com/aws/smithy-go/middleware"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
 // Content is an object that fits in memory.
@@ -81,10 +82,8 @@ func (b *Bucket) Copy(ctx context.Context, source Source, size int64, key string
 	return receipt(out.CopyObjectResult.ETag, out.ResultMetadata), nil
 }
 
-var keyEncoding = strings.NewReplacer("+", "%20", "%2F", "/")
-
 func (b *Bucket) copySource(source Source) *string {
-	name := cmp.Or(source.In, b).name + "/" + keyEncoding.Replace(url.QueryEscape(source.Key))
+	name := cmp.Or(source.In, b).name + "/" + drive.Path(source.Key).URLEncoded()
 	if source.VersionID != "" {
 		name += "?versionId=" + url.QueryEscape(source.VersionID)
 	}

@@ -26,9 +26,6 @@ import (
 	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
 
-// StateFolder holds all state objects. No home can see or write it.
-const StateFolder = ".bucketdav"
-
 // fanOut bounds the requests that a process has in flight for per-object work.
 const fanOut = 64
 
@@ -77,7 +74,7 @@ type shared struct {
 // New returns the home at a key prefix, and makes no request.
 func New(config Config, prefix string) *Home {
 	// A hash keeps one home's state from lying inside another's.
-	statePrefix := StateFolder + "/homes/" + manifest.Derive("home", prefix).String() + "/"
+	statePrefix := drive.StateFolder + "/homes/" + manifest.Derive("home", prefix).String() + "/"
 	checked, _ := lru.New[manifest.Token, time.Time](1 << 16) // fails only for a size below 1
 	log := config.Journal.Log.With("home", prefix)
 	return &Home{shared: &shared{
@@ -130,13 +127,13 @@ func (h *Home) keyOf(path drive.Path, entry *manifest.Entry) string {
 }
 
 func (h *Home) reserved(path drive.Path) bool {
-	return h.prefix == "" && drive.Path(StateFolder).Contains(path)
+	return h.prefix == "" && drive.Path(drive.StateFolder).Contains(path)
 }
 
 // checkName refuses a path at which nothing can be made.
 func (h *Home) checkName(path drive.Path, folder bool) error {
 	if h.reserved(path) {
-		return fmt.Errorf("%w: the name %s is reserved for bucketdav's own state", drive.ErrForbidden, StateFolder)
+		return fmt.Errorf("%w: the name %s is reserved for bucketdav's own state", drive.ErrForbidden, drive.StateFolder)
 	}
 	if name := drive.Path(path.Name()).Escaped(); len(name) > drive.MaxNameBytes {
 		return fmt.Errorf("%w: the name is too long: it takes %d bytes, and the limit is %d", drive.ErrInvalid, len(name), drive.MaxNameBytes)
@@ -161,7 +158,7 @@ func (h *Home) checkKey(path drive.Path, folder bool) error {
 func info(state *manifest.State, path drive.Path, entry *manifest.Entry) drive.Info {
 	return drive.Info{
 		Path: path, IsFolder: entry.IsFolder(), ID: entry.ID.String(), ETag: entry.ETag.String(),
-		Size: entry.Size, SizeUnknown: entry.Partial(), ModTime: entry.ModTime, Sums: entry.Sums,
+		Size: entry.Size, SizeUnknown: entry.Partial(), HomeSize: state.Root.Size, ModTime: entry.ModTime, Sums: entry.Sums,
 		Props: entry.Props, Locks: state.LocksOn(path),
 	}
 }

@@ -177,14 +177,14 @@ func (h *Home) awaitJobs(ctx context.Context, path drive.Path) error {
 }
 
 // Presign implements drive.Reader.
-func (h *Home) Presign(ctx context.Context, path drive.Path, valid time.Duration) (string, drive.Info, error) {
+func (h *Home) Presign(ctx context.Context, path drive.Path, valid time.Duration) (drive.Presigned, error) {
 	opened, err := h.open(ctx, path, drive.Span{Length: 1})
 	if err != nil {
-		return "", drive.Info{}, err
+		return drive.Presigned{}, err
 	}
 	found := opened.stream.Object
 	discard(opened.stream)
 	// With its version id, the URL serves this version or none.
 	url, err := h.Data.Presign(ctx, bucket.Source{Key: found.Key, VersionID: found.VersionID}, valid)
-	return url, opened.info, err
+	return drive.Presigned{Info: opened.info, URL: url, StoreETag: found.ETag}, err
 }

@@ -54,10 +54,6 @@ func (t *Token) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// NoTime is the mtime of a folder that has no marker to say otherwise. It is
-// fixed, so that a rebuilt manifest gives the same.
-var NoTime = time.Date(2000, time.January, 1, 0, 0, 0, 0, time.UTC)
-
 // Entry is a file or a folder.
 type Entry struct {
 	Name    drive.Path    `json:"name,omitempty"` // one segment

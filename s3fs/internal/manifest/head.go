@@ -26,7 +26,7 @@ type Head struct {
 // NewHead returns the head of a home about which nothing is known.
 func NewHead(home string) *Head {
 	return &Head{Life: NewToken(), Root: &Entry{
-		ID: Derive("root", home), ETag: NewToken(), ModTime: NoTime, Folder: &Folder{Unindexed: true},
+		ID: Derive("root", home), ETag: NewToken(), ModTime: drive.NoTime, Folder: &Folder{Unindexed: true},
 	}}
 }
 

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/bucketdav/bucketdav/internal/checksum"
+	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
@@ -64,7 +65,7 @@ func File(o bucket.Object, known *manifest.Entry, fallbackID manifest.Token) *ma
 
 // Folder returns the entry of a folder that is yet to be indexed. Marker is nil if it has none.
 func Folder(marker *bucket.Object, fallbackID, etag manifest.Token) *manifest.Entry {
-	entry := &manifest.Entry{ID: fallbackID, ETag: etag, ModTime: manifest.NoTime, Folder: &manifest.Folder{Unindexed: true}}
+	entry := &manifest.Entry{ID: fallbackID, ETag: etag, ModTime: drive.NoTime, Folder: &manifest.Folder{Unindexed: true}}
 	if marker == nil || marker.Size > 0 { // one with content is somebody's data, and is left alone
 		return entry
 	}

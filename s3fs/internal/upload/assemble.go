@@ -110,7 +110,7 @@ func (e *Engine) extend(ctx context.Context, s *session, waiting []chunk, end in
 	}
 	run := object.Run{Upload: a.Upload, Total: s.Plan.Write.Size, Parts: a.Parts, Size: a.Size, Hasher: hasher}
 	reader := e.read(ctx, pieces(waiting, a.Cursor.Offset, a.Size, end))
-	defer reader.close()
+	defer func() { _ = reader.Close() }()
 	if err := e.storeOf(&a).Append(ctx, &run, reader); err != nil {
 		return nil, err
 	}
@@ -135,7 +135,7 @@ func (e *Engine) extend(ctx context.Context, s *session, waiting []chunk, end in
 // assembleEarly turns what is contiguous into whole parts, for as long as a chunk's request can spare.
 func (e *Engine) assembleEarly(ctx context.Context, s *session, waiting []chunk) (err error) {
 	until := home.SoftDeadline(ctx, 20*time.Second)
-	for time.Now().Before(until) && !s.Assembly.Ended && s.Assembly.Staged == "" {
+	for time.Now().Before(until) && !s.Plan.Spool && !s.Assembly.Ended && s.Assembly.Staged == "" {
 		available := s.Assembly.Cursor.over(waiting, s.Plan).Offset
 		end := wholeParts(s, available)
 		// A file of one part goes up in one request at the end.

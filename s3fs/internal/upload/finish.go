@@ -188,7 +188,7 @@ func (e *Engine) publish(ctx context.Context, s *session, step lastStep, chunks 
 	var draft *object.Draft
 	if write.Size <= object.PartSize {
 		reader := e.read(ctx, pieces(chunks, 0, 0, write.Size))
-		defer reader.close()
+		defer func() { _ = reader.Close() }()
 		if draft, err = e.home.Objects().Read(ctx, key, reader, write.Size, label.Attributes(key, nil)); err == nil {
 			draft.Label = label
 		}

@@ -90,7 +90,7 @@ func (r *chunkReader) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func (r *chunkReader) close() {
+func (r *chunkReader) Close() error {
 	r.cancel()
 	if r.current != nil {
 		_ = r.current.Close()
@@ -100,4 +100,22 @@ func (r *chunkReader) close() {
 			_ = next.stream.Close()
 		}
 	}
+	r.ahead = nil
+	return nil
+}
+
+// ReadUpload implements drive.Uploader.
+func (e *Engine) ReadUpload(ctx context.Context, id string) (io.ReadCloser, int64, error) {
+	s, chunks, err := e.open(ctx, nameOf(id))
+	if err == nil && !s.Plan.Spool {
+		err = errUnknown
+	}
+	if err != nil {
+		return nil, 0, err
+	}
+	size, err := total(chunks, s.Plan, s.Plan.Write.Size)
+	if err != nil {
+		return nil, 0, err
+	}
+	return e.read(ctx, pieces(chunks, 0, 0, size)), size, nil
 }

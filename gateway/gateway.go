@@ -1,0 +1,124 @@
+// Package gateway serves a bucket over WebDAV, with the dialect and the uploads of
+// ownCloud and Nextcloud, and as a web page. It keeps nothing of its own, so any
+// number of gateways can serve one bucket, and a client may meet another with each request.
+//
+// A user's files are at /remote.php/dav/files/USER/, /remote.php/webdav/ and /dav/.
+package gateway
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/bucketdav/bucketdav/gateway/internal/call"
+	"github.com/bucketdav/bucketdav/internal/account"
+	"github.com/bucketdav/bucketdav/internal/drive"
+)
+
+// Config describes a gateway. Only Storage is required.
+type Config struct {
+	// Storage is an *s3fs.Store.
+	Storage drive.Storage
+	// User and Password, if set, are the only login, and Home is the key prefix of its
+	// files. Otherwise the accounts are those stored in the bucket.
+	User, Password, Home string
+
+	// PublicURL is the gateway's URL as clients know it, with any path prefix. Without
+	// it, each request's Host and X-Forwarded-Proto, -Host and -Prefix give that.
+	PublicURL string
+	// TrustProxy takes a client's address from the end of X-Forwarded-For.
+	TrustProxy bool
+	Limits     Limits
+
+	Logger *slog.Logger
+	// OnRequest is told of every request when it has been answered.
+	OnRequest func(method string, status int, took time.Duration)
+}
+
+// Limits are those of whatever stands in front of the gateway. The zero value is none.
+type Limits struct {
+	// RequestBody is the largest body that gets through. Clients are told to keep under it.
+	RequestBody int64
+	// ResponseBody is the largest ordinary reply. A larger file is served by a redirect.
+	ResponseBody int64
+	// Stream is the largest file that can be streamed past ResponseBody, for clients that
+	// follow no redirect to the store: by the gateway at StreamURL or, without one, by this one.
+	Stream    int64
+	StreamURL string
+	// CutsPaths says that a request's path arrives cut at its first question mark, even an escaped one.
+	CutsPaths bool
+}
+
+type gateway struct {
+	Config
+	site      call.Site
+	accounts  *account.Directory
+	forgeries *http.CrossOriginProtection
+}
+
+// New returns the gateway's handler, and makes no request to the store.
+func New(config Config) (http.Handler, error) {
+	if config.Storage == nil {
+		return nil, errors.New("the gateway has no storage")
+	}
+	single, err := account.NewSingle(config.User, config.Password, config.Home)
+	if err != nil {
+		return nil, err
+	}
+	limits := config.Limits
+	config.Logger = cmp.Or(config.Logger, slog.Default())
+	g := &gateway{
+		Config: config, accounts: account.New(config.Storage.Records(), single), forgeries: http.NewCrossOriginProtection(),
+		site: call.Site{MaxRequestBody: limits.RequestBody, MaxResponseBody: limits.ResponseBody, MaxStream: limits.Stream, CutsPaths: limits.CutsPaths},
+	}
+	if g.site.StreamBase, err = parseBase(limits.StreamURL); err != nil {
+		return nil, fmt.Errorf("the stream URL: %w", err)
+	}
+	if g.site.Base, err = parseBase(config.PublicURL); err != nil {
+		return nil, fmt.Errorf("the public URL: %w", err)
+	}
+	if g.site.Pinned = g.site.Base != nil; g.site.Pinned {
+		err = g.forgeries.AddTrustedOrigin(g.site.Base.Scheme + "://" + g.site.Base.Host)
+	}
+	return g, err
+}
+
+// parseBase returns nil for no text.
+func parseBase(text string) (*url.URL, error) {
+	if text == "" {
+		return nil, nil
+	}
+	base, err := url.Parse(strings.TrimRight(text, "/"))
+	if err != nil || base.Scheme != "http" && base.Scheme != "https" || base.Host == "" || base.User != nil || base.RawQuery != "" || base.Fragment != "" {
+		return nil, fmt.Errorf("%.200q must look like https://host or https://host/prefix", text)
+	}
+	return base, nil
+}
+
+func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	began := time.Now()
+	ctx, calls := drive.WithTally(r.Context())
+	reply := &call.Reply{ResponseWriter: w}
+	c := &call.Call{Site: g.site, W: reply, R: r.Clone(ctx), Accounts: g.accounts}
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+
+	err := g.arrive(c)
+	if err == nil {
+		err = g.route(c)
+	}
+	_, harmless := errors.AsType[*call.Aftermath](err)
+	brokenOff := err != nil && reply.Status != 0 && !harmless
+	if err != nil && reply.Status == 0 {
+		c.Fail(err)
+	}
+	reply.WriteHeader(http.StatusOK)
+	g.log(c, err, calls.Load(), time.Since(began))
+	if brokenOff && ctx.Value(http.ServerContextKey) != nil {
+		panic(http.ErrAbortHandler) // or a reply without a length would pass for whole
+	}
+}

@@ -1,0 +1,191 @@
+// Package dav serves WebDAV classes 1 and 2, with ownCloud's properties and headers,
+// on a user's drive. Each handler makes one call to the drive, which checks all
+// conditions atomically; an error that it returns has not been answered yet.
+package dav
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"mime"
+	"net/http"
+	"strings"
+
+	"github.com/bucketdav/bucketdav/gateway/internal/call"
+	"github.com/bucketdav/bucketdav/gateway/internal/davxml"
+	"github.com/bucketdav/bucketdav/gateway/internal/header"
+	"github.com/bucketdav/bucketdav/internal/drive"
+)
+
+const allowed = "OPTIONS, GET, HEAD, PUT, DELETE, MKCOL, COPY, MOVE, PROPFIND, PROPPATCH, LOCK, UNLOCK"
+
+// Serve handles a request for c.Path. A GET or HEAD of a folder is drive.ErrIsFolder.
+func Serve(c *call.Call) error {
+	switch c.R.Method {
+	case http.MethodOptions:
+		h := c.W.Header()
+		h.Set("Allow", allowed)
+		h.Set("DAV", "1, 2")
+		h.Set("MS-Author-Via", "DAV")
+		return nil
+	case http.MethodGet, http.MethodHead:
+		return get(c, "")
+	case "PROPFIND":
+		return propfind(c)
+	case http.MethodPut:
+		return put(c)
+	case "MKCOL":
+		return mkcol(c)
+	case http.MethodDelete:
+		return remove(c)
+	case "COPY", "MOVE":
+		return transfer(c)
+	case "PROPPATCH":
+		return proppatch(c)
+	case "LOCK":
+		return lock(c)
+	case "UNLOCK":
+		return unlock(c)
+	}
+	return c.NotAllowed(allowed)
+}
+
+func parseBody(c *call.Call, root string) (*davxml.Element, error) {
+	if c.R.ContentLength > davxml.MaxBytes {
+		return nil, fmt.Errorf("%w: an XML body may have %d bytes", drive.ErrTooLarge, davxml.MaxBytes)
+	}
+	_, parameters, _ := mime.ParseMediaType(c.R.Header.Get("Content-Type"))
+	return davxml.Parse(c.R.Body, parameters["charset"], root)
+}
+
+func put(c *call.Call) error {
+	if c.R.Header.Get("Content-Range") != "" {
+		return fmt.Errorf("%w: a PUT replaces the whole file, and cannot have a Content-Range", drive.ErrInvalid)
+	}
+	if strings.HasSuffix(c.R.URL.Path, "/") {
+		return c.NotAllowed("OPTIONS, GET, HEAD, DELETE, MKCOL, COPY, MOVE, PROPFIND, PROPPATCH, LOCK, UNLOCK")
+	}
+	write, err := header.WholeBody(c, c.Path)
+	if err != nil {
+		return err
+	}
+	result, err := c.Drive.Put(c.Context(), c.Path, c.R.Body, write)
+	if err != nil {
+		return header.InDialect(c, err)
+	}
+	c.W.WriteHeader(c.Written(result, !write.ModTime.IsZero()))
+	return nil
+}
+
+func mkcol(c *call.Call) error {
+	if n, _ := io.ReadFull(c.R.Body, make([]byte, 1)); n > 0 {
+		return call.Refuse(http.StatusUnsupportedMediaType, "a MKCOL cannot have a body")
+	}
+	modTime, err := header.ModTime(c.R.Header)
+	if err != nil {
+		return err
+	}
+	conditions, err := header.Conditions(c, c.Path)
+	if err != nil {
+		return err
+	}
+	folder, err := c.Drive.Mkdir(c.Context(), c.Path, modTime, conditions)
+	if err != nil {
+		return err
+	}
+	c.W.WriteHeader(c.Written(drive.Result{Info: folder, Created: true}, !modTime.IsZero()))
+	return nil
+}
+
+func remove(c *call.Call) error {
+	conditions, err := header.Conditions(c, c.Path)
+	if err != nil {
+		return err
+	}
+	if err := checkWholeTree(c); err != nil {
+		return err
+	}
+	if err := checkUncut(c); err != nil {
+		return err
+	}
+	if err := c.Drive.Remove(c.Context(), c.Path, conditions); err != nil {
+		return err
+	}
+	c.W.WriteHeader(http.StatusNoContent)
+	return nil
+}
+
+func transfer(c *call.Call) error {
+	to, err := c.Destination()
+	if err != nil {
+		return err
+	}
+	options, err := transferOptions(c)
+	if err != nil {
+		return err
+	}
+	if err := checkUncut(c); err != nil {
+		return err
+	}
+	do := c.Drive.Move
+	if c.R.Method == "COPY" {
+		do = c.Drive.Copy
+	}
+	result, err := do(c.Context(), c.Path, to, options)
+	if errors.Is(err, drive.ErrExists) {
+		return call.Refuse(http.StatusPreconditionFailed, "%w, and Overwrite is F", err)
+	}
+	if err != nil {
+		return err
+	}
+	c.W.WriteHeader(c.Written(result, !options.ModTime.IsZero()))
+	return nil
+}
+
+func transferOptions(c *call.Call) (options drive.Transfer, err error) {
+	if options.Overwrite, err = header.Overwrite(c.R.Header); err != nil {
+		return options, err
+	}
+	if options.ModTime, err = header.ModTime(c.R.Header); err != nil {
+		return options, err
+	}
+	if options.Conditions, err = header.Conditions(c, c.Path); err != nil {
+		return options, err
+	}
+	if depth, _ := header.Depth(c.R.Header); c.R.Method == "COPY" && depth == 0 && c.R.Header.Get("Depth") == "0" {
+		options.Shallow = true
+		return options, nil
+	}
+	return options, checkWholeTree(c)
+}
+
+// checkWholeTree refuses a Depth that asks for less of a folder than the method would take.
+func checkWholeTree(c *call.Call) error {
+	depth, err := header.Depth(c.R.Header)
+	if err != nil || depth == header.Infinity {
+		return err
+	}
+	info, err := c.Drive.Stat(c.Context(), c.Path)
+	if err == nil && info.IsFolder {
+		err = fmt.Errorf("%w: a %s of a folder cannot have Depth %d", drive.ErrInvalid, c.R.Method, depth)
+	}
+	return err
+}
+
+// checkUncut refuses a request that a front door may have cut from one for a sibling, leaving no sign of it.
+func checkUncut(c *call.Call) error {
+	if !c.CutsPaths || c.Path == drive.Root {
+		return nil
+	}
+	folder, err := c.Drive.List(c.Context(), c.Path.Parent())
+	if err != nil {
+		return err
+	}
+	for sibling := range folder.Entries {
+		if strings.HasPrefix(string(sibling.Path), string(c.Path)+"?") {
+			return call.Refuse(http.StatusConflict, "this server's front door cannot tell %q from %q; connect through `bucketdav bridge` or use the web page",
+				"/"+c.Path, "/"+sibling.Path)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,157 @@
+package dav
+
+import (
+	"encoding/xml"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/bucketdav/bucketdav/gateway/internal/call"
+	"github.com/bucketdav/bucketdav/gateway/internal/davxml"
+	"github.com/bucketdav/bucketdav/internal/account"
+	"github.com/bucketdav/bucketdav/internal/drive"
+)
+
+// resource is what a live property's value comes from.
+type resource struct {
+	*call.Call
+	drive.Info
+	signer *account.Signer // set if download URLs are wanted
+}
+
+// liveProperty is one that the server computes.
+type liveProperty struct {
+	name xml.Name
+	// value appends the inner XML, and reports whether the resource has the property.
+	value func(out []byte, r *resource) ([]byte, bool)
+	// onRequest ones are left out of allprop.
+	onRequest bool
+}
+
+func dav(local string) xml.Name      { return xml.Name{Space: davxml.DAV, Local: local} }
+func ownCloud(local string) xml.Name { return xml.Name{Space: davxml.OwnCloud, Local: local} }
+
+// The live properties that clients can set.
+var (
+	lastModified    = dav("lastmodified")
+	getLastModified = dav("getlastmodified")
+	checksums       = ownCloud("checksums")
+	downloadURL     = ownCloud("downloadURL")
+)
+
+// unlimited is ownCloud's quota-available-bytes for an account without a quota.
+const unlimited = -3
+
+var liveProperties = []liveProperty{
+	{name: dav("resourcetype"), value: func(out []byte, r *resource) ([]byte, bool) {
+		if r.IsFolder {
+			out = append(out, "<d:collection/>"...)
+		}
+		return out, true
+	}},
+	{name: dav("displayname"), value: func(out []byte, r *resource) ([]byte, bool) {
+		return append(out, davxml.Escape(r.Info.Path.Name())...), true
+	}},
+	{name: dav("getetag"), value: func(out []byte, r *resource) ([]byte, bool) {
+		return append(append(append(out, '"'), r.ETag...), '"'), true
+	}},
+	{name: getLastModified, value: func(out []byte, r *resource) ([]byte, bool) {
+		return r.ModTime.UTC().AppendFormat(out, http.TimeFormat), true
+	}},
+	{name: lastModified, value: func(out []byte, r *resource) ([]byte, bool) {
+		return strconv.AppendInt(out, r.ModTime.Unix(), 10), true
+	}},
+	{name: dav("getcontentlength"), value: func(out []byte, r *resource) ([]byte, bool) {
+		return strconv.AppendInt(out, r.Size, 10), !r.IsFolder
+	}},
+	{name: dav("getcontenttype"), value: func(out []byte, r *resource) ([]byte, bool) {
+		return append(out, davxml.Escape(drive.ContentType(r.Info.Path))...), !r.IsFolder
+	}},
+	{name: dav("supportedlock"), value: func(out []byte, _ *resource) ([]byte, bool) {
+		return append(out, "<d:lockentry><d:lockscope><d:exclusive/></d:lockscope><d:locktype><d:write/></d:locktype></d:lockentry>"+
+			"<d:lockentry><d:lockscope><d:shared/></d:lockscope><d:locktype><d:write/></d:locktype></d:lockentry>"...), true
+	}},
+	{name: dav("lockdiscovery"), value: func(out []byte, r *resource) ([]byte, bool) {
+		for _, lock := range r.Locks {
+			out = appendLock(out, r.Call, lock)
+		}
+		return out, true
+	}},
+	{name: dav("quota-used-bytes"), onRequest: true, value: func(out []byte, r *resource) ([]byte, bool) {
+		return strconv.AppendInt(out, r.Size, 10), r.IsFolder && !r.SizeUnknown
+	}},
+	{name: dav("quota-available-bytes"), onRequest: true, value: func(out []byte, r *resource) ([]byte, bool) {
+		available := int64(unlimited)
+		if r.User.Quota > 0 {
+			available = max(r.User.Quota-r.HomeSize, 0)
+		}
+		return strconv.AppendInt(out, available, 10), r.IsFolder
+	}},
+	{name: ownCloud("id"), value: appendID},
+	{name: ownCloud("fileid"), value: appendID},
+	{name: ownCloud("size"), value: func(out []byte, r *resource) ([]byte, bool) {
+		return strconv.AppendInt(out, r.Size, 10), !r.SizeUnknown
+	}},
+	{name: ownCloud("permissions"), value: func(out []byte, r *resource) ([]byte, bool) {
+		return append(out, r.Permissions(r.IsFolder)...), true
+	}},
+	{name: checksums, value: func(out []byte, r *resource) ([]byte, bool) {
+		sums := r.Sums.String()
+		return append(append(append(out, "<oc:checksum>"...), sums...), "</oc:checksum>"...), sums != ""
+	}},
+	{name: ownCloud("share-types"), onRequest: true, value: func(out []byte, _ *resource) ([]byte, bool) { return out, true }},
+	{name: downloadURL, onRequest: true, value: func(out []byte, r *resource) ([]byte, bool) {
+		if r.signer == nil || !needsDownloadURL(r.Site, r.Info) {
+			return out, false
+		}
+		return append(out, davxml.Escape(signedURL(r.Site, r.signer, r.Info))...), true
+	}},
+}
+
+func appendID(out []byte, r *resource) ([]byte, bool) { return append(out, r.ID...), r.ID != "" }
+
+func findLive(name xml.Name) *liveProperty {
+	for i := range liveProperties {
+		if liveProperties[i].name == name {
+			return &liveProperties[i]
+		}
+	}
+	return nil
+}
+
+func appendLock(out []byte, c *call.Call, lock drive.Lock) []byte {
+	scope, depth := "<d:exclusive/>", "0"
+	if lock.Shared {
+		scope = "<d:shared/>"
+	}
+	if lock.Deep {
+		depth = "infinity"
+	}
+	out = append(out, "<d:activelock><d:locktype><d:write/></d:locktype><d:lockscope>"+scope+"</d:lockscope><d:depth>"+depth+"</d:depth>"...)
+	if lock.OwnerXML != "" {
+		out = append(out, "<d:owner>"+lock.OwnerXML+"</d:owner>"...)
+	}
+	seconds := max(time.Until(lock.Expires)+time.Second-1, time.Second) / time.Second
+	out = append(out, "<d:timeout>Second-"+strconv.FormatInt(int64(seconds), 10)+"</d:timeout>"...)
+	out = append(out, "<d:locktoken><d:href>"+davxml.Escape(lock.Token)+"</d:href></d:locktoken>"...)
+	return append(out, "<d:lockroot><d:href>"+davxml.Escape(c.Href(c.Root))+lock.Root.URLEncoded()+"</d:href></d:lockroot></d:activelock>"...)
+}
+
+// tags are the markup around one property's value.
+type tags struct{ start, end, empty string }
+
+func tagsOf(name xml.Name, lang string) tags {
+	qualified, attributes := name.Local, ""
+	switch name.Space {
+	case davxml.DAV:
+		qualified = "d:" + name.Local
+	case davxml.OwnCloud:
+		qualified = "oc:" + name.Local
+	default:
+		attributes = ` xmlns="` + davxml.Escape(name.Space) + `"`
+	}
+	if lang != "" {
+		attributes += ` xml:lang="` + davxml.Escape(lang) + `"`
+	}
+	return tags{start: "<" + qualified + attributes + ">", end: "</" + qualified + ">", empty: "<" + qualified + attributes + "/>"}
+}

@@ -1,0 +1,82 @@
+package ocs
+
+import (
+	"github.com/bucketdav/bucketdav/gateway/internal/call"
+	"github.com/bucketdav/bucketdav/gateway/internal/chunks"
+	"github.com/bucketdav/bucketdav/internal/checksum"
+)
+
+type capabilitiesData struct {
+	Version      version      `json:"version"      xml:"version"`
+	Capabilities capabilities `json:"capabilities" xml:"capabilities"`
+}
+
+type capabilities struct {
+	Core      core      `json:"core"          xml:"core"`
+	Checksums checksums `json:"checksums"     xml:"checksums"`
+	DAV       dav       `json:"dav"           xml:"dav"`
+	Files     files     `json:"files"         xml:"files"`
+	Sharing   sharing   `json:"files_sharing" xml:"files_sharing"`
+}
+
+type core struct {
+	WebDAVRoot string `json:"webdav-root" xml:"webdav-root"`
+	Status     status `json:"status"      xml:"status"`
+}
+
+type checksums struct {
+	Supported []checksum.Algorithm `json:"supportedTypes"      xml:"supportedTypes>element"`
+	Preferred checksum.Algorithm   `json:"preferredUploadType" xml:"preferredUploadType"`
+}
+
+type dav struct {
+	Chunking     string `json:"chunking,omitempty"             xml:"chunking,omitempty"`
+	InvalidNames string `json:"invalidFilenameRegex,omitempty" xml:"invalidFilenameRegex,omitempty"`
+	// Without this, a client would go on resuming an upload that has a damaged chunk.
+	ResetUploadsOn []int `json:"httpErrorCodesThatResetFailingChunkedUploads" xml:"httpErrorCodesThatResetFailingChunkedUploads>element"`
+}
+
+type files struct {
+	BigFileChunking bool           `json:"bigfilechunking"                         xml:"bigfilechunking"`
+	Undelete        bool           `json:"undelete"                                xml:"undelete"`
+	Versioning      bool           `json:"versioning"                              xml:"versioning"`
+	ChunkedUpload   *chunkedUpload `json:"chunked_upload,omitempty"                xml:"chunked_upload,omitempty"`
+	Tus             *tus           `json:"tus_support,omitempty"                   xml:"tus_support,omitempty"`
+	ForbiddenChars  []string       `json:"forbidden_filename_characters,omitempty" xml:"forbidden_filename_characters>element,omitempty"`
+}
+
+type chunkedUpload struct {
+	MaxSize int64 `json:"max_size" xml:"max_size"`
+}
+
+type tus struct {
+	Version      string `json:"version"        xml:"version"`
+	Resumable    string `json:"resumable"      xml:"resumable"`
+	Extension    string `json:"extension"      xml:"extension"`
+	MaxChunkSize int64  `json:"max_chunk_size" xml:"max_chunk_size"`
+}
+
+type sharing struct {
+	// Clients assume that sharing works unless they are told otherwise.
+	Enabled bool `json:"api_enabled" xml:"api_enabled"`
+}
+
+func capabilitiesOf(c *call.Call) capabilitiesData {
+	announced := capabilities{
+		Core:      core{WebDAVRoot: "remote.php/webdav", Status: serverStatus},
+		Checksums: checksums{Supported: checksum.Algorithms[:], Preferred: checksum.SHA1},
+		DAV:       dav{Chunking: "1.0", ResetUploadsOn: []int{400}},
+		Files:     files{BigFileChunking: true},
+	}
+	// With NG, desktops choose their own chunk sizes. It is the better protocol
+	// where they may, because only with it does ownCloud resume after a restart.
+	if limit := c.MaxRequestBody; limit > 0 {
+		announced.DAV.Chunking = ""
+		announced.Files.ChunkedUpload = &chunkedUpload{MaxSize: limit}
+		announced.Files.Tus = &tus{Version: chunks.TusVersion, Resumable: chunks.TusVersion, Extension: chunks.TusExtensions, MaxChunkSize: limit}
+	}
+	if c.CutsPaths {
+		announced.DAV.InvalidNames, announced.Files.ForbiddenChars = `\?`, []string{"?"}
+	}
+	return capabilitiesData{Version: protocol, Capabilities: announced}
+}

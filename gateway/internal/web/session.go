@@ -1,0 +1,113 @@
+package web
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/bucketdav/bucketdav/gateway/internal/call"
+	"github.com/bucketdav/bucketdav/internal/account"
+	"github.com/bucketdav/bucketdav/internal/drive"
+)
+
+const (
+	cookieName  = "bucketdav_session"
+	sessionTime = 7 * 24 * time.Hour
+	maxForm     = 16 << 10
+)
+
+var errAnonymous = &call.Refusal{Status: http.StatusUnauthorized, Err: anonymousError{}}
+
+type anonymousError struct{}
+
+func (anonymousError) Error() string { return "a user name and a password are needed" }
+func (anonymousError) Unwrap() error { return account.ErrDenied }
+
+// SessionUser returns whose session cookie a request carries, if it is a request for which that counts.
+func SessionUser(c *call.Call) (account.User, error) {
+	cookie, err := c.R.Cookie(cookieName)
+	isForm := c.R.Method == http.MethodPost && strings.HasPrefix(c.R.URL.Path, PagesRoute)
+	if err != nil || c.R.Method != http.MethodGet && c.R.Method != http.MethodHead && !c.Tunnelled && !isForm {
+		return account.User{}, errAnonymous
+	}
+	user, _, err := c.Accounts.Verify(c.Context(), account.Session, cookie.Value)
+	if errors.Is(err, account.ErrToken) {
+		err = errAnonymous
+	}
+	return user, err
+}
+
+func setSession(c *call.Call, token string, lasts time.Duration) {
+	maxAge := int(lasts / time.Second)
+	if lasts < 0 {
+		maxAge = -1
+	}
+	http.SetCookie(c.W, &http.Cookie{ //nolint:gosec // Secure wherever there is TLS
+		Name: cookieName, Value: token, Path: c.Href("/"), MaxAge: maxAge,
+		HttpOnly: true, Secure: c.Base.Scheme == "https", SameSite: http.SameSiteLaxMode,
+	})
+}
+
+func parseForm(c *call.Call) error {
+	if c.R.Method != http.MethodPost {
+		return c.NotAllowed(http.MethodPost)
+	}
+	c.R.Body = http.MaxBytesReader(nil, c.R.Body, maxForm)
+	if err := c.R.ParseForm(); err != nil {
+		return fmt.Errorf("%w: the form cannot be read: %w", drive.ErrInvalid, err)
+	}
+	return nil
+}
+
+// checkForm needs the token that only the user's own pages hold.
+func checkForm(c *call.Call) error {
+	if err := parseForm(c); err != nil {
+		return err
+	}
+	user, _, err := c.Accounts.Verify(c.Context(), account.Form, c.R.PostForm.Get("form"))
+	if errors.Is(err, account.ErrToken) || err == nil && user.Name != c.User.Name {
+		return fmt.Errorf("%w: the form is out of date or comes from another site; reload the page", drive.ErrForbidden)
+	}
+	return err
+}
+
+type signInBody struct{ Next, Problem string }
+
+func showSignIn(c *call.Call, next, problem string) error {
+	c.User = account.User{}
+	if c.R.Method == http.MethodPost && problem == "" {
+		next = "/" // a form's address is no page to return to
+	}
+	return render(c, http.StatusUnauthorized, "signin", "Sign in", signInBody{Next: next, Problem: problem})
+}
+
+// SignIn handles the form, which comes from the client's address.
+func SignIn(c *call.Call, client string) error {
+	if c.R.Method == http.MethodGet {
+		return seeOther(c, "/")
+	}
+	if err := parseForm(c); err != nil {
+		return err
+	}
+	form := c.R.PostForm
+	next := form.Get("next")
+	if !strings.HasPrefix(next, "/") || strings.HasPrefix(next, "//") || strings.ContainsFunc(next, func(r rune) bool { return r <= ' ' || r == '\\' }) {
+		next = "/" // anything else could lead to another site
+	}
+	user, err := c.Accounts.Login(c.Context(), form.Get("name"), form.Get("password"), client)
+	if errors.Is(err, account.ErrDenied) {
+		return showSignIn(c, next, "The name or the password is wrong.")
+	}
+	if err != nil {
+		return err
+	}
+	signer, err := c.Accounts.Signer(c.Context(), user)
+	if err != nil {
+		return err
+	}
+	c.User = user
+	setSession(c, signer.Sign(account.Session, "", sessionTime), sessionTime)
+	return seeOther(c, next)
+}

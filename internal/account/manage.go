@@ -1,0 +1,122 @@
+package account
+
+import (
+	"context"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+)
+
+const (
+	maxAccounts = 1000
+	minPassword = 8
+	maxPassword = 1024
+)
+
+var namePattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._@+-]{0,63}$`)
+
+// CleanHome returns a home as a key prefix. A slash alone, or nothing, is the bucket's root.
+func CleanHome(home string) (string, error) {
+	trimmed := strings.Trim(home, "/")
+	if trimmed == "" {
+		return "", nil
+	}
+	path, usable := drive.PathOfKey(trimmed)
+	if !usable || len(trimmed) > drive.MaxNameBytes {
+		return "", fmt.Errorf("%w: the home %q must be a plain key prefix of at most %d bytes", drive.ErrInvalid, home, drive.MaxNameBytes)
+	}
+	if drive.Path(drive.StateFolder).Contains(path) {
+		return "", fmt.Errorf("%w: %s holds bucketdav's own state, and cannot be a home", drive.ErrInvalid, drive.StateFolder)
+	}
+	return trimmed + "/", nil
+}
+
+// place validates a user and puts them at an index of the accounts.
+func (r *roster) place(i int, user User) (err error) {
+	if user.Home, err = CleanHome(user.Home); err != nil {
+		return err
+	}
+	if user.Quota < 0 {
+		return fmt.Errorf("%w: a quota cannot be negative", drive.ErrInvalid)
+	}
+	for j, other := range r.Accounts {
+		if j != i && other.Home != user.Home && (strings.HasPrefix(other.Home, user.Home) || strings.HasPrefix(user.Home, other.Home)) {
+			return fmt.Errorf("%w: the home %q and %s's home %q are nested; homes must be the same or apart",
+				drive.ErrInvalid, "/"+user.Home, other.Name, "/"+other.Home)
+		}
+	}
+	r.Accounts[i].User = user
+	return nil
+}
+
+func checkPassword(password string) error {
+	if len(password) < minPassword || len(password) > maxPassword {
+		return fmt.Errorf("%w: a password must have %d to %d bytes", drive.ErrInvalid, minPassword, maxPassword)
+	}
+	return nil
+}
+
+// Add makes an account.
+func (d *Directory) Add(ctx context.Context, user User, password string) error {
+	if !namePattern.MatchString(user.Name) {
+		return fmt.Errorf("%w: the name %q must start with a letter or a digit, go on with those or . _ @ + -, and have at most 64", drive.ErrInvalid, user.Name)
+	}
+	if err := checkPassword(password); err != nil {
+		return err
+	}
+	hash := hashPassword(password)
+	return d.update(ctx, func(r *roster) error {
+		if slices.ContainsFunc(r.Accounts, func(a account) bool { return strings.EqualFold(a.Name, user.Name) }) {
+			return fmt.Errorf("the account %q %w", user.Name, drive.ErrExists)
+		}
+		if len(r.Accounts) >= maxAccounts {
+			return fmt.Errorf("%w: a bucket may have %d accounts", drive.ErrLimit, maxAccounts)
+		}
+		r.Accounts = append(r.Accounts, account{Hash: hash})
+		return r.place(len(r.Accounts)-1, user)
+	})
+}
+
+func (d *Directory) edit(ctx context.Context, name string, change func(r *roster, i int) error) error {
+	return d.update(ctx, func(r *roster) error {
+		i := r.index(name)
+		if i < 0 {
+			return fmt.Errorf("the account %q: %w", name, drive.ErrNotFound)
+		}
+		return change(r, i)
+	})
+}
+
+// Set changes an account's home, quota or access.
+func (d *Directory) Set(ctx context.Context, name string, change func(*User)) error {
+	return d.edit(ctx, name, func(r *roster, i int) error {
+		user := r.Accounts[i].User
+		change(&user)
+		return r.place(i, user)
+	})
+}
+
+// SetPassword ends the account's browser sessions. Its app passwords stay.
+func (d *Directory) SetPassword(ctx context.Context, name, password string) error {
+	if err := checkPassword(password); err != nil {
+		return err
+	}
+	hash := hashPassword(password)
+	return d.edit(ctx, name, func(r *roster, i int) error {
+		r.Accounts[i].Hash = hash
+		return nil
+	})
+}
+
+// Remove removes an account with its app passwords, but none of its files.
+func (d *Directory) Remove(ctx context.Context, name string) error {
+	return d.edit(ctx, name, func(r *roster, i int) error {
+		r.Accounts = slices.Delete(r.Accounts, i, i+1)
+		r.Devices = slices.DeleteFunc(r.Devices, func(dev device) bool { return dev.User == name })
+		r.Grants = slices.DeleteFunc(r.Grants, func(g grant) bool { return g.User == name })
+		return nil
+	})
+}
