@@ -2,6 +2,9 @@ package drive
 
 import "context"
 
+// AppID is in the User-Agent of every request to the store, so that events which those caused can be told apart.
+const AppID = "bucketdav"
+
 // Maintainer keeps a home's index true to the bucket. Its methods are safe beside
 // any other work on any instance, and safe to repeat.
 type Maintainer interface {
@@ -75,5 +78,15 @@ func (r *ScanReport) Count(kind FindingKind) {
 		r.Checksummed++
 	case Damaged:
 		r.Damaged++
+	}
+}
+
+// Add adds another report's counts.
+func (r *ScanReport) Add(other ScanReport) {
+	*r = ScanReport{
+		Resumed: r.Resumed || other.Resumed, Folders: r.Folders + other.Folders, Files: r.Files + other.Files,
+		Added: r.Added + other.Added, Changed: r.Changed + other.Changed, Removed: r.Removed + other.Removed,
+		Unusable: r.Unusable + other.Unusable, Checksummed: r.Checksummed + other.Checksummed,
+		Damaged: r.Damaged + other.Damaged, Collected: r.Collected + other.Collected,
 	}
 }

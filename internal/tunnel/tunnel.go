@@ -41,9 +41,9 @@ const (
 	MaxBody = "Bucketdav-Max-Body"
 	// Whole gives the length and the digest of a listing of which the reply is a slice.
 	Whole = "Bucketdav-Whole"
-	// StoreETag and Size describe the object that a redirect points to.
+	// StoreETag and Range, on a redirect to the store, are the If-Match and the Range to send there.
 	StoreETag = "Bucketdav-Store-Etag"
-	Size      = "Bucketdav-Size"
+	Range     = "Bucketdav-Range"
 )
 
 // Front doors drop, rename or act on these, so they travel under another name.
@@ -104,20 +104,20 @@ func Unwrap(r *http.Request) (*http.Request, error) {
 func WrapReply(header http.Header, verb string) {
 	header.Set(Reached, "1")
 	wrap(header, wrappedInReplies...)
-	if verb == http.MethodHead {
-		wrap(header, "Content-Length") // the POST's reply has no such body
+	length := header.Get("Content-Length")
+	// The POST's reply to a HEAD has no such body.
+	if wrap(header, "Content-Length"); verb != http.MethodHead && length != "" {
+		header.Set("Content-Length", length)
 	}
 }
 
 // UnwrapReply undoes WrapReply, and reports whether the reply is the gateway's.
-func UnwrapReply(header http.Header, verb string) bool {
+func UnwrapReply(header http.Header) bool {
 	if header.Get(Reached) == "" {
 		return false
 	}
 	header.Del(Reached)
 	unwrap(header, wrappedInReplies...)
-	if verb == http.MethodHead {
-		unwrap(header, "Content-Length")
-	}
+	unwrap(header, "Content-Length")
 	return true
 }

@@ -61,7 +61,7 @@ func ServeJob(c *call.Call) error {
 func deferred(c *call.Call, name string, err error) error {
 	switch agent := c.R.UserAgent(); {
 	case !errors.Is(err, drive.ErrDeferred):
-	case strings.HasPrefix(agent, "rclone/"), c.Tunnelled:
+	case strings.HasPrefix(agent, "rclone/"):
 		return &call.Refusal{Status: http.StatusLocked, Err: err}
 	case c.Desktop() && strings.Contains(agent, "Nextcloud"):
 		c.W.Header().Set("OC-JobStatus-Location", c.Href(c.UserRoute(call.JobsRoute))+drive.Path(name).URLEncoded())

@@ -130,12 +130,17 @@ func firstSpan(h http.Header) drive.Span {
 
 // replyLength returns how many bytes of a file the reply to a GET would carry.
 func replyLength(r *http.Request, info drive.Info) int64 {
+	length, _ := strconv.ParseInt(foresee(r, info).Get("Content-Length"), 10, 64)
+	return length
+}
+
+// foresee returns the headers that a GET's conditions and range would lead to.
+func foresee(r *http.Request, info drive.Info) http.Header {
 	head := *r
 	head.Method = http.MethodHead
 	w := headersOnly{"Etag": {`"` + info.ETag + `"`}, "Content-Type": nil}
 	http.ServeContent(w, &head, "", info.ModTime, io.NewSectionReader(nil, 0, info.Size))
-	length, _ := strconv.ParseInt(w.Header().Get("Content-Length"), 10, 64)
-	return length
+	return w.Header()
 }
 
 type headersOnly http.Header

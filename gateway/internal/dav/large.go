@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"net/http"
-	"strconv"
 	"strings"
 	"time"
 
@@ -60,7 +59,9 @@ func redirectToStore(c *call.Call, info drive.Info) error {
 	if c.Tunnelled {
 		describe(c, info)
 		c.W.Header().Set(tunnel.StoreETag, found.StoreETag)
-		c.W.Header().Set(tunnel.Size, strconv.FormatInt(info.Size, 10))
+		if foresee(c.R, info).Get("Content-Range") != "" {
+			c.W.Header().Set(tunnel.Range, c.R.Header.Get("Range"))
+		}
 	}
 	redirect(c, found.URL)
 	return nil

@@ -21,6 +21,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	awshttp "github.com/aws/aws-sdk-go-v2/aws/transport/http"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
 // S3's limits.
@@ -47,6 +49,7 @@ type Options struct {
 // New connects to a bucket, and makes no request.
 func New(config aws.Config, name string, options Options) *Bucket {
 	client := s3.NewFromConfig(config, func(o *s3.Options) {
+		o.AppID = drive.AppID
 		o.Retryer = aws.NopRetryer{}        // the SDK's retries would hide tries that are in doubt
 		o.ContinueHeaderThresholdBytes = -1 // 100-continue costs a round trip per part
 		o.ResponseChecksumValidation = aws.ResponseChecksumValidationWhenRequired

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
@@ -130,18 +132,24 @@ func (h *Home) Collect(ctx context.Context, before time.Time) (collected int, er
 // Notice implements drive.Maintainer.
 func (h *Home) Notice(ctx context.Context, keys []string) error {
 	seen := make(map[drive.Path]bool)
-	var failures []error
-	for _, key := range keys {
+	failures := make([]error, len(keys))
+	var group errgroup.Group
+	group.SetLimit(parallelFolders)
+	for i, key := range keys {
 		text, inside := strings.CutPrefix(key, h.prefix)
 		path, usable := drive.PathOfKey(strings.TrimSuffix(text, "/"))
 		if !inside || !usable || path == drive.Root || h.reserved(path) || seen[path] {
 			continue
 		}
 		seen[path] = true
-		if err := h.notice(ctx, path, nil); err != nil {
-			failures = append(failures, fmt.Errorf("%q: %w", key, err))
-		}
+		group.Go(func() error {
+			if err := h.notice(ctx, path, nil); err != nil {
+				failures[i] = fmt.Errorf("%q: %w", key, err)
+			}
+			return nil
+		})
 	}
+	_ = group.Wait() // each failure is kept
 	return errors.Join(failures...)
 }
 

@@ -1,0 +1,22 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/bucketdav/bucketdav/internal/server"
+)
+
+func newServe() *cobra.Command {
+	var options server.Options
+	cmd := &cobra.Command{
+		Use:   "serve",
+		Short: "Serve a bucket",
+		Long: "Serve a bucket. With BUCKETDAV_USER and BUCKETDAV_PASSWORD set there is one user, whose home is the\n" +
+			"bucket's root or --prefix. Otherwise the accounts are those made by `bucketdav user add`.",
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return server.Run(cmd.Context(), options) },
+	}
+	options.StoreFlags(cmd.Flags())
+	options.Flags(cmd.Flags())
+	return cmd
+}

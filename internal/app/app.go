@@ -1,0 +1,109 @@
+package app
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"net/http"
+	"net/url"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/bucketdav/bucketdav/gateway"
+	"github.com/bucketdav/bucketdav/internal/account"
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs"
+)
+
+// ScanCache is the manifest cache for a process that only scans, and so reads each page once.
+const ScanCache = 8192
+
+// App is an open store with its settings.
+type App struct {
+	Settings
+	Store *s3fs.Store
+	// Accounts are those in the bucket, whether or not there is a single user.
+	Accounts *account.Directory
+	Log      *slog.Logger
+}
+
+// Open makes no request. It takes from config what the settings do not cover.
+func Open(ctx context.Context, s Settings, config s3fs.Config) (_ *App, err error) {
+	if s.Bucket == "" {
+		return nil, errors.New("no bucket is named: give --bucket or set BUCKETDAV_BUCKET")
+	}
+	if endpoint, err := url.Parse(s.Endpoint); s.Endpoint != "" && (err != nil || endpoint.Host == "" || !strings.HasPrefix(endpoint.Scheme, "http")) {
+		return nil, fmt.Errorf("the S3 endpoint %q must be a URL such as http://127.0.0.1:9000", s.Endpoint)
+	}
+	if s.Prefix, err = account.CleanHome(s.Prefix); err != nil {
+		return nil, err
+	}
+	if s.PasswordFile != "" {
+		content, err := os.ReadFile(s.PasswordFile)
+		if err != nil {
+			return nil, fmt.Errorf("read the password: %w", err)
+		}
+		s.Password = strings.TrimRight(string(content), "\r\n")
+	}
+	if config.Logger == nil {
+		if config.Logger, err = s.Logger(os.Stderr); err != nil {
+			return nil, err
+		}
+	}
+	config.Bucket, config.StateBucket, config.Endpoint = s.Bucket, s.StateBucket, s.Endpoint
+	config.KeepForeign, config.UploadExpiry, config.UploadMemory = s.KeepForeign, s.UploadExpiry, int64(s.UploadMemory)
+	if config.CheckInterval = s.CheckInterval; s.CheckInterval == 0 {
+		config.CheckInterval = -1
+	}
+	store, err := s3fs.Open(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	return &App{Settings: s, Store: store, Accounts: account.New(store.Records(), nil), Log: config.Logger}, nil
+}
+
+// Gateway returns the handler for a front door with some limits, which the settings may lower.
+func (a *App) Gateway(limits gateway.Limits, onRequest func(string, int, time.Duration)) (http.Handler, error) {
+	if own := int64(a.MaxRequestBody); own > 0 && (limits.RequestBody == 0 || own < limits.RequestBody) {
+		limits.RequestBody = own
+	}
+	return gateway.New(gateway.Config{
+		Storage: a.Store, User: a.User, Password: a.Password, Home: a.Prefix,
+		PublicURL: a.PublicURL, TrustProxy: a.TrustProxy, Limits: limits, Logger: a.Log, OnRequest: onRequest,
+	})
+}
+
+// Homes returns the single user's home, or else those of all accounts.
+func (a *App) Homes(ctx context.Context) ([]string, error) {
+	if a.User != "" || a.Prefix != "" {
+		return []string{a.Prefix}, nil
+	}
+	return a.Accounts.Homes(ctx)
+}
+
+// ScanAll scans every home, in random order, so that one which uses up the time does not always shut out the same others.
+func (a *App) ScanAll(ctx context.Context) error {
+	homes, err := a.Homes(ctx)
+	rand.Shuffle(len(homes), func(i, j int) { homes[i], homes[j] = homes[j], homes[i] })
+	for _, home := range homes {
+		report, scanErr := a.Store.Drive(home, 0).Scan(ctx, drive.Root, drive.ScanOptions{})
+		a.Log.InfoContext(ctx, "scan", "home", home, "complete", scanErr == nil, "files", report.Files, "added", report.Added,
+			"changed", report.Changed, "removed", report.Removed, "unusable", report.Unusable, "collected", report.Collected)
+		if err = errors.Join(err, scanErr); ctx.Err() != nil {
+			break
+		}
+	}
+	return err
+}
+
+// Notice reconciles the keys that some events name, each in its home.
+func (a *App) Notice(ctx context.Context, keys []string) error {
+	homes, err := a.Homes(ctx)
+	for _, home := range homes {
+		err = errors.Join(err, a.Store.Drive(home, 0).Notice(ctx, keys))
+	}
+	return err
+}

@@ -1,0 +1,124 @@
+// Package app wires a store, the accounts and a gateway together from settings, in
+// the same way for the command, the functions and localdev.
+package app
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"math"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/pflag"
+)
+
+// Settings are what flags and BUCKETDAV_* variables set.
+type Settings struct {
+	Bucket, StateBucket, Endpoint string
+	Prefix, User                  string
+	KeepForeign                   bool
+	UploadExpiry                  time.Duration
+	LogLevel, LogFormat           string
+
+	// Password has no flag, which would show it to every user of the machine.
+	Password       string
+	PasswordFile   string
+	PublicURL      string
+	TrustProxy     bool
+	MaxRequestBody Bytes
+	UploadMemory   Bytes
+	CheckInterval  time.Duration
+}
+
+// StoreFlags adds the flags of every command that opens a bucket.
+func (s *Settings) StoreFlags(flags *pflag.FlagSet) {
+	flags.StringVar(&s.Bucket, "bucket", "", "the bucket that holds the files")
+	flags.StringVar(&s.Endpoint, "s3-endpoint", "", "`URL` of an S3 store other than AWS, which is addressed path-style")
+	flags.StringVar(&s.StateBucket, "state-bucket", "", "a bucket for manifests, uploads and accounts (default: .bucketdav/ in the files' bucket)")
+	s.LogFlags(flags)
+}
+
+// HomeFlags adds the flags of every command that works on users' files.
+func (s *Settings) HomeFlags(flags *pflag.FlagSet) {
+	flags.StringVar(&s.User, "user", "", "the name of the single user, whose password is BUCKETDAV_PASSWORD (default: the bucket's accounts)")
+	flags.StringVar(&s.Prefix, "prefix", "", "the key prefix of the single user's files")
+	flags.BoolVar(&s.KeepForeign, "keep-foreign", false, "never add learnt checksums to the metadata of objects that other tools wrote")
+	flags.DurationVar(&s.UploadExpiry, "upload-expiry", 24*time.Hour, "how long an unfinished upload may lie idle")
+}
+
+// GatewayFlags adds the flags of a gateway.
+func (s *Settings) GatewayFlags(flags *pflag.FlagSet) {
+	s.Password, s.UploadMemory = os.Getenv("BUCKETDAV_PASSWORD"), 128<<20
+	flags.StringVar(&s.PasswordFile, "password-file", "", "a `file` that holds the single user's password")
+	flags.StringVar(&s.PublicURL, "public-url", "", "the `URL` by which clients know the gateway, with any path prefix")
+	flags.BoolVar(&s.TrustProxy, "trust-proxy", false, "take clients' addresses from X-Forwarded-For")
+	flags.Var(&s.MaxRequestBody, "max-request-body", "the largest request body, such as 4MiB, which clients are told to keep under (0: no limit)")
+	flags.Var(&s.UploadMemory, "upload-memory", "the memory that all uploads together may hold")
+	flags.DurationVar(&s.CheckInterval, "check-interval", time.Minute, "the least time between two comparisons of an opened folder with the bucket")
+}
+
+// LogFlags adds the flags that Logger goes by.
+func (s *Settings) LogFlags(flags *pflag.FlagSet) {
+	flags.StringVar(&s.LogLevel, "log-level", "info", "debug, info, warn or error")
+	flags.StringVar(&s.LogFormat, "log-format", "text", "text or json")
+}
+
+// Variable returns the name of the environment variable for a flag.
+func Variable(flag string) string {
+	return "BUCKETDAV_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
+}
+
+// ApplyEnvironment sets each flag that was not given from its variable.
+func ApplyEnvironment(flags *pflag.FlagSet) error {
+	var failures []error
+	flags.VisitAll(func(flag *pflag.Flag) {
+		if value := os.Getenv(Variable(flag.Name)); value != "" && !flag.Changed && flag.Name != "help" && flag.Name != "version" {
+			if err := flags.Set(flag.Name, value); err != nil {
+				failures = append(failures, fmt.Errorf("%s: %w", Variable(flag.Name), err))
+			}
+		}
+	})
+	return errors.Join(failures...)
+}
+
+// Logger returns the logger that the settings ask for.
+func (s *Settings) Logger(out io.Writer) (*slog.Logger, error) {
+	var level slog.Level
+	if err := level.UnmarshalText([]byte(s.LogLevel)); err != nil {
+		return nil, fmt.Errorf("the log level %q is not debug, info, warn or error", s.LogLevel)
+	}
+	switch options := (&slog.HandlerOptions{Level: level}); s.LogFormat {
+	case "text":
+		return slog.New(slog.NewTextHandler(out, options)), nil
+	case "json":
+		return slog.New(slog.NewJSONHandler(out, options)), nil
+	}
+	return nil, fmt.Errorf("the log format %q is not text or json", s.LogFormat)
+}
+
+// Bytes is a flag that takes a size, such as 4MiB or 10GB.
+type Bytes int64
+
+// Set implements pflag.Value.
+func (b *Bytes) Set(text string) error {
+	size, err := humanize.ParseBytes(text)
+	if err != nil || size > math.MaxInt64 {
+		return errors.New("not a size such as 500000, 4MiB or 10GB")
+	}
+	*b = Bytes(size)
+	return nil
+}
+
+func (b *Bytes) String() string {
+	if *b <= 0 {
+		return "0"
+	}
+	return humanize.IBytes(uint64(*b))
+}
+
+// Type implements pflag.Value.
+func (*Bytes) Type() string { return "size" }

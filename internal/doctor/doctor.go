@@ -1,0 +1,141 @@
+// Package doctor tries a live gateway as its clients would, once directly and once
+// through the bridge, and says which way works. It writes only in a scratch folder.
+//
+// What fails directly but works through the bridge is a limit of the front door.
+// What fails through the bridge, or loses data either way, is a fault.
+package doctor
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/bucketdav/bucketdav/internal/bridge"
+	"github.com/bucketdav/bucketdav/internal/clients"
+	"github.com/bucketdav/bucketdav/internal/server"
+	"github.com/bucketdav/bucketdav/internal/tunnel"
+)
+
+// errHarm marks a failure that is no mere refusal.
+var errHarm = errors.New("data is at risk")
+
+// Examine prints its findings as it goes, and returns an error if there is a fault.
+func Examine(ctx context.Context, out io.Writer, gateway *url.URL, user, password string) (err error) {
+	direct := &client{Settings: clients.Settings{Server: gateway.String(), User: user}, password: password}
+	if direct.MaxBody, err = greet(ctx, direct); err != nil {
+		return err
+	}
+	bridged, stop, err := throughBridge(ctx, gateway, *direct)
+	if err != nil {
+		return err
+	}
+	defer stop()
+
+	scratch := "bucketdav-doctor-" + strings.ToLower(rand.Text()[:8])
+	if _, err := bridged.do(ctx, "MKCOL", scratch, nil); err != nil {
+		return fmt.Errorf("cannot make a scratch folder; the account must be able to write: %w", err)
+	}
+	defer func() {
+		if _, cleanErr := bridged.do(context.WithoutCancel(ctx), http.MethodDelete, scratch, nil); cleanErr != nil {
+			err = errors.Join(err, fmt.Errorf("remove the folder %s yourself: %w", scratch, cleanErr))
+		}
+	}()
+
+	fmt.Fprintf(out, "%-36s %-8s %s\n", "CHECK", "DIRECT", "BRIDGE")
+	var found findings
+	for i, c := range checks {
+		if ctx.Err() != nil {
+			return ctx.Err()
+		}
+		folder := scratch + "/" + strconv.Itoa(i)
+		found.add(out, c, c.run(ctx, direct, bridged, folder+"-direct"), c.run(ctx, bridged, bridged, folder+"-bridge"))
+	}
+	found.advise(out, direct.Settings)
+	if found.faults > 0 {
+		return fmt.Errorf("faults found: %d", found.faults)
+	}
+	return nil
+}
+
+// greet makes sure of the server and the login, and returns the largest body that is announced.
+func greet(ctx context.Context, c *client) (int64, error) {
+	status, err := c.send(ctx, http.MethodGet, c.Server+"/status.php", nil)
+	if err == nil && !strings.Contains(string(status.body), `"bucketdav"`) {
+		err = errors.New("its status.php is another server's")
+	}
+	if err != nil {
+		return 0, fmt.Errorf("no bucketdav answers at %s: %w", c.Server, err)
+	}
+	if _, err := c.send(ctx, http.MethodGet, c.Server+"/ocs/v2.php/cloud/user", nil); err != nil {
+		return 0, fmt.Errorf("cannot log in as %s: %w", c.User, err)
+	}
+	limit, _ := strconv.ParseInt(status.header.Get(tunnel.MaxBody), 10, 64)
+	return limit, nil
+}
+
+func throughBridge(ctx context.Context, gateway *url.URL, c client) (_ *client, stop func(), err error) {
+	listener, err := server.Listen(ctx, "127.0.0.1:0")
+	if err != nil {
+		return nil, nil, err
+	}
+	quiet := slog.New(slog.DiscardHandler)
+	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx)) // it must last for the clean-up
+	done := make(chan error)
+	go func() { done <- server.Serve(ctx, listener, bridge.New(gateway, quiet), nil, quiet) }()
+	c.Server, c.MaxBody = "http://"+listener.Addr().String(), 0
+	return &c, func() {
+		cancel()
+		<-done
+	}, nil
+}
+
+type findings struct {
+	faults      int
+	needsBridge bool
+	limits      []string
+}
+
+func (f *findings) add(out io.Writer, c check, direct, bridged error) {
+	word := func(err error, fault bool) string {
+		switch {
+		case err == nil:
+			return "ok"
+		case fault:
+			f.faults++
+			return "FAULT"
+		}
+		return "no"
+	}
+	fmt.Fprintf(out, "%-36s %-8s %s\n", c.name, word(direct, errors.Is(direct, errHarm)), word(bridged, true))
+	if direct != nil {
+		fmt.Fprintf(out, "    direct: %v\n", direct)
+		if f.needsBridge = f.needsBridge || c.without == "" || errors.Is(direct, errHarm); c.without != "" {
+			f.limits = append(f.limits, c.without)
+		}
+	}
+	if bridged != nil {
+		fmt.Fprintf(out, "    bridge: %v\n", bridged)
+	}
+}
+
+func (f *findings) advise(out io.Writer, settings clients.Settings) {
+	switch {
+	case f.needsBridge:
+		fmt.Fprintf(out, "\nDo not connect clients directly. Use the bridge:\n    bucketdav bridge %s\nand then these settings.\n", settings.Server)
+		settings = clients.Settings{Server: "http://127.0.0.1:8080", User: settings.User}
+	case len(f.limits) > 0:
+		fmt.Fprintf(out, "\nClients can connect directly, with these limits, which the bridge lifts:\n  - %s\n", strings.Join(f.limits, "\n  - "))
+	default:
+		fmt.Fprintln(out, "\nClients can connect directly.")
+	}
+	for _, recipe := range settings.All() {
+		fmt.Fprintf(out, "\n%s\n    %s\n", recipe.Client, recipe.Text)
+	}
+}

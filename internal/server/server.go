@@ -1,0 +1,143 @@
+// Package server runs bucketdav as a long-lived process: listeners with limits on slow
+// clients, TLS, metrics, the timed scan, MinIO's events and a graceful end.
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"time"
+
+	"github.com/aws/aws-sdk-go-v2/aws"
+	awsconfig "github.com/aws/aws-sdk-go-v2/config"
+	"github.com/spf13/pflag"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/bucketdav/bucketdav/gateway"
+	"github.com/bucketdav/bucketdav/internal/app"
+	"github.com/bucketdav/bucketdav/s3fs"
+)
+
+// Options are the settings of a server.
+type Options struct {
+	app.Settings
+	Listen, MetricsListen string
+	TLSCert, TLSKey       string
+	ScanInterval          time.Duration
+	NoEvents              bool
+
+	// AWS replaces the SDK's default chain.
+	AWS *aws.Config
+	// Ready, if set, is given the server's URL once it listens.
+	Ready func(url string)
+}
+
+// Flags adds the flags of a server, other than those of its store.
+func (o *Options) Flags(flags *pflag.FlagSet) {
+	o.HomeFlags(flags)
+	o.GatewayFlags(flags)
+	flags.StringVar(&o.Listen, "listen", "127.0.0.1:8080", "the `address` to serve on")
+	flags.StringVar(&o.MetricsListen, "metrics-listen", "", "an `address` to serve Prometheus metrics on, at /metrics")
+	flags.StringVar(&o.TLSCert, "tls-cert", "", "a PEM `file` with the certificate chain, which is read again when it changes")
+	flags.StringVar(&o.TLSKey, "tls-key", "", "a PEM `file` with the certificate's key")
+	flags.DurationVar(&o.ScanInterval, "scan-interval", time.Hour, "the time between scans for outside changes and leftovers (0: never)")
+	flags.BoolVar(&o.NoEvents, "no-events", false, "do not listen for MinIO's bucket notifications")
+}
+
+// Run serves until the context ends, and then lets the requests in flight finish.
+func Run(ctx context.Context, o Options) (err error) {
+	if o.AWS == nil {
+		loaded, err := awsconfig.LoadDefaultConfig(ctx, awsconfig.WithDefaultRegion("us-east-1"))
+		if err != nil {
+			return fmt.Errorf("load the AWS settings: %w", err)
+		}
+		o.AWS = &loaded
+	}
+	tlsConfig, err := loadTLS(o.TLSCert, o.TLSKey)
+	if err != nil {
+		return err
+	}
+	metrics := newMetrics()
+	a, err := app.Open(ctx, o.Settings, s3fs.Config{AWS: o.AWS, OnCall: metrics.storeCall, OnCommitRetry: metrics.retries.Inc})
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, a.Store.Close()) }()
+	handler, err := a.Gateway(gateway.Limits{}, metrics.request)
+	if err != nil {
+		return err
+	}
+	if err := check(ctx, a); err != nil {
+		return err
+	}
+
+	ctx, stop := context.WithCancel(ctx)
+	group, ctx := errgroup.WithContext(ctx)
+	defer func() {
+		stop()
+		err = errors.Join(err, group.Wait())
+	}()
+	if !o.NoEvents && isMinIO(ctx, o.Endpoint, *o.AWS) {
+		group.Go(func() error { return followEvents(ctx, a, *o.AWS) })
+	}
+	if o.ScanInterval > 0 {
+		group.Go(func() error { return scanEvery(ctx, a, o.ScanInterval) })
+	}
+	if o.MetricsListen != "" {
+		listener, err := Listen(ctx, o.MetricsListen)
+		if err != nil {
+			return err
+		}
+		group.Go(func() error { return Serve(ctx, listener, metrics.handler(), nil, a.Log) })
+	}
+	listener, err := Listen(ctx, o.Listen)
+	if err != nil {
+		return err
+	}
+	announce(ctx, a, o, listener.Addr())
+	return Serve(ctx, listener, handler, tlsConfig, a.Log)
+}
+
+func check(ctx context.Context, a *app.App) error {
+	if err := a.Store.Check(ctx); err != nil {
+		return err
+	}
+	homes, err := a.Homes(ctx)
+	if err == nil && len(homes) == 0 {
+		err = errors.New("nobody could log in: set BUCKETDAV_USER and BUCKETDAV_PASSWORD, or add an account with `bucketdav user add NAME`")
+	}
+	return err
+}
+
+func announce(ctx context.Context, a *app.App, o Options, address net.Addr) {
+	url := "http://" + address.String()
+	if o.TLSCert != "" {
+		url = "https://" + address.String()
+	} else if !IsLoopback(address.String()) && o.PublicURL == "" {
+		a.Log.WarnContext(ctx, "passwords will cross the network in the clear: give --tls-cert and --tls-key, or serve behind a TLS proxy")
+	}
+	a.Log.InfoContext(ctx, "serving", "url", url, "bucket", a.Bucket)
+	if o.Ready != nil {
+		o.Ready(url)
+	}
+}
+
+func scanEvery(ctx context.Context, a *app.App, interval time.Duration) error {
+	for pause(ctx, interval) {
+		if err := a.ScanAll(ctx); err != nil && ctx.Err() == nil {
+			a.Log.WarnContext(ctx, "the timed scan failed", "cause", err)
+		}
+	}
+	return nil
+}
+
+// pause reports whether the context is still alive after some time.
+func pause(ctx context.Context, length time.Duration) bool {
+	select {
+	case <-time.After(length):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
