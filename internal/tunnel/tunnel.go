@@ -79,7 +79,7 @@ func Wrap(r *http.Request, gateway *url.URL) {
 	r.Header.Set("Content-Type", "application/octet-stream") // so that no front door takes the body for text
 	r.Header.Set(method, r.Method)
 	r.Header.Set(target, r.URL.RequestURI())
-	r.Method, r.URL, r.Host = http.MethodPost, gateway.JoinPath(Route), ""
+	r.Method, r.URL, r.Host = http.MethodPost, &url.URL{Scheme: gateway.Scheme, Host: gateway.Host, Path: gateway.Path + Route}, ""
 }
 
 // Unwrap returns the request that a POST to Route carries.

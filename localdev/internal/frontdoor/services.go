@@ -1,0 +1,58 @@
+package frontdoor
+
+import (
+	"encoding/json"
+	"io"
+	"log/slog"
+	"net/http"
+	"net/http/httputil"
+	"net/url"
+
+	"github.com/bucketdav/bucketdav/internal/devstore"
+)
+
+// serviceAPIs answers the two calls that the functions make to AWS, other than to S3.
+func serviceAPIs(maintenance *function, password string) http.Handler {
+	mux := http.NewServeMux()
+	mux.HandleFunc("POST /2015-03-31/functions/maintenance/invocations", func(w http.ResponseWriter, r *http.Request) {
+		payload, err := io.ReadAll(r.Body)
+		if err != nil || r.Header.Get("X-Amz-Invocation-Type") != "Event" {
+			http.Error(w, "only asynchronous invocations are emulated", http.StatusBadRequest)
+			return
+		}
+		maintenance.invokeLater(payload)
+		w.WriteHeader(http.StatusAccepted)
+	})
+	mux.HandleFunc("POST /{$}", func(w http.ResponseWriter, r *http.Request) {
+		if r.Header.Get("X-Amz-Target") != "secretsmanager.GetSecretValue" {
+			http.Error(w, "only GetSecretValue is emulated", http.StatusBadRequest)
+			return
+		}
+		w.Header().Set("Content-Type", "application/x-amz-json-1.1")
+		_ = json.NewEncoder(w).Encode(struct{ SecretString string }{password})
+	})
+	return mux
+}
+
+// strictStore passes requests to a store, but refuses two kinds of credentials at once, as S3 does and MinIO may not.
+func strictStore(store devstore.Store, log *slog.Logger) (http.Handler, error) {
+	target, err := url.Parse(store.URL)
+	if err != nil {
+		return nil, err
+	}
+	proxy := &httputil.ReverseProxy{
+		// The Host header stays, being signed.
+		Rewrite:   func(r *httputil.ProxyRequest) { r.Out.URL.Scheme, r.Out.URL.Host = target.Scheme, target.Host },
+		Transport: &http.Transport{MaxIdleConnsPerHost: 256, DisableCompression: true},
+		ErrorLog:  slog.NewLogLogger(log.Handler(), slog.LevelDebug),
+	}
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Query().Has("X-Amz-Signature") && r.Header.Get("Authorization") != "" {
+			w.Header().Set("Content-Type", "application/xml")
+			w.WriteHeader(http.StatusBadRequest)
+			_, _ = io.WriteString(w, "<Error><Code>InvalidArgument</Code><Message>Only one auth mechanism allowed</Message></Error>")
+			return
+		}
+		proxy.ServeHTTP(w, r)
+	}), nil
+}

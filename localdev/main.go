@@ -1,0 +1,108 @@
+// Command localdev runs bucketdav on this machine in one step: a store, a bucket, a user and
+// the gateway, which may be the real Lambda functions behind an emulated front door.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"syscall"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/bucketdav/bucketdav/internal/app"
+	"github.com/bucketdav/bucketdav/internal/clients"
+	"github.com/bucketdav/bucketdav/internal/server"
+	"github.com/bucketdav/bucketdav/localdev/internal/frontdoor"
+)
+
+type options struct {
+	server.Options
+	data, store string
+	versioning  bool
+	door        frontdoor.Options
+}
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop)
+	o, err := parse(os.Args[1:])
+	if err == nil {
+		err = run(ctx, o)
+	}
+	if err != nil && !errors.Is(err, pflag.ErrHelp) {
+		fmt.Fprintln(os.Stderr, "localdev:", err)
+		os.Exit(1)
+	}
+}
+
+func parse(args []string) (*options, error) {
+	o := new(options)
+	flags := pflag.NewFlagSet("localdev", pflag.ContinueOnError)
+	flags.SortFlags = false
+	flags.StringVar(&o.data, "data", ".localdev", "the `folder` that keeps the store's files and the login")
+	flags.StringVar(&o.store, "store", "embedded", "embedded, minio, or the `URL` of a running store, whose keys are in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")
+	flags.StringVar(&o.Bucket, "bucket", "bucketdav", "the bucket, which is made if it is missing")
+	flags.BoolVar(&o.versioning, "versioning", false, "turn the bucket's versioning on, so that changes can be undone")
+	flags.StringVar(&o.door.Kind, "front-door", "none", "none, or run the Lambda functions behind an emulated http-api, function-url, alb or rest")
+	flags.BoolVar(&o.door.RefuseWebDAV, "refuse-webdav-verbs", false, "make the front door refuse WebDAV's verbs, as rest always does")
+	flags.StringVar(&o.door.Stage, "stage", "", "a stage `name` that prefixes the paths of http-api or rest")
+	flags.IntVar(&o.door.Instances, "instances", 4, "the most processes that each function runs as")
+	flags.DurationVar(&o.door.Timeout, "function-timeout", 0, "shorten the gateway function's timeout")
+	flags.DurationVar(&o.door.MaintenanceTimeout, "maintenance-timeout", 15*time.Minute, "the maintenance function's timeout")
+	o.Flags(flags)
+	o.LogFlags(flags)
+	if err := flags.Parse(args); err != nil {
+		return nil, err
+	}
+	if flags.NArg() > 0 {
+		return nil, fmt.Errorf("unexpected argument %q; see --help", flags.Arg(0))
+	}
+	if err := app.ApplyEnvironment(flags); err != nil {
+		return nil, err
+	}
+	flags.Visit(func(flag *pflag.Flag) {
+		o.door.Environment = append(o.door.Environment, app.Variable(flag.Name)+"="+flag.Value.String())
+	})
+	var err error
+	o.data, err = filepath.Abs(o.data)
+	return o, err
+}
+
+func run(ctx context.Context, o *options) (err error) {
+	emulated := o.door.Kind != "none"
+	if emulated {
+		// Before the store starts: the embedded one changes the working directory.
+		if err := o.door.Build(ctx); err != nil {
+			return err
+		}
+	}
+	shownPassword, err := o.login()
+	if err != nil {
+		return err
+	}
+	store, stop, err := o.startStore(ctx)
+	if err != nil {
+		return err
+	}
+	defer stop()
+	if err := store.MakeBucket(ctx, o.Bucket, o.versioning); err != nil {
+		return err
+	}
+	ready := func(url string, maxBody int64) {
+		settings := clients.Settings{Server: url, User: o.User, MaxBody: maxBody}
+		fmt.Printf("\nbucketdav is running; Ctrl-C stops it.\n\n  Web page and desktop clients  %s\n  WebDAV                        %s\n"+
+			"  User                          %s\n  Password                      %s\n  Bucket                        %s at %s\n\n%s\nrclone lsl bucketdav:\n\n",
+			url, settings.WebDAV(), o.User, shownPassword, o.Bucket, store.URL, settings.Rclone(shownPassword))
+	}
+	if emulated {
+		o.door.Store, o.door.Settings, o.door.Listen, o.door.ScanInterval, o.door.Ready = store, o.Settings, o.Listen, o.ScanInterval, ready
+		return frontdoor.Run(ctx, o.door)
+	}
+	o.Endpoint, o.AWS, o.Ready = store.URL, store.AWS(), func(url string) { ready(url, int64(o.MaxRequestBody)) }
+	return server.Run(ctx, o.Options)
+}

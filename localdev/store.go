@@ -1,0 +1,85 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/bucketdav/bucketdav/internal/devstore"
+	"github.com/bucketdav/bucketdav/internal/devstore/embedded"
+)
+
+// secret returns a random text that stays the same across restarts.
+func (o *options) secret(name string) (string, error) {
+	file := filepath.Join(o.data, name)
+	stored, err := os.ReadFile(file)
+	if !errors.Is(err, fs.ErrNotExist) {
+		return strings.TrimSpace(string(stored)), err
+	}
+	if err := os.MkdirAll(o.data, 0o700); err != nil {
+		return "", err
+	}
+	made := strings.ToLower(rand.Text())
+	return made, os.WriteFile(file, []byte(made+"\n"), 0o600)
+}
+
+// login settles the user, and returns the password to print.
+func (o *options) login() (_ string, err error) {
+	o.User = cmp.Or(o.User, "dev")
+	if o.PasswordFile != "" {
+		return "", errors.New("--password-file is for `bucketdav serve`; set BUCKETDAV_PASSWORD here")
+	}
+	if o.Password == "" {
+		o.Password, err = o.secret("password")
+	}
+	return o.Password, err
+}
+
+func (o *options) startStore(ctx context.Context) (store devstore.Store, stop func(), err error) {
+	if strings.HasPrefix(o.store, "http://") || strings.HasPrefix(o.store, "https://") {
+		store = devstore.Store{URL: o.store, Key: os.Getenv("AWS_ACCESS_KEY_ID"), Secret: os.Getenv("AWS_SECRET_ACCESS_KEY"), Region: cmp.Or(os.Getenv("AWS_REGION"), "us-east-1")}
+		if store.Key == "" || store.Secret == "" {
+			err = errors.New("a store's URL needs its keys: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")
+		}
+		return store, func() {}, err
+	}
+	if o.store != "embedded" && o.store != "minio" {
+		return store, nil, fmt.Errorf("the store %q is not embedded, minio or a URL", o.store)
+	}
+	secret, err := o.secret("s3-secret")
+	if err == nil {
+		store, err = devstore.Local("localdev", secret)
+	}
+	if err != nil {
+		return store, nil, err
+	}
+	dir := filepath.Join(o.data, o.store)
+	if o.store == "minio" {
+		stop, err = store.StartMinIO(ctx, dir, os.Stderr)
+		return store, stop, err
+	}
+
+	// It outlasts the signal, for the requests that are still finishing.
+	running, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	ended := make(chan struct{})
+	var failure error
+	go func() {
+		defer close(ended)
+		failure = embedded.Run(running, store, dir)
+	}()
+	stop = func() {
+		cancel()
+		<-ended
+	}
+	if err := devstore.Await(ctx, store.Address(), ended); err != nil {
+		stop()
+		return store, nil, fmt.Errorf("the embedded store: %w", cmp.Or(failure, err))
+	}
+	return store, stop, nil
+}

@@ -1,0 +1,445 @@
+AWSTemplateFormatVersion: "2010-09-09"
+Transform: AWS::Serverless-2016-10-31
+Description: bucketdav, an S3 bucket as a WebDAV and ownCloud sync endpoint
+
+Parameters:
+  FrontDoor:
+    Type: String
+    Default: http-api
+    AllowedValues: [http-api, function-url, alb]
+    Description: What stands before the gateway. An alb needs DomainName, CertificateArn, VpcId and SubnetIds.
+  Login:
+    Type: String
+    Default: single-user
+    AllowedValues: [single-user, accounts]
+    Description: One user with a generated password, or the accounts that `bucketdav user add` stores in the bucket.
+  UserName:
+    Type: String
+    Default: admin
+    AllowedPattern: "[A-Za-z0-9][A-Za-z0-9._@+-]{0,63}"
+    Description: The single user's name.
+  ExistingBucket:
+    Type: String
+    Default: ""
+    Description: A bucket in this region to serve. Leave it empty for a new one.
+  Prefix:
+    Type: String
+    Default: ""
+    AllowedPattern: "([^/*?]+/)*"
+    Description: The key prefix of the single user's files, ending in a slash. Leave it empty for the whole bucket.
+  KeepVersionsDays:
+    Type: Number
+    Default: 30
+    MinValue: 1
+    Description: How long a new bucket keeps deleted and overwritten files.
+  ScanSchedule:
+    Type: String
+    Default: rate(6 hours)
+    Description: When to scan for outside changes that no event has reported, and for leftovers.
+  RequestsPerSecond:
+    Type: Number
+    Default: 100
+    MinValue: 1
+    Description: The HTTP API's throttle.
+  MaxInstances:
+    Type: Number
+    Default: 0
+    MinValue: 0
+    Description: The most gateways that run at once, which throttles every front door. 0 reserves none, as new accounts require.
+  LogRetentionDays:
+    Type: Number
+    Default: 30
+    AllowedValues: [1, 3, 7, 14, 30, 60, 90, 180, 365]
+  DomainName:
+    Type: String
+    Default: ""
+    Description: A custom domain for http-api or alb. Point a DNS record at the output DomainTarget.
+  CertificateArn:
+    Type: String
+    Default: ""
+    Description: The domain's ACM certificate, in this region.
+  VpcId:
+    Type: String
+    Default: ""
+    Description: The VPC of the alb.
+  SubnetIds:
+    Type: CommaDelimitedList
+    Default: ""
+    Description: Public subnets for the alb, in two zones or more.
+
+Rules:
+  DomainHasCertificate:
+    RuleCondition: !Not [!Equals [!Ref DomainName, ""]]
+    Assertions:
+      - Assert: !Not [!Equals [!Ref CertificateArn, ""]]
+        AssertDescription: A custom domain needs CertificateArn.
+      - Assert: !Not [!Equals [!Ref FrontDoor, function-url]]
+        AssertDescription: A Function URL cannot have a custom domain.
+  AlbIsComplete:
+    RuleCondition: !Equals [!Ref FrontDoor, alb]
+    Assertions:
+      - Assert: !And [!Not [!Equals [!Ref DomainName, ""]], !Not [!Equals [!Ref VpcId, ""]]]
+        AssertDescription: An alb serves only HTTPS, and needs DomainName, CertificateArn, VpcId and SubnetIds.
+  AccountsHaveTheirOwnHomes:
+    RuleCondition: !Equals [!Ref Login, accounts]
+    Assertions:
+      - Assert: !Equals [!Ref Prefix, ""]
+        AssertDescription: Prefix is for a single user. Give each account a home instead.
+
+Conditions:
+  NewBucket: !Equals [!Ref ExistingBucket, ""]
+  SingleUser: !Equals [!Ref Login, single-user]
+  UseHttpApi: !Equals [!Ref FrontDoor, http-api]
+  UseFunctionUrl: !Equals [!Ref FrontDoor, function-url]
+  UseAlb: !Equals [!Ref FrontDoor, alb]
+  UseStream: !Not [!Condition UseFunctionUrl]
+  HasDomain: !Not [!Equals [!Ref DomainName, ""]]
+  HasApiDomain: !And [!Condition UseHttpApi, !Condition HasDomain]
+  Reserves: !Not [!Equals [!Ref MaxInstances, 0]]
+
+Globals:
+  Function:
+    Runtime: provided.al2023
+    Handler: bootstrap
+    Architectures: [arm64]
+    MemorySize: 1024
+    Environment:
+      Variables:
+        BUCKETDAV_BUCKET: !If [NewBucket, !Ref FilesBucket, !Ref ExistingBucket]
+        BUCKETDAV_STATE_BUCKET: !Ref StateBucket
+        BUCKETDAV_PREFIX: !Ref Prefix
+        BUCKETDAV_USER: !If [SingleUser, !Ref UserName, ""]
+        BUCKETDAV_PASSWORD_SECRET: !If [SingleUser, !Ref Password, ""]
+        BUCKETDAV_MAINTENANCE_FUNCTION: !Sub ${AWS::StackName}-maintenance
+        BUCKETDAV_LOG_FORMAT: json
+
+Resources:
+  FilesBucket:
+    Type: AWS::S3::Bucket
+    Condition: NewBucket
+    DeletionPolicy: RetainExceptOnCreate
+    UpdateReplacePolicy: Retain
+    Properties:
+      BucketEncryption:
+        ServerSideEncryptionConfiguration:
+          - ServerSideEncryptionByDefault: {SSEAlgorithm: AES256}
+      PublicAccessBlockConfiguration:
+        {BlockPublicAcls: true, BlockPublicPolicy: true, IgnorePublicAcls: true, RestrictPublicBuckets: true}
+      VersioningConfiguration: {Status: Enabled}
+      NotificationConfiguration:
+        EventBridgeConfiguration: {EventBridgeEnabled: true}
+      LifecycleConfiguration:
+        Rules:
+          - Id: undo-window
+            Status: Enabled
+            NoncurrentVersionExpiration: {NoncurrentDays: !Ref KeepVersionsDays}
+            ExpiredObjectDeleteMarker: true
+            AbortIncompleteMultipartUpload: {DaysAfterInitiation: 7}
+
+  # Unversioned, or it would keep every head. Retained, as accounts and custom properties are only here.
+  StateBucket:
+    Type: AWS::S3::Bucket
+    DeletionPolicy: RetainExceptOnCreate
+    UpdateReplacePolicy: Retain
+    Properties:
+      BucketEncryption:
+        ServerSideEncryptionConfiguration:
+          - ServerSideEncryptionByDefault: {SSEAlgorithm: AES256}
+      PublicAccessBlockConfiguration:
+        {BlockPublicAcls: true, BlockPublicPolicy: true, IgnorePublicAcls: true, RestrictPublicBuckets: true}
+      LifecycleConfiguration:
+        Rules:
+          - Id: dead-uploads
+            Status: Enabled
+            AbortIncompleteMultipartUpload: {DaysAfterInitiation: 7}
+
+  Password:
+    Type: AWS::SecretsManager::Secret
+    Condition: SingleUser
+    Properties:
+      Description: !Sub The password of ${UserName} on ${AWS::StackName}
+      GenerateSecretString: {PasswordLength: 32, ExcludePunctuation: true}
+
+  # Every function may have to heal the manifest or finish another's work, so they need the same access.
+  # It cannot destroy a version, so what it deletes from a versioned bucket can be restored.
+  Role:
+    Type: AWS::IAM::Role
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
+      Policies:
+        - PolicyName: bucketdav
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Sid: FilesBucket
+                Effect: Allow
+                Action: [s3:ListBucket, s3:ListBucketVersions, s3:GetBucketVersioning]
+                Resource: !Sub
+                  - arn:${AWS::Partition}:s3:::${Name}
+                  - Name: !If [NewBucket, !Ref FilesBucket, !Ref ExistingBucket]
+              - Sid: FilesObjects
+                Effect: Allow
+                # The tagging actions are for copies, which carry another tool's tags along.
+                Action: [s3:GetObject, s3:GetObjectVersion, s3:PutObject, s3:DeleteObject, s3:AbortMultipartUpload,
+                         s3:GetObjectTagging, s3:PutObjectTagging]
+                Resource: !Sub
+                  - arn:${AWS::Partition}:s3:::${Name}/${Prefix}*
+                  - Name: !If [NewBucket, !Ref FilesBucket, !Ref ExistingBucket]
+              - Sid: StateBucket
+                Effect: Allow
+                Action: [s3:ListBucket]
+                Resource: !GetAtt StateBucket.Arn
+              - Sid: StateObjects
+                Effect: Allow
+                Action: [s3:GetObject, s3:PutObject, s3:DeleteObject, s3:AbortMultipartUpload]
+                Resource: !Sub ${StateBucket.Arn}/.bucketdav/*
+              - Sid: Maintenance
+                Effect: Allow
+                Action: [lambda:InvokeFunction]
+                Resource: !Sub arn:${AWS::Partition}:lambda:${AWS::Region}:${AWS::AccountId}:function:${AWS::StackName}-maintenance
+              - Sid: Logs
+                Effect: Allow
+                Action: [logs:CreateLogStream, logs:PutLogEvents]
+                Resource: !GetAtt Logs.Arn
+              - !If
+                - SingleUser
+                - Sid: Password
+                  Effect: Allow
+                  Action: [secretsmanager:GetSecretValue]
+                  Resource: !Ref Password
+                - !Ref AWS::NoValue
+
+  Logs:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      RetentionInDays: !Ref LogRetentionDays
+
+  GatewayFunction:
+    Type: AWS::Serverless::Function
+    Metadata: {BuildMethod: makefile}
+    Properties:
+      CodeUri: .
+      Role: !GetAtt Role.Arn
+      LoggingConfig: {LogGroup: !Ref Logs}
+      Timeout: !If [UseFunctionUrl, 300, 29]
+      ReservedConcurrentExecutions: !If [Reserves, !Ref MaxInstances, !Ref AWS::NoValue]
+      Environment:
+        Variables:
+          BUCKETDAV_STREAM_URL: !If [UseStream, !GetAtt StreamUrl.FunctionUrl, ""]
+
+  # The gateway again, behind a streaming URL, for desktops' large downloads. It serves only signed links.
+  StreamFunction:
+    Type: AWS::Serverless::Function
+    Condition: UseStream
+    Metadata: {BuildMethod: makefile}
+    Properties:
+      CodeUri: .
+      Role: !GetAtt Role.Arn
+      LoggingConfig: {LogGroup: !Ref Logs}
+      Timeout: 300
+      MemorySize: 256
+      ReservedConcurrentExecutions: !If [Reserves, !Ref MaxInstances, !Ref AWS::NoValue]
+      Environment:
+        Variables:
+          BUCKETDAV_SIGNED_ONLY: "true"
+
+  MaintenanceFunction:
+    Type: AWS::Serverless::Function
+    Metadata: {BuildMethod: makefile}
+    Properties:
+      FunctionName: !Sub ${AWS::StackName}-maintenance
+      CodeUri: .
+      Role: !GetAtt Role.Arn
+      LoggingConfig: {LogGroup: !Ref Logs}
+      Timeout: 900
+      Events:
+        Scan:
+          Type: Schedule
+          Properties:
+            Schedule: !Ref ScanSchedule
+        OutsideChange:
+          Type: EventBridgeRule
+          Properties:
+            Pattern:
+              source: [aws.s3]
+              detail-type: [Object Created, Object Deleted]
+              detail:
+                bucket:
+                  name: [!If [NewBucket, !Ref FilesBucket, !Ref ExistingBucket]]
+
+  # One streaming URL: the gateway's own if that is the front door, and else the stream function's.
+  StreamUrl:
+    Type: AWS::Lambda::Url
+    Condition: UseStream
+    Properties:
+      TargetFunctionArn: !GetAtt StreamFunction.Arn
+      AuthType: NONE
+      InvokeMode: RESPONSE_STREAM
+
+  GatewayUrl:
+    Type: AWS::Lambda::Url
+    Condition: UseFunctionUrl
+    Properties:
+      TargetFunctionArn: !GetAtt GatewayFunction.Arn
+      AuthType: NONE
+      InvokeMode: RESPONSE_STREAM
+
+  UrlMayBeCalled:
+    Type: AWS::Lambda::Permission
+    Properties:
+      FunctionName: !If [UseStream, !Ref StreamFunction, !Ref GatewayFunction]
+      Action: lambda:InvokeFunctionUrl
+      Principal: "*"
+      FunctionUrlAuthType: NONE
+
+  UrlMayInvoke:
+    Type: AWS::Lambda::Permission
+    Properties:
+      FunctionName: !If [UseStream, !Ref StreamFunction, !Ref GatewayFunction]
+      Action: lambda:InvokeFunction
+      Principal: "*"
+      InvokedViaFunctionUrl: true
+
+  Api:
+    Type: AWS::ApiGatewayV2::Api
+    Condition: UseHttpApi
+    Properties:
+      Name: !Ref AWS::StackName
+      ProtocolType: HTTP
+
+  ApiIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Condition: UseHttpApi
+    Properties:
+      ApiId: !Ref Api
+      IntegrationType: AWS_PROXY
+      IntegrationUri: !GetAtt GatewayFunction.Arn
+      PayloadFormatVersion: "2.0"
+
+  ApiRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: UseHttpApi
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: $default
+      Target: !Sub integrations/${ApiIntegration}
+
+  ApiStage:
+    Type: AWS::ApiGatewayV2::Stage
+    Condition: UseHttpApi
+    Properties:
+      ApiId: !Ref Api
+      StageName: $default
+      AutoDeploy: true
+      DefaultRouteSettings:
+        ThrottlingRateLimit: !Ref RequestsPerSecond
+        ThrottlingBurstLimit: !Ref RequestsPerSecond
+
+  ApiMayInvoke:
+    Type: AWS::Lambda::Permission
+    Condition: UseHttpApi
+    Properties:
+      FunctionName: !Ref GatewayFunction
+      Action: lambda:InvokeFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*
+
+  ApiDomain:
+    Type: AWS::ApiGatewayV2::DomainName
+    Condition: HasApiDomain
+    Properties:
+      DomainName: !Ref DomainName
+      DomainNameConfigurations:
+        - {CertificateArn: !Ref CertificateArn, EndpointType: REGIONAL, SecurityPolicy: TLS_1_2}
+
+  ApiMapping:
+    Type: AWS::ApiGatewayV2::ApiMapping
+    Condition: HasApiDomain
+    Properties:
+      ApiId: !Ref Api
+      DomainName: !Ref ApiDomain
+      Stage: !Ref ApiStage
+
+  AlbSecurityGroup:
+    Type: AWS::EC2::SecurityGroup
+    Condition: UseAlb
+    Properties:
+      GroupDescription: HTTPS to bucketdav
+      VpcId: !Ref VpcId
+      SecurityGroupIngress:
+        - {IpProtocol: tcp, FromPort: 443, ToPort: 443, CidrIp: 0.0.0.0/0}
+
+  Alb:
+    Type: AWS::ElasticLoadBalancingV2::LoadBalancer
+    Condition: UseAlb
+    Properties:
+      Type: application
+      Scheme: internet-facing
+      Subnets: !Ref SubnetIds
+      SecurityGroups: [!Ref AlbSecurityGroup]
+
+  # The target group cannot be named here: it needs this permission before it exists.
+  AlbMayInvoke:
+    Type: AWS::Lambda::Permission
+    Condition: UseAlb
+    Properties:
+      FunctionName: !Ref GatewayFunction
+      Action: lambda:InvokeFunction
+      Principal: elasticloadbalancing.amazonaws.com
+      SourceArn: !Sub arn:${AWS::Partition}:elasticloadbalancing:${AWS::Region}:${AWS::AccountId}:targetgroup/*
+
+  AlbTargets:
+    Type: AWS::ElasticLoadBalancingV2::TargetGroup
+    Condition: UseAlb
+    DependsOn: AlbMayInvoke
+    Properties:
+      TargetType: lambda
+      Targets: [{Id: !GetAtt GatewayFunction.Arn}]
+      TargetGroupAttributes: [{Key: lambda.multi_value_headers.enabled, Value: "true"}]
+
+  AlbListener:
+    Type: AWS::ElasticLoadBalancingV2::Listener
+    Condition: UseAlb
+    Properties:
+      LoadBalancerArn: !Ref Alb
+      Protocol: HTTPS
+      Port: 443
+      SslPolicy: ELBSecurityPolicy-TLS13-1-2-2021-06
+      Certificates: [{CertificateArn: !Ref CertificateArn}]
+      DefaultActions: [{Type: forward, TargetGroupArn: !Ref AlbTargets}]
+
+Outputs:
+  ServerUrl:
+    Description: The server address for desktops, the browser, `bucketdav doctor` and `bucketdav bridge`
+    Value: !If
+      - HasDomain
+      - !Sub https://${DomainName}/
+      - !If [UseHttpApi, !Sub "${Api.ApiEndpoint}/", !If [UseFunctionUrl, !GetAtt GatewayUrl.FunctionUrl, ""]]
+  WebDavUrl:
+    Condition: SingleUser
+    Description: The address for rclone and other WebDAV clients
+    Value: !Sub
+      - ${Server}remote.php/dav/files/${UserName}/
+      - Server: !If
+          - HasDomain
+          - !Sub https://${DomainName}/
+          - !If [UseHttpApi, !Sub "${Api.ApiEndpoint}/", !If [UseFunctionUrl, !GetAtt GatewayUrl.FunctionUrl, ""]]
+  User:
+    Condition: SingleUser
+    Value: !Ref UserName
+  PasswordCommand:
+    Condition: SingleUser
+    Description: Prints the password
+    Value: !Sub aws secretsmanager get-secret-value --region ${AWS::Region} --secret-id ${Password} --query SecretString --output text
+  CommandFlags:
+    Description: For `bucketdav user`, `scan`, `versions` and `restore`
+    Value: !Sub
+      - --bucket ${Name} --state-bucket ${StateBucket}
+      - Name: !If [NewBucket, !Ref FilesBucket, !Ref ExistingBucket]
+  DomainTarget:
+    Condition: HasDomain
+    Description: What the custom domain's DNS record must point at
+    Value: !If [HasApiDomain, !GetAtt ApiDomain.RegionalDomainName, !If [UseAlb, !GetAtt Alb.DNSName, ""]]
