@@ -32,8 +32,10 @@ fuzz:
 		done; \
 	done
 
+BENCH ?= .
 bench:
-	go run ./bench $(BENCH)
+	$(INSTALL) minio rclone
+	BUCKETDAV_TEST_STRICT=1 BUCKETDAV_TEST_STORE=minio go test ./bench -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 60m
 
 dist:
 	for platform in $(PLATFORMS); do \

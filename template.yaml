@@ -270,7 +270,7 @@ Resources:
                 bucket:
                   name: [!If [NewBucket, !Ref FilesBucket, !Ref ExistingBucket]]
 
-  # One streaming URL: the gateway's own if that is the front door, and else the stream function's.
+  # There is one Function URL: the gateway's if that is the front door, and else the stream function's.
   StreamUrl:
     Type: AWS::Lambda::Url
     Condition: UseStream
@@ -350,6 +350,7 @@ Resources:
   ApiDomain:
     Type: AWS::ApiGatewayV2::DomainName
     Condition: HasApiDomain
+    Metadata: {cfn-lint: {config: {ignore_checks: [W1030]}}} # the empty default never gets here
     Properties:
       DomainName: !Ref DomainName
       DomainNameConfigurations:
@@ -366,6 +367,7 @@ Resources:
   AlbSecurityGroup:
     Type: AWS::EC2::SecurityGroup
     Condition: UseAlb
+    Metadata: {cfn-lint: {config: {ignore_checks: [W1030]}}} # the empty default never gets here
     Properties:
       GroupDescription: HTTPS to bucketdav
       VpcId: !Ref VpcId
@@ -375,6 +377,7 @@ Resources:
   Alb:
     Type: AWS::ElasticLoadBalancingV2::LoadBalancer
     Condition: UseAlb
+    Metadata: {cfn-lint: {config: {ignore_checks: [W1030]}}} # the empty default never gets here
     Properties:
       Type: application
       Scheme: internet-facing
@@ -403,6 +406,7 @@ Resources:
   AlbListener:
     Type: AWS::ElasticLoadBalancingV2::Listener
     Condition: UseAlb
+    Metadata: {cfn-lint: {config: {ignore_checks: [W1030]}}} # the empty default never gets here
     Properties:
       LoadBalancerArn: !Ref Alb
       Protocol: HTTPS

@@ -52,6 +52,9 @@ func (o *options) startStore(ctx context.Context) (store devstore.Store, stop fu
 	if o.store != "embedded" && o.store != "minio" {
 		return store, nil, fmt.Errorf("the store %q is not embedded, minio or a URL", o.store)
 	}
+	if o.versioning && o.store == "embedded" {
+		return store, nil, errors.New("the embedded store keeps no versions; add --store minio")
+	}
 	secret, err := o.secret("s3-secret")
 	if err == nil {
 		store, err = devstore.Local("localdev", secret)

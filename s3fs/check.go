@@ -57,7 +57,14 @@ func probe(ctx context.Context, b *bucket.Bucket) error {
 			}
 		})
 	}
-	return errors.Join(tries.Wait(), b.Delete(ctx, bucket.Source{Key: key}))
+	if err := errors.Join(tries.Wait(), b.Delete(ctx, bucket.Source{Key: key})); err != nil {
+		return err
+	}
+	// Some stores take a deleted key of a versioned bucket to exist.
+	if _, err := put("third", bucket.Condition{Absent: true}); errors.Is(err, bucket.ErrPrecondition) {
+		return errUnconditional
+	}
+	return b.Delete(ctx, bucket.Source{Key: key})
 }
 
 func explain(b *bucket.Bucket, err error) error {

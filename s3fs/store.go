@@ -99,7 +99,7 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 	}
 	s.homeConfig = home.Config{
 		Data: data, Memory: object.NewMemory(cmp.Or(config.UploadMemory, 128<<20)), Calls: home.NewCalls(),
-		CopyLimit: bucket.MaxCopySize, Lease: 10 * time.Second, CheckInterval: cmp.Or(config.CheckInterval, time.Minute),
+		Limits: object.DefaultLimits, Lease: 10 * time.Second, CheckInterval: cmp.Or(config.CheckInterval, time.Minute),
 		KeepForeign: config.KeepForeign, Defer: config.Defer,
 		Journal: journal.Config{
 			Bucket: data.Sibling(cmp.Or(config.StateBucket, config.Bucket)), Cache: journal.NewCache(cmp.Or(config.CacheEntries, 120_000)),

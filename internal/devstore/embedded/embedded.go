@@ -4,7 +4,6 @@ package embedded
 
 import (
 	"context"
-	"errors"
 	"os"
 	"path/filepath"
 
@@ -21,11 +20,12 @@ func Run(ctx context.Context, store devstore.Store, dir string) error {
 	if err != nil {
 		return err
 	}
-	buckets, versions := filepath.Join(dir, "buckets"), filepath.Join(dir, "versions")
-	if err := errors.Join(os.MkdirAll(buckets, 0o750), os.MkdirAll(versions, 0o750)); err != nil {
+	buckets := filepath.Join(dir, "buckets")
+	if err := os.MkdirAll(buckets, 0o750); err != nil {
 		return err
 	}
-	options := posix.PosixOpts{VersioningDir: versions, Concurrency: 512, CopyObjectThreshold: 5 << 30}
+	// No versioning: with it, versitygw refuses to create a key that has been deleted.
+	options := posix.PosixOpts{Concurrency: 512, CopyObjectThreshold: 5 << 30}
 	var metadata meta.MetadataStorer = meta.XattrMeta{}
 	if (meta.XattrMeta{}).Test(buckets) != nil {
 		options.SideCarDir = filepath.Join(dir, "metadata")

@@ -35,9 +35,10 @@ const (
 
 // Bucket is one bucket of a store.
 type Bucket struct {
-	client *s3.Client
-	name   string
-	onCall func(operation string)
+	client     *s3.Client
+	name       string
+	onCall     func(operation string)
+	withoutTLS bool
 }
 
 // Options shape the connection to a store.
@@ -69,12 +70,14 @@ func New(config aws.Config, name string, options Options) *Bucket {
 	if onCall == nil {
 		onCall = func(string) {}
 	}
-	return &Bucket{client: client, name: name, onCall: onCall}
+	return &Bucket{client: client, name: name, onCall: onCall, withoutTLS: strings.HasPrefix(options.Endpoint, "http:")}
 }
 
 // Sibling returns another bucket of the same store.
 func (b *Bucket) Sibling(name string) *Bucket {
-	return &Bucket{client: b.client, name: name, onCall: b.onCall}
+	sibling := *b
+	sibling.name = name
+	return &sibling
 }
 
 // Name returns the bucket's name.

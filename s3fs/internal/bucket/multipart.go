@@ -3,9 +3,13 @@ package bucket
 import (
 	"bytes"
 	"context"
+	"encoding/base64"
+	"encoding/binary"
 	"errors"
+	"hash/crc32"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
+	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 
@@ -45,10 +49,15 @@ func partNumber(index int) *int32 { return aws.Int32(int32(min(index, MaxParts))
 // PutPart uploads one part, and returns its ETag.
 func (b *Bucket) PutPart(ctx context.Context, upload Multipart, index int, body []byte) (string, error) {
 	c := call{operation: "UploadPart", key: upload.Key, timeout: sending(len(body))}
+	// Without TLS to guard a part, the SDK would hash it with SHA-256. A CRC finds damage at a fraction of the cost.
+	var crc *string
+	if b.withoutTLS {
+		crc = aws.String(base64.StdEncoding.EncodeToString(binary.BigEndian.AppendUint32(nil, crc32.ChecksumIEEE(body))))
+	}
 	return retry(ctx, b, c, func(ctx context.Context) (string, error) {
 		out, err := b.client.UploadPart(ctx, &s3.UploadPartInput{
-			Bucket: &b.name, Key: &upload.Key, UploadId: &upload.ID, PartNumber: partNumber(index), Body: bytes.NewReader(body),
-		})
+			Bucket: &b.name, Key: &upload.Key, UploadId: &upload.ID, PartNumber: partNumber(index), Body: bytes.NewReader(body), ChecksumCRC32: crc,
+		}, s3.WithAPIOptions(v4.SwapComputePayloadSHA256ForUnsignedPayloadMiddleware))
 		if err != nil {
 			return "", err
 		}

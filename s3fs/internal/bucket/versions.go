@@ -3,12 +3,17 @@ package bucket
 import (
 	"cmp"
 	"context"
+	"errors"
 	"iter"
+	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
+	awsmiddleware "github.com/aws/aws-sdk-go-v2/aws/middleware"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/s3/types"
+	smithyhttp "github.com/aws/smithy-go/transport/http"
 )
 
 // Versioned reports whether the bucket keeps versions, or once did.
@@ -64,4 +69,23 @@ func newestFirst(a, b Listed) int {
 		return 1
 	}
 	return b.Modified.Compare(a.Modified)
+}
+
+// Shadows reports whether a key hides from listings all keys that go on from it with a
+// slash. On MinIO any object does, even one that is deleted but still has versions.
+func (b *Bucket) Shadows(ctx context.Context, key string) (bool, error) {
+	var header http.Header
+	_, err := retry(ctx, b, call{operation: opHead, key: key, timeout: quick}, func(ctx context.Context) (*s3.HeadObjectOutput, error) {
+		out, err := b.client.HeadObject(ctx, &s3.HeadObjectInput{Bucket: &b.name, Key: &key})
+		if failed, ok := errors.AsType[*smithyhttp.ResponseError](err); ok && failed.Response != nil {
+			header = failed.Response.Header
+		} else if err == nil {
+			header = awsmiddleware.GetRawResponse(out.ResultMetadata).(*smithyhttp.Response).Header
+		}
+		return out, err
+	})
+	if err != nil && !errors.Is(err, ErrNotFound) {
+		return false, err
+	}
+	return strings.HasPrefix(header.Get("Server"), "MinIO") && (err == nil || header.Get("X-Amz-Delete-Marker") == "true"), nil
 }

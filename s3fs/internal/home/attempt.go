@@ -45,6 +45,16 @@ func (h *Home) read(ctx context.Context, within scope, ask func(*manifest.State)
 	})
 }
 
+// precheck is read for a check that a commit will repeat: only a refusal needs a current view.
+func (h *Home) precheck(ctx context.Context, within scope, check func(*manifest.State) error) error {
+	if h.journal.Warm() {
+		if state, err := h.journal.Cached(ctx); err == nil && check(state) == nil {
+			return nil
+		}
+	}
+	return h.read(ctx, within, check)
+}
+
 // change commits a change that needs no other job on its paths, and may record a job with the id given.
 func (h *Home) change(ctx context.Context, path, from drive.Path, conditions drive.Conditions, change func(*manifest.State, manifest.Token) error) error {
 	a := h.attempt()

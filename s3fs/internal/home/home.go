@@ -12,6 +12,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"math"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -34,8 +35,7 @@ type Config struct {
 	Data    *bucket.Bucket
 	Journal journal.Config
 	Memory  *object.Memory
-	// CopyLimit is the largest object that one request copies.
-	CopyLimit int64
+	object.Limits
 	// Lease is how long a job stays its holder's without being renewed.
 	Lease time.Duration
 	// CheckInterval is the least time between two checks of a folder that is opened.
@@ -67,7 +67,8 @@ type shared struct {
 
 	checked    *lru.Cache[manifest.Token, time.Time] // when each folder, by id, was last checked
 	checking   turns
-	publishing atomic.Int64 // Puts between their claim and their outcome
+	making     turns
+	idleFlush  *time.Timer
 	deferredAt atomic.Int64
 }
 
@@ -77,14 +78,16 @@ func New(config Config, prefix string) *Home {
 	statePrefix := drive.StateFolder + "/homes/" + manifest.Derive("home", prefix).String() + "/"
 	checked, _ := lru.New[manifest.Token, time.Time](1 << 16) // fails only for a size below 1
 	log := config.Journal.Log.With("home", prefix)
-	return &Home{shared: &shared{
+	h := &Home{shared: &shared{
 		Config: config, prefix: prefix, statePrefix: statePrefix, checked: checked, log: log,
 		journal: journal.New(config.Journal, prefix, statePrefix),
 		objects: &object.Store{
-			Bucket: config.Data, Memory: config.Memory, CopyLimit: config.CopyLimit, Log: log,
+			Bucket: config.Data, Memory: config.Memory, Limits: config.Limits, Log: log,
 			Notes: config.Journal.Bucket, NotePrefix: statePrefix + "multipart/",
 		},
 	}}
+	h.idleFlush = time.AfterFunc(math.MaxInt64, func() { h.logFailure(context.Background(), "store outcomes", h.journal.Flush(context.Background())) })
+	return h
 }
 
 // WithQuota returns a handle whose writes keep the home within so many bytes; 0 is no limit.

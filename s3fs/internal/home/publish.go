@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
@@ -39,13 +40,13 @@ func (h *Home) claim(ctx context.Context, path drive.Path, draft *object.Draft, 
 	id := manifest.NewToken()
 	paths := append(manifest.Watched(conditions), path)
 	err = h.attempt().run(ctx, func() error {
-		h.publishing.Add(1)
-		err := h.journal.Commit(ctx, func(state *manifest.State) error {
+		return h.journal.Commit(ctx, func(state *manifest.State) error {
 			job = manifest.Job{}
-			if err := state.Free(id, paths...); err != nil {
-				return err
-			}
 			old, entry, err := plan(state)
+			// A folder that exists stays so, whatever is being written into it.
+			if busy := state.Free(id, paths...); busy != nil && !errors.Is(err, drive.ErrExists) {
+				return busy
+			}
 			if err != nil {
 				return err
 			}
@@ -60,10 +61,6 @@ func (h *Home) claim(ctx context.Context, path drive.Path, draft *object.Draft, 
 			})
 			return nil
 		})
-		if err != nil || job.ID == 0 {
-			h.publishing.Add(-1)
-		}
-		return err
 	})
 	if err != nil && job.ID != 0 {
 		h.journal.Learn(id, manifest.Outcome{Unchanged: true}) // in case the claim was stored after all
@@ -85,12 +82,7 @@ func (h *Home) landAndSettle(ctx context.Context, job manifest.Job, draft *objec
 	if known {
 		h.journal.Learn(job.ID, outcome)
 	}
-	// Readers find a landed object through its job, so its outcome can ride on a later commit:
-	// that of another write in flight here or, where instances compete for the head, the next one.
-	othersInFlight := h.publishing.Add(-1) > 0
-	commitsAreDear := h.quota > 0 || h.journal.Contended()
-	plain := err == nil && !job.Restamp && outcome.HoldUntil.IsZero()
-	if !known || plain && (othersInFlight || commitsAreDear && h.journal.Unstored() == 1) {
+	if !known || err == nil && !job.Restamp && outcome.HoldUntil.IsZero() && h.leaveToNextCommit() {
 		return err
 	}
 	flushErr := h.journal.Flush(ctx)
@@ -100,6 +92,19 @@ func (h *Home) landAndSettle(ctx context.Context, job manifest.Job, draft *objec
 	}
 	return err
 }
+
+// leaveToNextCommit reports whether to answer a write before its outcome is stored. That is
+// safe, as readers find a landed object through its job, but costs each of them a look at it.
+func (h *Home) leaveToNextCommit() bool {
+	if h.journal.Crowded() { // which a function, taking one request at a time, never is
+		h.idleFlush.Reset(idleFlushAfter)
+		return true
+	}
+	return (h.quota > 0 || h.journal.Contended()) && h.journal.Unstored() == 1
+}
+
+// idleFlushAfter is when the outcomes of a burst's last writes are stored.
+const idleFlushAfter = 60 * time.Millisecond
 
 // finishStamp runs the Stamp that a settled Put has turned into.
 func (h *Home) finishStamp(ctx context.Context, put manifest.Job) error {

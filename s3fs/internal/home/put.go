@@ -17,7 +17,7 @@ import (
 // Put implements drive.Writer.
 func (h *Home) Put(ctx context.Context, path drive.Path, body io.Reader, write drive.Write) (drive.Result, error) {
 	// The claim checks everything again, so a small body is not worth a round trip here.
-	admission, err := h.admit(ctx, path, write, h.quota > 0 || write.Size > object.PartSize)
+	admission, err := h.admit(ctx, path, write, h.quota > 0 || write.Size > h.PutLimit)
 	if err != nil {
 		return drive.Result{}, err
 	}
@@ -67,16 +67,14 @@ func (h *Home) admit(ctx context.Context, path drive.Path, write drive.Write, fr
 		}
 		return nil
 	}
-	if !fresh && h.journal.Warm() {
-		if state, err := h.journal.Cached(ctx); err == nil && ask(state) == nil {
-			return admission, nil
-		}
-	}
-	within := nameAt(path)
+	within, read := nameAt(path), h.precheck
 	if h.quota > 0 || len(write.Conditions.If) > 0 {
 		within = treeAt(drive.Root)
 	}
-	err = h.read(ctx, within, ask)
+	if fresh {
+		read = h.read
+	}
+	err = read(ctx, within, ask)
 	return admission, err
 }
 
@@ -146,10 +144,19 @@ func (h *Home) Mkdir(ctx context.Context, path drive.Path, modTime time.Time, co
 		}
 		return err
 	}
-	// Clients make a file's folder before each upload, so "exists" must be cheap, and wait for no job.
-	if err := h.read(ctx, nameAt(path), vacant); err != nil {
+	// Clients make a file's folder before each upload, several at once, so "exists" must be cheap.
+	if err := h.precheck(ctx, nameAt(path), vacant); err != nil {
 		return drive.Info{}, err
 	}
+	release, waited, err := h.making.take(ctx, path)
+	if err != nil {
+		return drive.Info{}, err
+	}
+	if waited {
+		release()
+		return h.Mkdir(ctx, path, modTime, conditions)
+	}
+	defer release()
 	// A marker's condition cannot see another tool's file or unmarked folder of that name.
 	if _, err := h.probe(ctx, path, nil); err != nil {
 		return drive.Info{}, err

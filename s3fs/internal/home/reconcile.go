@@ -3,6 +3,8 @@ package home
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -44,6 +46,9 @@ type reconciled struct {
 func (h *Home) reconcile(ctx context.Context, state *manifest.State, path drive.Path, folder *manifest.Entry, survey *survey) (result reconciled, err error) {
 	began := h.Now()
 	sightings, marker, err := h.sight(ctx, state, path, folder, survey)
+	if err == nil && len(sightings) == 0 && folder.Folder.Unindexed && path != drive.Root {
+		err = h.confirmEmpty(ctx, path)
+	}
 	if err != nil {
 		return result, err
 	}
@@ -72,6 +77,17 @@ func (h *Home) reconcile(ctx context.Context, state *manifest.State, path drive.
 		}
 	}
 	return result, nil
+}
+
+var errShadowed = errors.New("MinIO cannot list this folder while a file of the same name has any version; remove those with `mc rm --versions`")
+
+// confirmEmpty keeps a folder that the store cannot list from being indexed as empty, which clients would take for deletions.
+func (h *Home) confirmEmpty(ctx context.Context, path drive.Path) error {
+	shadowed, err := h.Data.Shadows(ctx, h.Key(path))
+	if shadowed {
+		return fmt.Errorf("%w: %q: %w", drive.ErrLimit, "/"+path, errShadowed)
+	}
+	return err
 }
 
 // sight lists a folder in the bucket and in the manifest, and pairs the names, in order.

@@ -142,6 +142,10 @@ func (h *Home) surveyFolder(ctx context.Context, state *manifest.State, path dri
 		return slices.DeleteFunc(children, (*manifest.Entry).IsFile), err
 	}
 	result, err := h.reconcile(ctx, state, path, folder, s)
+	if errors.Is(err, errShadowed) && !s.unindexedOnly {
+		s.report(drive.Finding{Kind: drive.Unusable, Key: h.folderKey(path), Detail: errShadowed.Error()})
+		return nil, nil
+	}
 	if err == nil && s.Verify {
 		err = h.verifyFolder(ctx, path, s)
 	}

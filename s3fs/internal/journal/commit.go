@@ -39,6 +39,9 @@ func (j *Journal) Commit(ctx context.Context, change Change) error {
 	r := &request{change: change, done: make(chan struct{})}
 	j.mu.Lock()
 	j.queue = append(j.queue, r)
+	if len(j.queue) > 1 || len(j.leading) > 0 {
+		j.crowdedAt = time.Now()
+	}
 	j.mu.Unlock()
 
 	select {

@@ -27,6 +27,9 @@ const (
 	maxReads = 8
 	// contendedFor is how long another instance's commit suggests that more will come.
 	contendedFor = 5 * time.Second
+	crowdedFor   = 500 * time.Millisecond
+	// maxReadWait keeps a silent store from making a queue of slow failures.
+	maxReadWait = time.Second
 )
 
 // Config is what the journals of one store share.
@@ -56,6 +59,7 @@ type Journal struct {
 	readsBegun uint64
 	newestRead uint64 // the number of the latest-begun read that has ended
 	queue      []*request
+	crowdedAt  time.Time // when a change last had to wait for another
 }
 
 // snapshot is a head as stored. An empty etag means that there is no object yet.
@@ -118,6 +122,13 @@ func (j *Journal) Contended() bool {
 	return time.Since(j.foreignAt) < contendedFor
 }
 
+// Crowded reports whether this instance has just had several changes to commit at once.
+func (j *Journal) Crowded() bool {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return time.Since(j.crowdedAt) < crowdedFor
+}
+
 func (j *Journal) last() *snapshot {
 	j.mu.Lock()
 	defer j.mu.Unlock()
@@ -155,7 +166,7 @@ func (j *Journal) refresh(ctx context.Context) (*snapshot, error) {
 	select {
 	case j.reading <- struct{}{}:
 		defer func() { <-j.reading }()
-	case <-time.After(maxReadWait): // a silent store must not make a queue of slow failures
+	case <-time.After(maxReadWait):
 	case <-ctx.Done():
 		return nil, context.Cause(ctx)
 	}
@@ -179,8 +190,6 @@ func (j *Journal) refresh(ctx context.Context) (*snapshot, error) {
 	j.newestRead = max(j.newestRead, number)
 	return j.install(known, snap), nil
 }
-
-const maxReadWait = time.Second
 
 func (j *Journal) fetch(ctx context.Context, known *snapshot) (*snapshot, error) {
 	var knownETag string

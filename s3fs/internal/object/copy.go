@@ -61,7 +61,7 @@ func (s *Store) copyParts(ctx context.Context, source bucket.Source, size int64,
 // Duplicate returns a draft with the content of an object, whose checksums the label knows as far as anybody does.
 func (s *Store) Duplicate(ctx context.Context, source bucket.Source, size int64, key string, label Label) (draft *Draft, err error) {
 	attributes := label.Attributes(key, nil)
-	if size > PartSize {
+	if size > s.PutLimit {
 		if draft, err = s.copyParts(ctx, source, size, key, attributes); err == nil {
 			draft.Label, draft.Sums = label, label.Sums
 		}

@@ -52,7 +52,7 @@ func File(o bucket.Object, known *manifest.Entry, fallbackID manifest.Token) *ma
 		}
 	}
 	if !sealed || stale {
-		entry.ETag = manifest.Derive("etag", o.ETag, o.VersionID, formatMtime(label.ModTime), strconv.FormatInt(o.Modified.Unix(), 10))
+		entry.ETag = manifest.Derive("etag", o.Key, o.ETag, o.VersionID, formatMtime(label.ModTime), strconv.FormatInt(o.Modified.Unix(), 10))
 	}
 	if sameContent {
 		entry.Sums = known.Sums.Or(entry.Sums)

@@ -10,6 +10,12 @@ import (
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
+// Limits are the largest objects that one request uploads, and copies. Larger ones take a multipart upload.
+type Limits struct{ PutLimit, CopyLimit int64 }
+
+// DefaultLimits are lowered only by tests.
+var DefaultLimits = Limits{PutLimit: PartSize, CopyLimit: bucket.MaxCopySize}
+
 // Store makes objects in one bucket.
 type Store struct {
 	Bucket *bucket.Bucket
@@ -17,9 +23,8 @@ type Store struct {
 	// Notes and NotePrefix say where multipart uploads are noted.
 	Notes      *bucket.Bucket
 	NotePrefix string
-	// CopyLimit is the largest object that one request copies.
-	CopyLimit int64
-	Log       *slog.Logger
+	Limits
+	Log *slog.Logger
 }
 
 // Draft is content that is ready to become an object, and that no reader can see yet.

@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// PartSize is the usual part, and the largest body that goes up in one request.
+	// PartSize is the usual part.
 	PartSize = 8 << 20
 	// MaxSize is S3's largest object.
 	MaxSize = 5 << 40

@@ -28,7 +28,7 @@ func (s *Store) Receive(ctx context.Context, key string, body io.Reader, size in
 // Read is Receive for content that comes from the store, whose failures are not the client's.
 func (s *Store) Read(ctx context.Context, key string, body io.Reader, size int64, attributes bucket.Attributes) (*Draft, error) {
 	var first *part
-	if size <= PartSize {
+	if size <= s.PutLimit {
 		room := size + 1 // the spare byte makes the read go on to the end, where errors show
 		if size == drive.Unknown || size == PartSize {
 			room = PartSize

@@ -139,7 +139,7 @@ func (e *Engine) assembleEarly(ctx context.Context, s *session, waiting []chunk)
 		available := s.Assembly.Cursor.over(waiting, s.Plan).Offset
 		end := wholeParts(s, available)
 		// A file of one part goes up in one request at the end.
-		if end == s.Assembly.Size || available <= object.PartSize {
+		if end == s.Assembly.Size || available <= e.staged.PutLimit {
 			return nil
 		}
 		switch {

@@ -17,9 +17,7 @@ const cleanInline = 32
 func (e *Engine) conclude(ctx context.Context, s *session, r *receipt, chunks []chunk) {
 	_, err := bucket.Save(ctx, e.state, e.receiptKey(s.name), r, bucket.Condition{})
 	if err == nil {
-		if current, loadErr := e.reload(ctx, s); loadErr == nil {
-			err = e.end(ctx, s.name, current)
-		}
+		err = e.end(ctx, s.name, s)
 	}
 	if err == nil && len(chunks) <= cleanInline {
 		err = e.deleteUnder(ctx, e.generationPrefix(s))
@@ -34,6 +32,15 @@ func (e *Engine) conclude(ctx context.Context, s *session, r *receipt, chunks []
 
 // end removes a session, which is nil if it cannot be read, and its multipart upload.
 func (e *Engine) end(ctx context.Context, name string, s *session) error {
+	if s != nil && !s.Closed {
+		err := e.update(ctx, s, func(current *session) { current.Closed, s = true, current })
+		if errors.Is(err, errUnknown) {
+			return nil // another request is ending it
+		}
+		if err != nil {
+			return err
+		}
+	}
 	if s != nil {
 		if err := e.abort(ctx, &s.Assembly); err != nil {
 			return err

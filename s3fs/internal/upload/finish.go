@@ -125,7 +125,7 @@ func (e *Engine) update(ctx context.Context, s *session, change func(*session)) 
 
 func (e *Engine) reload(ctx context.Context, s *session) (*session, error) {
 	current, err := e.load(ctx, s.name)
-	if err == nil && current.Generation != s.Generation {
+	if err == nil && (current.Closed || current.Generation != s.Generation) {
 		err = errUnknown
 	}
 	return current, err
@@ -186,7 +186,7 @@ func (e *Engine) publish(ctx context.Context, s *session, step lastStep, chunks 
 	label.ETag = s.Generation
 
 	var draft *object.Draft
-	if write.Size <= object.PartSize {
+	if write.Size <= e.staged.PutLimit {
 		reader := e.read(ctx, pieces(chunks, 0, 0, write.Size))
 		defer func() { _ = reader.Close() }()
 		if draft, err = e.home.Objects().Read(ctx, key, reader, write.Size, label.Attributes(key, nil)); err == nil {

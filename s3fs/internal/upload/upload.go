@@ -61,6 +61,8 @@ type session struct {
 	Echo     *receipt  `json:"echo,omitempty"`
 	Deferred *lastStep `json:"deferred,omitempty"`
 	Failure  string    `json:"failure,omitempty"`
+	// Closed comes before deletion, so that no request that is still running starts an assembly that nothing names.
+	Closed bool `json:"closed,omitempty"`
 
 	name, etag string
 }
@@ -123,7 +125,7 @@ func (e *Engine) open(ctx context.Context, name string) (*session, []chunk, erro
 		return nil, nil, err
 	}
 	waiting, err := e.waiting(ctx, s)
-	if err == nil && !e.expires(s, waiting).After(e.home.Now()) {
+	if err == nil && (s.Closed || !e.expires(s, waiting).After(e.home.Now())) {
 		err = errUnknown
 	}
 	return s, waiting, err

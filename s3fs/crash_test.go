@@ -1,0 +1,309 @@
+package s3fs
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"math/rand/v2"
+	"net/http"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/teststore"
+	"github.com/bucketdav/bucketdav/s3fs/internal/object"
+)
+
+// write is one kind of write, as a change from one tree to another.
+type write struct {
+	name          string
+	before, after tree
+	// outside objects are put into the bucket by another tool, and are part of before.
+	outside tree
+	// prepare runs before the faults begin.
+	prepare, do func(*instance) error
+	// contested is a file that another client writes while the first may still be in flight.
+	contested drive.Path
+	// heavy ones need real parts, and so only run with -long.
+	heavy bool
+}
+
+var (
+	// multipart is past the limits that the crash test sets, and so is uploaded and copied in parts.
+	multipart = strings.Repeat("m", 100)
+	folder    = tree{"d/": "", "d/a": "A", "d/s/": "", "d/s/b": "B"}
+)
+
+func with(trees ...tree) tree {
+	all := tree{}
+	for _, t := range trees {
+		maps.Copy(all, t)
+	}
+	return all
+}
+
+func putting(content string) func(*instance) error {
+	return func(i *instance) error { return failure(i.tryPut(ctx, "f", content, none)) }
+}
+
+func moving(from, to drive.Path) func(*instance) error {
+	return func(i *instance) error { return failure(i.Move(ctx, from, to, drive.Transfer{Overwrite: true})) }
+}
+
+func chunking(plan drive.Plan, chunks ...string) func(*instance) error {
+	return func(i *instance) error {
+		if _, err := i.BeginUpload(ctx, "u", plan); err != nil {
+			return err
+		}
+		for n, chunk := range chunks {
+			if _, err := i.tryChunk("u", fmt.Sprint(n), chunk); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+}
+
+func finishing(i *instance) error { return failure(i.FinishUpload(ctx, "u", "f", unsized)) }
+
+var (
+	moved  = tree{"e/": "", "e/a": "A", "e/s/": "", "e/s/b": "B"}
+	writes = []write{
+		{name: "create", before: tree{}, after: tree{"f": "new"}, do: putting("new"), contested: "f"},
+		{name: "overwrite", before: tree{"f": "old"}, after: tree{"f": "new"}, do: putting("new"), contested: "f"},
+		{name: "same content", before: tree{"f": "old"}, after: tree{"f": "old"}, do: putting("old"), contested: "f"},
+		{name: "large overwrite", before: tree{"f": "old"}, after: tree{"f": multipart}, do: putting(multipart), contested: "f"},
+		{name: "mkdir", before: tree{}, after: tree{"d/": ""}, contested: "d/a", do: func(i *instance) error {
+			return failure(i.Mkdir(ctx, "d", time.Time{}, none))
+		}},
+		{name: "delete file", before: tree{"f": "old"}, after: tree{}, contested: "f", do: func(i *instance) error { return i.Remove(ctx, "f", none) }},
+		{name: "delete tree", before: folder, after: tree{}, contested: "d/a", do: func(i *instance) error { return i.Remove(ctx, "d", none) }},
+		{name: "delete in implied folder", outside: tree{"d/a": "A"}, before: tree{"d/": "", "d/a": "A"}, after: tree{"d/": ""}, contested: "d/a",
+			do: func(i *instance) error { return i.Remove(ctx, "d/a", none) }},
+		{name: "move over file", before: tree{"f": "F", "g": "G"}, after: tree{"g": "F"}, do: moving("f", "g"), contested: "f"},
+		{name: "move large file", before: tree{"f": multipart}, after: tree{"g": multipart}, do: moving("f", "g"), contested: "g"},
+		{name: "move tree", before: folder, after: moved, do: moving("d", "e"), contested: "d/a"},
+		{name: "move tree over tree", before: with(folder, tree{"e/": "", "e/a": "X", "e/y": "Y"}), after: moved, do: moving("d", "e"), contested: "e/a"},
+		{name: "move file over tree", before: with(folder, tree{"f": "F"}), after: tree{"d": "F"}, do: moving("f", "d"), contested: "f"},
+		{name: "copy tree", before: folder, after: with(folder, moved), contested: "d/a", do: func(i *instance) error {
+			return failure(i.Copy(ctx, "d", "e", drive.Transfer{}))
+		}},
+		{name: "set mtime", before: tree{"f": "old"}, after: tree{"f": "old"}, contested: "f", do: func(i *instance) error {
+			return failure(i.Patch(ctx, "f", drive.Patch{ModTime: time.Unix(1e9, 0)}, none))
+		}},
+		{name: "lock a free name", before: tree{}, after: tree{"f": ""}, contested: "g", do: func(i *instance) error {
+			_, _, err := i.Lock(ctx, drive.Lock{Root: "f"}, time.Second, none)
+			return err
+		}},
+		{name: "chunked upload", before: tree{"f": "old"}, after: tree{"f": "onetwo"}, contested: "g", do: func(i *instance) error {
+			if err := chunking(drive.Plan{Write: unsized}, "one", "two")(i); err != nil {
+				return err
+			}
+			return finishing(i)
+		}},
+		{name: "last step in parts", before: tree{"f": "old"}, after: tree{"f": multipart + "end"}, contested: "f",
+			prepare: chunking(drive.Plan{Target: "f", Write: unsized}, multipart, "end"), do: finishing},
+		{name: "last step from staging", heavy: true, before: tree{"f": "old"}, after: tree{"f": largeB + "end"}, contested: "f",
+			prepare: chunking(drive.Plan{Write: unsized}, largeB, "end"), do: finishing},
+		{name: "chunk that completes a part", heavy: true, before: tree{"f": "old"}, after: tree{"f": "start" + largeB}, contested: "g",
+			prepare: chunking(drive.Plan{Target: "f", Write: unsized}, "start"), do: func(i *instance) error {
+				if _, err := i.tryChunk("u", "1", largeB); err != nil {
+					return err
+				}
+				return finishing(i)
+			}},
+	}
+)
+
+// way is what happens to one call. After a crash, the instance makes no further one.
+type way struct {
+	name  string
+	crash bool
+	// hit may return a function that delivers the call late.
+	hit func(teststore.Call) (*http.Response, func(), error)
+}
+
+func lose(c teststore.Call) (*http.Response, func(), error) {
+	c.Hold()()
+	return nil, nil, io.ErrUnexpectedEOF
+}
+
+func delay(c teststore.Call) (*http.Response, func(), error) {
+	return nil, c.Hold(), io.ErrUnexpectedEOF
+}
+
+func refusing(status int, code string) func(teststore.Call) (*http.Response, func(), error) {
+	return func(c teststore.Call) (*http.Response, func(), error) {
+		if c.Operation == "DeleteObjects" && status == http.StatusInternalServerError {
+			return failOneKey(c)
+		}
+		reply, err := c.Refuse(status, code)
+		return reply, nil, err
+	}
+}
+
+// failOneKey answers a batch delete with a 200 that reports a failure for each of its keys.
+func failOneKey(c teststore.Call) (*http.Response, func(), error) {
+	body, _ := io.ReadAll(c.Body)
+	result := "<DeleteResult>"
+	for _, rest := range strings.Split(string(body), "<Key>")[1:] {
+		key, _, _ := strings.Cut(rest, "</Key>")
+		result += "<Error><Key>" + key + "</Key><Code>InternalError</Code></Error>"
+	}
+	reply, err := c.Reply(http.StatusOK, result+"</DeleteResult>")
+	return reply, nil, err
+}
+
+var (
+	crashes = []way{
+		{"crash: fails", true, refusing(http.StatusInternalServerError, "InternalError")},
+		{"crash: reply lost", true, lose},
+		{"crash: lands late", true, delay},
+	}
+	passingFaults = []way{
+		{"fails once", false, refusing(http.StatusInternalServerError, "InternalError")},
+		{"reply lost once", false, lose},
+		{"lands late once", false, delay},
+		{"409", false, refusing(http.StatusConflict, "ConditionalRequestConflict")},
+		{"SlowDown", false, refusing(http.StatusServiceUnavailable, "SlowDown")},
+	}
+)
+
+func TestCrashAtEveryCall(t *testing.T) {
+	t.Parallel()
+	bucket := teststore.New(t)
+	var points, runs atomic.Int64
+	kinds := 0
+	t.Cleanup(func() { t.Logf("%d kinds of write, %d crash points, %d runs", kinds, points.Load(), runs.Load()) })
+	for index, w := range writes {
+		if w.heavy && !*long {
+			continue
+		}
+		kinds++
+		t.Run(w.name, func(t *testing.T) {
+			t.Parallel()
+			random := rand.New(rand.NewPCG(*seed, uint64(index)))
+			for point, reached := 1, true; reached && !t.Failed(); point++ {
+				ways := append(crashes[:3:3], passingFaults[random.IntN(len(passingFaults))])
+				if *long {
+					ways = append(crashes[:3:3], passingFaults...)
+				}
+				for n, way := range ways {
+					var call teststore.Call
+					t.Run(fmt.Sprint(point, " ", way.name), func(t *testing.T) { call = w.try(t, bucket, point, way) })
+					if call.Request == nil {
+						reached = reached && n > 0
+						break
+					}
+					if runs.Add(1); n == 0 {
+						points.Add(1)
+					}
+					// For a call that changes nothing, the three crashes are one.
+					if n == 0 && !*long && (call.Method == http.MethodGet || call.Method == http.MethodHead) {
+						break
+					}
+				}
+			}
+		})
+	}
+}
+
+// try makes the write with a fault at one of its calls, and returns that call if the write gets so far.
+func (w write) try(t *testing.T, bucket *teststore.Bucket, point int, way way) (hit teststore.Call) {
+	r := rigIn(t, bucket)
+	if r.shape = tiny; !w.heavy {
+		r.limits = object.Limits{PutLimit: 50, CopyLimit: 50}
+	}
+	// As MinIO does, on any store.
+	victim, survivor := r.instance(ignoring("DeleteObject", "CopyObject")), r.instance(ignoring("DeleteObject", "CopyObject"))
+	for name, content := range w.outside {
+		r.Put(r.prefix+name, []byte(content))
+	}
+	if victim.stat(drive.Root); w.outside == nil {
+		victim.make(w.before)
+	}
+	if w.prepare != nil {
+		must(t, w.prepare(victim))
+	}
+
+	var mu sync.Mutex
+	var late func()
+	calls := 0
+	victim.Inject(func(c teststore.Call) (reply *http.Response, err error) {
+		mu.Lock()
+		if calls++; calls == point {
+			defer mu.Unlock()
+			hit = c
+			reply, late, err = way.hit(c)
+			return reply, err
+		}
+		dead := calls > point && way.crash
+		mu.Unlock()
+		if dead {
+			return c.Refuse(http.StatusBadRequest, "Dead")
+		}
+		return c.Send()
+	})
+	err := w.do(victim)
+	if restarts := hit.Operation == "CompleteMultipartUpload" && way.name == "409"; err != nil && !way.crash && !restarts {
+		t.Errorf("one passing fault at %s failed the write: %v", hit.Operation, err)
+	}
+	allowed := []tree{w.after}
+	if err != nil {
+		allowed = append(allowed, w.before)
+	}
+	survivor.wantOneOf("before recovery", allowed)
+
+	// Another client writes to the same place, unless it is made to wait, and only then does the late call land.
+	if survivor.contest(w.contested) {
+		for i, before := range allowed {
+			allowed[i] = with(before, tree{string(w.contested): "contested"})
+		}
+	}
+	if late != nil {
+		late()
+	}
+	r.skip(2 * victim.store.homeConfig.Lease)
+	must(t, survivor.Resume(ctx))
+	r.skip(2 * victim.store.homeConfig.Lease)
+	final := survivor.wantOneOf("after recovery", allowed)
+	r.wantObjects(final)
+	etag := survivor.stat(drive.Root).ETag
+	if report := r.instance().scan(); report.Added+report.Changed+report.Removed > 0 || survivor.stat(drive.Root).ETag != etag {
+		t.Errorf("the manifest disagrees with a fresh scan: %+v", report)
+	}
+	survivor.wantRebuildable()
+	if t.Failed() {
+		t.Logf("the fault was at %s %s, and the write gave: %v", hit.Operation, hit.Key, err)
+	}
+	return hit
+}
+
+func (i *instance) wantOneOf(when string, allowed []tree) tree {
+	i.t.Helper()
+	got := i.tree()
+	for _, want := range allowed {
+		if maps.Equal(got, want) {
+			return got
+		}
+	}
+	i.t.Fatalf("%s the home holds\n%v\nwant one of\n%v", when, got, allowed)
+	return nil
+}
+
+// contest reports whether a write was acknowledged without a long wait.
+func (i *instance) contest(path drive.Path) bool {
+	i.t.Helper()
+	waiting, cancel := context.WithCancel(ctx)
+	defer time.AfterFunc(60*time.Millisecond, cancel).Stop()
+	_, err := i.tryPut(waiting, path, "contested", none)
+	if err != nil && !errors.Is(err, context.Canceled) && !errors.Is(err, drive.ErrNoParent) {
+		i.t.Fatal(err)
+	}
+	return err == nil
+}
