@@ -31,8 +31,13 @@ func Encode[T any](value *T) ([]byte, error) {
 	if err != nil {
 		return nil, fmt.Errorf("encode state: %w", err)
 	}
+	return Seal(data), nil
+}
+
+// Seal wraps a value that is JSON already.
+func Seal(data []byte) []byte {
 	out := fmt.Appendf(make([]byte, 0, len(data)+64), `{"format":%d,"crc32":%d,"data":`, Format, crc32.ChecksumIEEE(data))
-	return append(append(out, data...), '}'), nil
+	return append(append(out, data...), '}')
 }
 
 // Decode unwraps what Encode wrote.

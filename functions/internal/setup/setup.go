@@ -59,7 +59,9 @@ func Open(ctx context.Context, cacheEntries int) (*Function, error) {
 	f.App, err = app.Open(ctx, settings, s3fs.Config{AWS: &f.AWS, CacheEntries: cacheEntries, Defer: func(ctx context.Context, home string) {
 		if err := f.invoke(ctx, maintainer, home); err != nil {
 			f.Log.WarnContext(ctx, "could not invoke the maintenance function; its schedule will finish the work", "cause", err)
+			return
 		}
+		f.Log.InfoContext(ctx, "work is handed to maintenance", "home", home)
 	}})
 	return f, err
 }

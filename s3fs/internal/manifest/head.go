@@ -37,8 +37,11 @@ func (h *Head) Validate() error {
 	}
 	trees := []*Entry{h.Root}
 	for _, job := range h.Jobs {
-		if job.Entry == nil && job.Kind != Hold && job.Kind != Remove {
+		if job.Entry == nil && job.Kind != Hold && (job.Kind != Remove || job.Old == nil) {
 			return fmt.Errorf("%w: a job has no entry", record.ErrDamaged)
+		}
+		if job.Kind != Hold && job.Path == drive.Root {
+			return fmt.Errorf("%w: a job has no path", record.ErrDamaged)
 		}
 		trees = append(trees, job.Entry, job.Old)
 	}

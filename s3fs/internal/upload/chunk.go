@@ -28,8 +28,9 @@ func (e *Engine) PutChunk(ctx context.Context, id string, c drive.Chunk, body io
 	if err == nil {
 		err = e.admitChunk(ctx, s, waiting, c, key, number)
 	}
+	var etag string
 	if err == nil {
-		err = e.storeChunk(ctx, s, c, key, body)
+		etag, err = e.storeChunk(ctx, s, c, key, body)
 	}
 	if err != nil {
 		return drive.Upload{}, err
@@ -38,10 +39,15 @@ func (e *Engine) PutChunk(ctx context.Context, id string, c drive.Chunk, body io
 	if waiting, err = e.waiting(ctx, s); err != nil {
 		return drive.Upload{}, err
 	}
-	if echoed, err := e.echoes(ctx, s, waiting); echoed || err != nil {
-		return e.finished(s.Echo), err
+	if echoed, err := e.echoes(ctx, s, waiting); err != nil {
+		return drive.Upload{}, err
+	} else if echoed {
+		return e.finished(s.Echo), nil
 	}
 	upload := e.describe(s, waiting)
+	if upload.Complete && s.Plan.Count > 0 {
+		return upload, e.noteLast(ctx, s, chunk{name: c.Name, Object: bucket.Object{ETag: etag}})
+	}
 	if err := e.assembleEarly(ctx, s, waiting); err != nil {
 		e.home.Journal.Log.WarnContext(ctx, "left chunks for a later request to assemble", "cause", err)
 	}
@@ -83,7 +89,7 @@ func (e *Engine) admitChunk(ctx context.Context, s *session, waiting []chunk, c 
 	return nil
 }
 
-func (e *Engine) storeChunk(ctx context.Context, s *session, c drive.Chunk, key string, body io.Reader) error {
+func (e *Engine) storeChunk(ctx context.Context, s *session, c drive.Chunk, key string, body io.Reader) (etag string, err error) {
 	var attributes bucket.Attributes
 	if c.Offset != drive.Unknown {
 		attributes.Metadata = map[string]string{offsetKey: strconv.FormatInt(c.Offset, 10)}
@@ -94,18 +100,27 @@ func (e *Engine) storeChunk(ctx context.Context, s *session, c drive.Chunk, key 
 	}
 	draft, err := e.staged.Receive(ctx, key, body, c.Size, attributes)
 	if err != nil {
-		return err
+		return "", err
 	}
 	defer draft.Close(ctx)
 	if s.Plan.Write.Size != drive.Unknown && draft.Size > room {
-		return fmt.Errorf("%w: the chunk ends beyond the declared total of %d bytes", drive.ErrInvalid, s.Plan.Write.Size)
+		return "", fmt.Errorf("%w: the chunk ends beyond the declared total of %d bytes", drive.ErrInvalid, s.Plan.Write.Size)
 	}
 	if s.Plan.Sequential && draft.Size == 0 {
-		return nil // it would take the place of the next
+		return "", nil // it would take the place of the next
 	}
-	_, err = draft.Land(ctx, attributes, bucket.Condition{Absent: s.Plan.Sequential})
+	written, err := draft.Land(ctx, attributes, bucket.Condition{Absent: s.Plan.Sequential})
 	if errors.Is(err, bucket.ErrPrecondition) {
-		return fmt.Errorf("%w: a chunk at %d has just arrived", drive.ErrOffset, c.Offset)
+		return "", fmt.Errorf("%w: a chunk at %d has just arrived", drive.ErrOffset, c.Offset)
+	}
+	return written.ETag, err
+}
+
+// noteLast records the chunk with which a client may repeat the last step.
+func (e *Engine) noteLast(ctx context.Context, s *session, last chunk) error {
+	err := e.update(ctx, s, func(s *session) { s.LastChunks = append(s.LastChunks[max(len(s.LastChunks)-7, 0):], last.tag()) })
+	if errors.Is(err, errUnknown) {
+		return nil // a request beside this one has finished the upload
 	}
 	return err
 }

@@ -5,14 +5,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/checksum"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
 	"github.com/bucketdav/bucketdav/s3fs/internal/journal"
-	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
 
@@ -154,13 +152,9 @@ func (e *Engine) finish(ctx context.Context, s *session, step lastStep) (_ *rece
 	if err != nil {
 		return nil, nil, err
 	}
-	r := &receipt{Generation: s.Generation, Plan: s.Plan, Path: step.Target, Created: result.Created, At: e.home.Now(), File: object.Label{
+	r := &receipt{Generation: s.Generation, Plan: s.Plan, Path: step.Target, Created: result.Created, LastChunks: s.LastChunks, At: e.home.Now(), File: object.Label{
 		ETag: s.Generation, ModTime: result.ModTime, Size: result.Size, Sums: result.Sums,
 	}}
-	if s.Plan.Count > 0 && len(chunks) > 0 {
-		newest := slices.MaxFunc(chunks, func(a, b chunk) int { return a.Modified.Compare(b.Modified) })
-		r.LastChunks = []manifest.Token{newest.tag(), chunks[len(chunks)-1].tag()}
-	}
 	return r, chunks, r.File.ID.UnmarshalText([]byte(result.ID))
 }
 

@@ -57,6 +57,8 @@ type session struct {
 	Plan       drive.Plan     `json:"plan"`
 	Touched    time.Time      `json:"touched"`
 	Assembly   assembly       `json:"assembly,omitzero"`
+	// LastChunks are the tags of the chunks whose requests found a counted upload complete.
+	LastChunks []manifest.Token `json:"lastChunks,omitempty"`
 	// Echo is the receipt of an upload just like this one, of which this may be only a repeated last step.
 	Echo     *receipt  `json:"echo,omitempty"`
 	Deferred *lastStep `json:"deferred,omitempty"`
@@ -69,12 +71,11 @@ type session struct {
 
 // receipt is the state object of a finished upload.
 type receipt struct {
-	Generation manifest.Token `json:"generation"`
-	Plan       drive.Plan     `json:"plan"`
-	Path       drive.Path     `json:"path"`
-	File       object.Label   `json:"file"`
-	Created    bool           `json:"created,omitempty"`
-	// LastChunks are the tags of the chunks that may have come with the last step.
+	Generation manifest.Token   `json:"generation"`
+	Plan       drive.Plan       `json:"plan"`
+	Path       drive.Path       `json:"path"`
+	File       object.Label     `json:"file"`
+	Created    bool             `json:"created,omitempty"`
 	LastChunks []manifest.Token `json:"lastChunks,omitempty"`
 	At         time.Time        `json:"at"`
 }

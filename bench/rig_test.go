@@ -1,0 +1,121 @@
+package bench
+
+import (
+	"fmt"
+	"io"
+	"log"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"os"
+	"regexp"
+	"slices"
+	"strconv"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/testrun"
+	"github.com/bucketdav/bucketdav/internal/teststore"
+)
+
+// latency is about that of S3 from inside its region.
+const latency = 20 * time.Millisecond
+
+func TestMain(m *testing.M) { os.Exit(teststore.Run(m)) }
+
+func must(b *testing.B, err error) {
+	b.Helper()
+	if err != nil {
+		b.Fatal(err)
+	}
+}
+
+// distant is a bucket behind a proxy that delays and counts requests.
+type distant struct {
+	*teststore.Bucket
+	requests, written, commits atomic.Int64
+	// dear counts the requests at S3's higher price.
+	dear atomic.Int64
+}
+
+var headKey = regexp.MustCompile(`/head$`)
+
+func delay(b *testing.B, near *teststore.Bucket) *distant {
+	d := &distant{Bucket: near.For(b)}
+	proxy := &httputil.ReverseProxy{
+		Rewrite:   func(r *httputil.ProxyRequest) { r.Out.URL.Scheme, r.Out.URL.Host = "http", near.Address() },
+		Transport: &http.Transport{MaxIdleConnsPerHost: 256, DisableCompression: true}, ErrorLog: log.New(io.Discard, "", 0),
+		ModifyResponse: func(reply *http.Response) error {
+			if reply.Request.Method == http.MethodPut && reply.StatusCode == http.StatusOK && headKey.MatchString(reply.Request.URL.Path) {
+				d.commits.Add(1)
+			}
+			return nil
+		},
+	}
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		d.requests.Add(1)
+		if r.Method == http.MethodPut || r.Method == http.MethodPost || r.URL.Query().Has("list-type") {
+			d.dear.Add(1)
+		}
+		d.written.Add(max(r.ContentLength, 0))
+		time.Sleep(latency)
+		proxy.ServeHTTP(w, r)
+	}))
+	b.Cleanup(func() {
+		server.CloseClientConnections()
+		server.Close()
+	})
+	d.URL = server.URL
+	return d
+}
+
+func timed(run func()) float64 {
+	began := time.Now()
+	run()
+	return time.Since(began).Seconds()
+}
+
+func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
+
+// measure reports an operation's median time and its mean number of S3 requests.
+func (d *distant) measure(b *testing.B, name string, times int, prepare, run func(n int)) {
+	var seconds []float64
+	var requests int64
+	for n := range times {
+		if prepare != nil {
+			prepare(n)
+		}
+		before := d.requests.Load()
+		seconds = append(seconds, timed(func() { run(n) }))
+		requests += d.requests.Load() - before
+	}
+	b.ReportMetric(1000*median(seconds), name+"-ms")
+	b.ReportMetric(float64(requests)/float64(times), name+"-requests")
+}
+
+// peakMiB returns the most that a running process has had resident, or 0 if it has ended.
+func peakMiB(process *os.Process) float64 {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", process.Pid))
+	match := regexp.MustCompile(`VmHWM:\s+(\d+)`).FindSubmatch(status)
+	if match == nil {
+		return 0
+	}
+	kib, _ := strconv.ParseFloat(string(match[1]), 64)
+	return kib / 1024
+}
+
+func bucketdav(b *testing.B) string { return testrun.Program(b, "cmd/bucketdav") }
+
+// endless repeats a block of noise.
+type endless struct{ at int }
+
+var block = teststore.Noise(1, 1<<20+1)
+
+func (e *endless) Read(p []byte) (int, error) {
+	n := copy(p, block[e.at:])
+	e.at = (e.at + n) % len(block)
+	return n, nil
+}
+
+func noise(size int64) io.Reader { return io.LimitReader(new(endless), size) }

@@ -1,0 +1,86 @@
+package bench
+
+import (
+	"fmt"
+	"os/exec"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/testrun"
+	"github.com/bucketdav/bucketdav/internal/teststore"
+)
+
+// scan reports the time and the peak memory of `bucketdav scan`, with no latency added.
+func scan(b *testing.B, name string, bucket *teststore.Bucket) {
+	cmd := exec.CommandContext(b.Context(), bucketdav(b), "scan")
+	cmd.Env = testrun.Environment(testrun.On(bucket)...)
+	ended, peak := make(chan error), 0.0
+	b.ReportMetric(timed(func() {
+		must(b, cmd.Start())
+		go func() { ended <- cmd.Wait() }()
+		for {
+			select {
+			case err := <-ended:
+				must(b, err)
+				return
+			case <-time.After(20 * time.Millisecond):
+				peak = max(peak, peakMiB(cmd.Process))
+			}
+		}
+	}), name+"-s")
+	b.ReportMetric(peak, name+"-MiB")
+}
+
+// BenchmarkHome has 100 files in each folder, and the folders three levels deep.
+func BenchmarkHome(b *testing.B) {
+	near, seeded := teststore.New(b), 0
+	folder := func(n int) string { return fmt.Sprintf("%d/%d/%d", n%10, n/10%10, n/100) }
+	for _, files := range []int{10_000, 100_000} {
+		b.Run(fmt.Sprint(files), func(b *testing.B) {
+			near := near.For(b)
+			teststore.Each(files-seeded, 16, func(n int) { near.Put(fmt.Sprint(folder((seeded+n)/100), "/", seeded+n), []byte("x")) })
+			seeded = files
+			near.Delete(near.Keys(".bucketdav/")...)
+			scan(b, "first-scan", near)
+			scan(b, "idle-scan", near)
+
+			bucket := delay(b, near)
+			s := testrun.Serve(b, bucket.Bucket, "--no-events", "--check-interval", "1h")
+			put := func(n int) { s.Put(fmt.Sprint(folder(n%20), "/new", files+n), "x") }
+			discover := func(n int) {
+				s.Stat("")
+				parts := strings.Split(folder(n%20), "/")
+				for depth := range len(parts) + 1 {
+					s.List(strings.Join(parts[:depth], "/"))
+				}
+			}
+			for n := range 20 {
+				discover(n)
+			}
+			bucket.measure(b, "poll", 50, nil, func(int) { s.Stat("") })
+			bucket.measure(b, "put", 300, nil, put)
+			bucket.measure(b, "discovery", 20, put, discover)
+		})
+	}
+}
+
+// BenchmarkWideFolder has 50,000 files in one folder.
+func BenchmarkWideFolder(b *testing.B) {
+	near := teststore.New(b)
+	teststore.Each(50_000, 16, func(n int) { near.Put(fmt.Sprintf("wide/IMG_%05d.jpg", n), fmt.Append(nil, n)) })
+	scan(b, "first-scan", near)
+	bucket := delay(b, near)
+	s := testrun.Serve(b, bucket.Bucket, "--no-events", "--check-interval", "1h")
+	const asDesktops = `<d:propfind xmlns:d="DAV:" xmlns:oc="http://owncloud.org/ns"><d:prop><d:resourcetype/><d:getetag/><d:getlastmodified/>` +
+		`<d:getcontentlength/><oc:id/><oc:permissions/><oc:checksums/><oc:downloadURL/><oc:dDC/></d:prop></d:propfind>`
+	list := func(int) { s.Do("PROPFIND", "wide", asDesktops, "Depth", "1").Want(207, "IMG_49999.jpg") }
+	bucket.measure(b, "cold-list", 1, nil, list)
+	bucket.measure(b, "warm-list", 9, nil, list)
+	b.ReportMetric(peakMiB(s.Cmd.Process), "peak-MiB")
+
+	const puts = 600
+	before := bucket.written.Load()
+	bucket.measure(b, "put", puts, nil, func(n int) { s.Put(fmt.Sprintf("wide/IMG_%05d.jpg", n*7919%50_000), "x") })
+	b.ReportMetric(float64(bucket.written.Load()-before)/puts/1000, "put-kB-written")
+}

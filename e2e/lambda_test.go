@@ -1,0 +1,131 @@
+package e2e
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/bucketdav/bucketdav/internal/testdav"
+	"github.com/bucketdav/bucketdav/internal/testrun"
+	"github.com/bucketdav/bucketdav/internal/teststore"
+)
+
+var doors = []string{"http-api", "function-url", "alb", "rest"}
+
+// wantDesktopsToConverge moves large files both ways between the two clients.
+func wantDesktopsToConverge(t *testing.T, server, odd string, variables ...string) {
+	t.Helper()
+	one, two := newDesktop(t, "owncloudcmd", server), newDesktop(t, "nextcloudcmd", server, variables...)
+	one.write("docs/"+odd, "teh note")
+	one.write("docs/big", noise(1, 13_000_000))
+	two.write("film 100%", noise(2, 11_000_001))
+	for range 2 {
+		one.sync()
+		two.sync()
+		one.sync()
+		one.wantSame(two.folder, 3)
+		two.write("docs/"+odd, "the note")
+	}
+}
+
+func TestDirectlyThroughTheHTTPAPI(t *testing.T) {
+	t.Parallel()
+	door := testrun.FrontDoor(t, teststore.New(t), "http-api")
+	wantDesktopsToConverge(t, door.Server, "é 1+1.txt", chunksOf(4<<20)...)
+
+	// litmus sends its login only when challenged, and the door renames the challenge. A proxy that adds the login stands in for a door that does not.
+	wantLitmus(t, withLogin(t, door.Client))
+}
+
+func TestLitmusThroughTheBridge(t *testing.T) {
+	t.Parallel()
+	wantLitmus(t, testrun.Bridge(t, testrun.FrontDoor(t, teststore.New(t), "http-api").Server).Client)
+}
+
+func TestUnconfiguredClientsThroughTheBridgeBehindEveryDoor(t *testing.T) {
+	t.Parallel()
+	for _, door := range doors {
+		t.Run(door, func(t *testing.T) {
+			bridge := testrun.Bridge(t, testrun.FrontDoor(t, teststore.New(t), door, "--refuse-webdav-verbs").Server)
+			wantDesktopsToConverge(t, bridge.Server, "why? é 1+1.txt")
+			wantRcloneRoundTrip(t, bridge.Client, "owncloud")
+		})
+	}
+}
+
+func wantRcloneRoundTrip(t *testing.T, c testdav.Client, vendor string, flags ...string) {
+	t.Helper()
+	local, back := newFolder(t), newFolder(t)
+	local.write("a+b/big 100%", noise(3, 12_000_000))
+	local.write("small", "small")
+	for _, ends := range [][]string{{local.top, "dav:r"}, {"dav:r", back.top}} {
+		testrun.Run(t, testrun.Rclone(t, c, vendor), append([]string{testrun.Client(t, "rclone"), "sync", ends[0], ends[1]}, flags...)...)
+	}
+	back.wantSame(local, 2)
+}
+
+func TestClientsDirectlyBehindTheOtherDoors(t *testing.T) {
+	t.Parallel()
+	for door, chunk := range map[string]int{"http-api": 4 << 20, "function-url": 4 << 20, "alb": 700_000} {
+		t.Run(door, func(t *testing.T) {
+			c := testrun.FrontDoor(t, teststore.New(t), door).Client
+			if door != "http-api" {
+				wantDesktopsToConverge(t, c.Server, "why? é 1+1.txt", chunksOf(chunk)...)
+			}
+			wantRcloneRoundTrip(t, c, "nextcloud", "--webdav-nextcloud-chunk-size", fmt.Sprint(chunk, "B"))
+		})
+	}
+}
+
+func TestTheDoctorKnowsEachDoor(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct {
+		door, stage string
+		says        []string
+	}{
+		{"none", "", []string{"Clients can connect directly.", "vendor=owncloud"}},
+		{"http-api", "prod", []string{"names cannot hold a ?", "will not ask for a password", "nextcloud_chunk_size=4096K"}},
+		{"function-url", "", []string{"directly, with these limits", "never chunk"}},
+		{"alb", "", []string{"directly, with these limits", "OWNCLOUD_CHUNK_SIZE=700000"}},
+		{"rest", "prod", []string{"Use the bridge", "PROPFIND gave 403"}},
+	} {
+		t.Run(c.door, func(t *testing.T) {
+			bucket := teststore.New(t)
+			url := strings.TrimSuffix(testrun.FrontDoor(t, bucket, c.door, "--stage", c.stage).Server+"/"+c.stage, "/")
+			contains(t, testrun.Run(t, testrun.Login, testrun.Program(t, "cmd/bucketdav"), "doctor", url), c.says...)
+			equal(t, "the scratch keys left", len(bucket.Keys("bucketdav-doctor")), 0)
+		})
+	}
+}
+
+func TestTheEmulatedDoorsAreStrict(t *testing.T) {
+	t.Parallel()
+	c := testrun.FrontDoor(t, teststore.New(t), "http-api").Client
+	c.Do("PUT", "f", noise(1, 5<<20)).Want(413, `{"message"`)
+	c.As("", "").Do("GET", "f", "").Want(401).WantHeader("WWW-Authenticate", "")
+	c.Do("PUT", "f", "caf\xe9", "Content-Type", "text/plain").Want(400, "changed the body")
+	c.Put("f", "precious")
+	c.Do("DELETE", "f?x", "").Want(400, "bridge")
+	c.WantFile("f", "precious")
+
+	testrun.Bridge(t, c.Server).Put("big", noise(1, 5<<20))
+	presigned := c.Do("GET", "big", "").Want(302).Header.Get("Location")
+	c.Send("GET", presigned, "").Want(400, "Only one auth mechanism")
+	c.As("", "").Send("GET", presigned, "").Want(200)
+}
+
+func TestAMoveOf5000FilesOutlivesItsDeadline(t *testing.T) {
+	bucket := teststore.New(t)
+	teststore.Each(5000, 16, func(n int) { bucket.Put(fmt.Sprintf("from/%d/%d", n%10, n), fmt.Append(nil, n)) })
+	testrun.Run(t, testrun.On(bucket), testrun.Program(t, "cmd/bucketdav"), "scan")
+	door := testrun.FrontDoor(t, bucket, "http-api", "--function-timeout", "4s")
+	door.Do("MOVE", "from", "", "Destination", door.URL("to")).Want(201)
+	contains(t, door.Output(), "handed to maintenance")
+	door.Do("PROPFIND", "from", "", "Depth", "0").Want(404)
+	equal(t, "the number of entries", len(door.List("to/9")), 501)
+	door.WantFile("to/9/4999", "4999")
+
+	testrun.Eventually(t, "the source is empty", func() bool { return len(bucket.Keys("from/9/")) == 0 })
+	contains(t, testrun.Run(t, testrun.On(bucket), testrun.Program(t, "cmd/bucketdav"), "scan"), "5000 files: 0 added, 0 changed, 0 removed")
+	equal(t, "the keys at the source", len(bucket.Keys("from/")), 0)
+}

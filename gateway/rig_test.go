@@ -1,0 +1,100 @@
+package gateway_test
+
+import (
+	"bytes"
+	"context"
+	"log/slog"
+	"net/http/httptest"
+	"os"
+	"sync"
+	"testing"
+
+	"github.com/bucketdav/bucketdav/gateway"
+	"github.com/bucketdav/bucketdav/internal/account"
+	"github.com/bucketdav/bucketdav/internal/testdav"
+	"github.com/bucketdav/bucketdav/internal/teststore"
+	"github.com/bucketdav/bucketdav/s3fs"
+)
+
+func TestMain(m *testing.M) { os.Exit(teststore.Run(m)) }
+
+// served is one instance of the gateway on a real store.
+type served struct {
+	testdav.Client
+	wire     *teststore.Wire
+	accounts *account.Directory
+	log      *lockedBuffer
+}
+
+type lockedBuffer struct {
+	mu   sync.Mutex
+	text bytes.Buffer
+}
+
+func (b *lockedBuffer) Write(p []byte) (int, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.text.Write(p)
+}
+
+func (b *lockedBuffer) String() string {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.text.String()
+}
+
+func serve(t *testing.T, bucket *teststore.Bucket, tweaks ...func(*gateway.Config)) served {
+	t.Helper()
+	s := served{log: new(lockedBuffer)}
+	log := slog.New(slog.NewTextHandler(s.log, nil))
+	storeConfig := s3fs.Config{Bucket: bucket.Name, Endpoint: bucket.URL, Logger: log}
+	storeConfig.AWS, s.wire = bucket.Wire(t)
+	store, err := s3fs.Open(context.Background(), storeConfig)
+	must(t, err)
+	config := gateway.Config{Storage: store, User: testdav.User, Password: testdav.Password, Logger: log}
+	for _, tweak := range tweaks {
+		tweak(&config)
+	}
+	handler, err := gateway.New(config)
+	must(t, err)
+	server := httptest.NewServer(handler)
+	t.Cleanup(func() {
+		server.Close()
+		must(t, store.Close())
+	})
+	s.Client, s.accounts = testdav.New(t, server.URL), account.New(store.Records(), nil)
+	return s
+}
+
+func fresh(t *testing.T, tweaks ...func(*gateway.Config)) served {
+	t.Helper()
+	t.Parallel()
+	return serve(t, teststore.New(t), tweaks...)
+}
+
+func withAccounts(c *gateway.Config) { c.User, c.Password = "", "" }
+
+func limited(limits gateway.Limits) func(*gateway.Config) {
+	return func(c *gateway.Config) { c.Limits = limits }
+}
+
+// add makes an account, and returns its client.
+func (s served) add(user account.User) testdav.Client {
+	s.T.Helper()
+	must(s.T, s.accounts.Add(context.Background(), user, user.Name+"'s password"))
+	return s.As(user.Name, user.Name+"'s password")
+}
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func equal[T comparable](t testing.TB, what string, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Errorf("%s is %v, want %v", what, got, want)
+	}
+}

@@ -1,0 +1,2 @@
+// Package infra holds deployment examples, and the tests of the SAM template.
+package infra
