@@ -92,6 +92,7 @@ func TestServeFollowsOutsideChanges(t *testing.T) {
 	flags := map[string][]string{"by its timer": {"--scan-interval", "200ms", "--no-events"}}
 	if teststore.IsMinIO() {
 		flags["by MinIO's events"] = nil
+		flags["by MinIO's events, with a state bucket"] = []string{"--state-bucket", teststore.New(t).Name}
 	}
 	for name, flags := range flags {
 		t.Run(name, func(t *testing.T) {

@@ -13,7 +13,7 @@ import (
 	"testing"
 )
 
-const transfers = `^(PUT|POST|PATCH|GET /([^or]|$))`
+const transfers = `^(PUT|POST|PATCH|GET /([^ors]|$))`
 
 // withEachDesktop gives a test the client to try, and the other kind as its peer. Both have synced a small tree.
 func withEachDesktop(t *testing.T, test func(t *testing.T, c *cluster, mine, theirs *desktop)) {
@@ -22,6 +22,7 @@ func withEachDesktop(t *testing.T, test func(t *testing.T, c *cluster, mine, the
 		t.Run(client, func(t *testing.T) {
 			c := newCluster(t)
 			mine, theirs := newDesktop(t, client, c.Server, chunksOf(1<<20)...), newDesktop(t, desktopClients[1-i], c.Server)
+			theirs.clock += 1000
 			for _, name := range []string{"a/b/c/note 1+1.txt", "a/b/sibling/f", "a/x/f", "z/f"} {
 				mine.write(name, "teh note")
 			}
@@ -76,7 +77,7 @@ func TestEditsOnBothSidesGiveAConflictCopy(t *testing.T) {
 			}
 			next.ServeHTTP(w, r)
 		}, func() { mine.trySync() })
-		mine.sync()
+		mine.syncAgain()
 		c.WantFile("z/f", "their edit")
 		equal(t, "my file", mine.read("z/f"), "their edit")
 		copies, _ := filepath.Glob(mine.path("z/*conflict*"))
@@ -112,7 +113,7 @@ func TestAFolderGoesWhileAnotherClientAddsToIt(t *testing.T) {
 				}
 				next.ServeHTTP(w, r)
 			}, func() { mine.trySync() })
-			mine.forgetErrors()
+			mine.touch(gone + "/added")
 			mine.sync()
 			mine.sync()
 		}
@@ -129,15 +130,9 @@ func TestAFolderGoesWhileAnotherClientAddsToIt(t *testing.T) {
 	})
 }
 
-// forgetErrors spares a test the pause before a client tries a failed file again.
-func (d *desktop) forgetErrors() {
-	d.variables = append(d.variables, "OWNCLOUD_BLACKLIST_TIME_MIN=0", "OWNCLOUD_BLACKLIST_TIME_MAX=0")
-}
-
 func TestAnInterruptedUploadResumes(t *testing.T) {
 	withEachDesktop(t, func(t *testing.T, c *cluster, mine, theirs *desktop) {
 		mine.write("big", noise(2, 12<<20))
-		mine.forgetErrors()
 		var chunks atomic.Int64
 		c.tampering(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 			if r.Method == http.MethodPut && chunks.Add(1) > 9 {
@@ -147,7 +142,7 @@ func TestAnInterruptedUploadResumes(t *testing.T) {
 			next.ServeHTTP(w, r)
 		}, func() { mine.trySync() })
 		c.Do("GET", "big", "").Want(404)
-		equal(t, "the chunks that were left to send", len(c.during("^PUT", mine.sync)), 3)
+		equal(t, "the chunks that were left to send", len(c.during("^PUT", mine.syncAgain)), 3)
 		theirs.sync()
 		theirs.wantSame(mine.folder, 5)
 	})
@@ -157,7 +152,6 @@ func TestACorruptedUploadIsRefused(t *testing.T) {
 	withEachDesktop(t, func(t *testing.T, c *cluster, mine, theirs *desktop) {
 		mine.write("z/f", "small")
 		mine.write("a/x/f", noise(3, 3<<20))
-		mine.forgetErrors()
 		c.tampering(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 			if body, _ := io.ReadAll(r.Body); len(body) > 0 {
 				if r.Method == http.MethodPut {
@@ -169,6 +163,8 @@ func TestACorruptedUploadIsRefused(t *testing.T) {
 		}, func() { contains(t, mine.trySync(), "checksum does not match") })
 		c.WantFile("z/f", "teh note")
 		c.WantFile("a/x/f", "teh note")
+		mine.touch("z/f")
+		mine.touch("a/x/f")
 		mine.sync()
 		theirs.sync()
 		theirs.wantSame(mine.folder, 4)
@@ -179,7 +175,6 @@ func TestAFileThatChangesDuringADownloadNeverArrivesMixed(t *testing.T) {
 	withEachDesktop(t, func(t *testing.T, c *cluster, mine, _ *desktop) {
 		first, second := noise(4, 4<<20), noise(5, 4<<20)
 		c.Put("big", first)
-		mine.forgetErrors()
 		var cut atomic.Bool
 		c.tampering(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 			if r.Method != http.MethodGet || !strings.HasSuffix(r.URL.Path, "/big") || cut.Swap(true) {

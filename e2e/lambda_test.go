@@ -16,6 +16,7 @@ var doors = []string{"http-api", "function-url", "alb", "rest"}
 func wantDesktopsToConverge(t *testing.T, server, odd string, variables ...string) {
 	t.Helper()
 	one, two := newDesktop(t, "owncloudcmd", server), newDesktop(t, "nextcloudcmd", server, variables...)
+	two.clock += 1000
 	one.write("docs/"+odd, "teh note")
 	one.write("docs/big", noise(1, 13_000_000))
 	two.write("film 100%", noise(2, 11_000_001))

@@ -142,6 +142,9 @@ func (f *folder) read(name string) string {
 	return string(content)
 }
 
+// touch makes a client try a failed file again at once.
+func (f *folder) touch(name string) { f.write(name, f.read(name)) }
+
 func (f *folder) remove(name string)     { must(f.t, os.RemoveAll(f.path(name))) }
 func (f *folder) rename(from, to string) { must(f.t, os.Rename(f.path(from), f.path(to))) }
 
@@ -197,6 +200,13 @@ func (d *desktop) sync() {
 func (d *desktop) trySync() string {
 	output, _ := testrun.Try(d.t, d.variables, "", d.words...)
 	return output
+}
+
+// syncAgain sits out the 25 s for which a client leaves a failed file alone.
+func (d *desktop) syncAgain() {
+	for tries := 0; tries < 20 && strings.Contains(d.trySync(), "skipped due to earlier error"); tries++ {
+		time.Sleep(5 * time.Second)
+	}
 }
 
 func chunksOf(size int) []string {

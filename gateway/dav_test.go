@@ -34,6 +34,7 @@ func TestChecksumsInBothDialects(t *testing.T) {
 		c.Do(method, "f", "", "Range", "bytes=1-").Want(206).WantHeader("Content-Length", "2").
 			WantHeader("OC-Checksum", "SHA1:"+sums.SHA1).WantHeader("X-OC-Checksum", "md5:"+sums.MD5)
 	}
+	c.Do("PATCH", "f", "", "X-Recalculate-Hash", "md5").Want(204).WantHeader("OC-Checksum", "MD5:"+sums.MD5)
 	equal(t, "oc:checksums", c.Stat("f").Checksums, sums.String())
 	c.WantFile("f", "one")
 }

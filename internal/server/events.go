@@ -1,10 +1,14 @@
 package server
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"net/http"
 	"net/url"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
@@ -14,6 +18,7 @@ import (
 
 	"github.com/bucketdav/bucketdav/internal/app"
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/record"
 )
 
 const (
@@ -46,69 +51,134 @@ func isMinIO(ctx context.Context, endpoint string, config aws.Config) bool {
 	return strings.HasPrefix(reply.Header.Get("Server"), "MinIO")
 }
 
-// followEvents reconciles the keys that other tools change, as MinIO reports them.
+// follower reconciles the keys that other tools change, as MinIO reports them.
+type follower struct {
+	*app.App
+	aws  aws.Config
+	keys chan string
+	// heard is set by each event about a change.
+	heard atomic.Bool
+}
+
 func followEvents(ctx context.Context, a *app.App, config aws.Config) error {
-	keys, done := make(chan string, queuedEvents), make(chan struct{})
-	go func() {
-		defer close(done)
-		for key := range keys {
-			batch := []string{key}
-			for len(keys) > 0 && len(batch) < eventsAtOnce {
-				batch = append(batch, <-keys)
-			}
-			if err := a.Notice(ctx, batch); err != nil && ctx.Err() == nil {
-				a.Log.WarnContext(ctx, "could not follow an outside change; the next scan will", "cause", err)
-			}
-		}
-	}()
+	f := &follower{App: a, aws: config, keys: make(chan string, queuedEvents)}
+	var noticing sync.WaitGroup
+	noticing.Go(func() { f.notice(ctx) })
+	defer noticing.Wait()
+	defer close(f.keys)
 	for wait := time.Second; ; wait = min(2*wait, reconnectMost) {
 		began := time.Now()
-		if err := listen(ctx, a, config, keys); err != nil && ctx.Err() == nil {
-			a.Log.WarnContext(ctx, "no events from MinIO; allow s3:ListenBucketNotification, or give --no-events", "cause", err)
-		}
+		err := f.listen(ctx)
 		if time.Since(began) > time.Minute {
 			wait = time.Second
 		}
 		if !pause(ctx, wait) {
-			close(keys)
-			<-done
 			return nil
+		}
+		// Only now: a fault that stops the server from starting has a line of its own.
+		a.Log.WarnContext(ctx, "no events came from MinIO, so outside changes wait for a scan; allow them, or give --no-events", "cause", err)
+	}
+}
+
+func (f *follower) notice(ctx context.Context) {
+	for key := range f.keys {
+		batch := []string{key}
+		for len(f.keys) > 0 && len(batch) < eventsAtOnce {
+			batch = append(batch, <-f.keys)
+		}
+		if err := f.Notice(ctx, batch); err != nil && ctx.Err() == nil {
+			f.Log.WarnContext(ctx, "could not follow an outside change; the next scan will", "cause", err)
 		}
 	}
 }
 
-func listen(ctx context.Context, a *app.App, config aws.Config, keys chan<- string) error {
-	endpoint, err := url.Parse(a.Endpoint)
+func (f *follower) client(ctx context.Context) (*minio.Client, error) {
+	endpoint, err := url.Parse(f.Endpoint)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	secret, err := config.Credentials.Retrieve(ctx)
+	secret, err := f.aws.Credentials.Retrieve(ctx)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	client, err := minio.New(endpoint.Host, &minio.Options{
 		Creds:  credentials.NewStaticV4(secret.AccessKeyID, secret.SecretAccessKey, secret.SessionToken),
-		Secure: endpoint.Scheme == "https", Region: config.Region, BucketLookup: minio.BucketLookupPath, MaxRetries: 1,
+		Secure: endpoint.Scheme == "https", Region: f.aws.Region, BucketLookup: minio.BucketLookupPath, MaxRetries: 1,
 	})
+	if err == nil {
+		client.SetAppInfo("app/"+drive.AppID, strings.Repeat("x", nudgeBytes))
+	}
+	return client, err
+}
+
+func (f *follower) listen(ctx context.Context) error {
+	client, err := f.client(ctx)
 	if err != nil {
 		return err
 	}
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	events := []string{string(notification.ObjectCreatedAll), string(notification.ObjectRemovedAll)}
-	for info := range client.ListenBucketNotification(ctx, a.Bucket, a.Prefix, "", events) {
+	var nudging sync.WaitGroup
+	defer nudging.Wait()
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	nudging.Go(func() { cancel(f.nudge(ctx, client)) })
+
+	from := f.Bucket
+	if f.StateBucket != "" {
+		from = "" // all buckets, as the nudges are in the other
+	}
+	events := []string{string(notification.ObjectCreatedAll), string(notification.ObjectRemovedAll), nudgeEvent}
+	for info := range client.ListenBucketNotification(ctx, from, "", "", events) {
 		if info.Err != nil {
-			return info.Err
+			return cmp.Or(context.Cause(ctx), info.Err)
 		}
 		for _, event := range info.Records {
-			if strings.Contains(event.Source.UserAgent, "app/"+drive.AppID) {
-				continue // some instance's own write, which its job accounts for
-			}
-			select {
-			case keys <- event.S3.Object.Key:
-			default:
-			}
+			f.take(event)
 		}
 	}
-	return nil
+	return context.Cause(ctx)
+}
+
+func (f *follower) take(event notification.Event) {
+	if event.EventName == nudgeEvent {
+		return
+	}
+	f.heard.Store(true)
+	// Any instance's own writes are accounted for by their jobs.
+	if event.S3.Bucket.Name == f.Bucket && !strings.Contains(event.Source.UserAgent, "app/"+drive.AppID) {
+		select {
+		case f.keys <- event.S3.Object.Key:
+		default:
+		}
+	}
+}
+
+// MinIO's last releases never flush their stream of events, so a lone event would stay in its buffers
+// for good. A nudge is a read whose own event, padded by a long User-Agent, pushes it out.
+const (
+	nudgeKey   = drive.StateFolder + "/nudge"
+	nudgeEvent = "s3:ObjectAccessed:Attributes"
+	nudgeBytes = 6000
+	nudgeEvery = 2 * time.Second
+)
+
+func (f *follower) nudge(ctx context.Context, client *minio.Client) error {
+	bucket, content := cmp.Or(f.StateBucket, f.Bucket), record.Seal([]byte("{}"))
+	for missing := true; ; {
+		if missing {
+			options := minio.PutObjectOptions{DisableContentSha256: true}
+			if _, err := client.PutObject(ctx, bucket, nudgeKey, bytes.NewReader(content), int64(len(content)), options); err != nil {
+				return err
+			}
+		}
+		if missing = false; !pause(ctx, nudgeEvery) {
+			return nil
+		}
+		if f.heard.Swap(false) {
+			continue // the stream is moving by itself
+		}
+		_, err := client.GetObjectAttributes(ctx, bucket, nudgeKey, minio.ObjectAttributesOptions{})
+		if missing = minio.ToErrorResponse(err).StatusCode == http.StatusNotFound; err != nil && !missing {
+			return err
+		}
+	}
 }

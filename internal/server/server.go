@@ -68,10 +68,6 @@ func Run(ctx context.Context, o Options) (err error) {
 	if err != nil {
 		return err
 	}
-	if err := check(ctx, a); err != nil {
-		return err
-	}
-
 	ctx, stop := context.WithCancel(ctx)
 	group, ctx := errgroup.WithContext(ctx)
 	defer func() {
@@ -80,6 +76,10 @@ func Run(ctx context.Context, o Options) (err error) {
 	}()
 	if !o.NoEvents && isMinIO(ctx, o.Endpoint, *o.AWS) {
 		group.Go(func() error { return followEvents(ctx, a, *o.AWS) })
+	}
+	// After the events are asked for, so that they flow before the first request is served.
+	if err := check(ctx, a); err != nil {
+		return err
 	}
 	if o.ScanInterval > 0 {
 		group.Go(func() error { return scanEvery(ctx, a, o.ScanInterval) })

@@ -177,7 +177,7 @@ func Rclone(t testing.TB, c testdav.Client, vendor string) []string {
 // Eventually waits for something that happens in the background.
 func Eventually(t testing.TB, what string, happened func() bool) {
 	t.Helper()
-	for giveUp := time.Now().Add(3 * time.Minute); !happened(); time.Sleep(50 * time.Millisecond) {
+	for giveUp := time.Now().Add(2 * time.Minute); !happened(); time.Sleep(50 * time.Millisecond) {
 		if time.Now().After(giveUp) {
 			t.Fatalf("gave up waiting until %s", what)
 		}

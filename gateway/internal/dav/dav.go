@@ -14,6 +14,7 @@ import (
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
 	"github.com/bucketdav/bucketdav/gateway/internal/davxml"
 	"github.com/bucketdav/bucketdav/gateway/internal/header"
+	"github.com/bucketdav/bucketdav/internal/checksum"
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
@@ -46,6 +47,10 @@ func Serve(c *call.Call) error {
 		return lock(c)
 	case "UNLOCK":
 		return unlock(c)
+	case http.MethodPatch:
+		if algorithm := c.R.Header.Get("X-Recalculate-Hash"); algorithm != "" {
+			return reportChecksum(c, checksum.Algorithm(strings.ToUpper(algorithm)))
+		}
 	}
 	return c.NotAllowed(allowed)
 }
