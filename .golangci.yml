@@ -38,6 +38,7 @@ linters:
         - G115 # sizes and counts are bounded long before they are converted
         - G204 # localdev and the tests run programs by design
         - G304 # and read the files that their users name
+        - G703
         - G401 # SHA-1 and MD5 are the protocol's checksums
         - G404 # jitter and seeded tests need no secure randomness
         - G501
@@ -45,6 +46,8 @@ linters:
     misspell:
       locale: UK
       mode: restricted
+    staticcheck:
+      checks: [all, -QF1008] # naming an embedded field often reads better
     nolintlint:
       require-explanation: true
       require-specific: true

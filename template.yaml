@@ -318,6 +318,11 @@ Resources:
       IntegrationType: AWS_PROXY
       IntegrationUri: !GetAtt GatewayFunction.Arn
       PayloadFormatVersion: "2.0"
+      # API Gateway may rename the challenge, so the function sends a copy to put back.
+      ResponseParameters:
+        "401":
+          ResponseParameters:
+            - {Destination: "overwrite:header.WWW-Authenticate", Source: $response.header.Bucketdav-Challenge}
 
   ApiRoute:
     Type: AWS::ApiGatewayV2::Route

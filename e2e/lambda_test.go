@@ -33,9 +33,7 @@ func TestDirectlyThroughTheHTTPAPI(t *testing.T) {
 	t.Parallel()
 	door := testrun.FrontDoor(t, teststore.New(t), "http-api")
 	wantDesktopsToConverge(t, door.Server, "é 1+1.txt", chunksOf(4<<20)...)
-
-	// litmus sends its login only when challenged, and the door renames the challenge. A proxy that adds the login stands in for a door that does not.
-	wantLitmus(t, withLogin(t, door.Client))
+	wantLitmus(t, door.Client)
 }
 
 func TestLitmusThroughTheBridge(t *testing.T) {
@@ -85,8 +83,8 @@ func TestTheDoctorKnowsEachDoor(t *testing.T) {
 		says        []string
 	}{
 		{"none", "", []string{"Clients can connect directly.", "vendor=owncloud"}},
-		{"http-api", "prod", []string{"names cannot hold a ?", "will not ask for a password", "nextcloud_chunk_size=4096K"}},
-		{"function-url", "", []string{"directly, with these limits", "never chunk"}},
+		{"http-api", "prod", []string{"names cannot hold a ?", "nextcloud_chunk_size=4096K"}},
+		{"function-url", "", []string{"will not ask for a password", "never chunk"}},
 		{"alb", "", []string{"directly, with these limits", "OWNCLOUD_CHUNK_SIZE=700000"}},
 		{"rest", "prod", []string{"Use the bridge", "PROPFIND gave 403"}},
 	} {
@@ -103,7 +101,7 @@ func TestTheEmulatedDoorsAreStrict(t *testing.T) {
 	t.Parallel()
 	c := testrun.FrontDoor(t, teststore.New(t), "http-api").Client
 	c.Do("PUT", "f", noise(1, 5<<20)).Want(413, `{"message"`)
-	c.As("", "").Do("GET", "f", "").Want(401).WantHeader("WWW-Authenticate", "")
+	c.As("", "").Do("GET", "f", "").Want(401).WantHeader("X-Amzn-Remapped-WWW-Authenticate", `Basic realm="bucketdav", charset="UTF-8"`)
 	c.Do("PUT", "f", "caf\xe9", "Content-Type", "text/plain").Want(400, "changed the body")
 	c.Put("f", "precious")
 	c.Do("DELETE", "f?x", "").Want(400, "bridge")

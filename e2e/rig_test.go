@@ -186,7 +186,7 @@ type desktop struct {
 func newDesktop(t testing.TB, client, server string, variables ...string) *desktop {
 	d, config := &desktop{folder: newFolder(t)}, newFolder(t)
 	config.write("exclude", "*.tmp\n")
-	d.variables = append(variables, "HOME="+config.top, "XDG_CONFIG_HOME="+config.top, "XDG_RUNTIME_DIR="+config.top)
+	d.variables = append([]string{"HOME=" + config.top, "XDG_CONFIG_HOME=" + config.top, "XDG_RUNTIME_DIR=" + config.top}, variables...)
 	d.words = []string{testrun.Client(t, client), "--non-interactive", "-u", testdav.User, "-p", testdav.Password, "--exclude", config.path("exclude"), d.top, server}
 	return d
 }
@@ -225,14 +225,4 @@ func wantLitmus(t *testing.T, c testdav.Client) {
 	if passed != 104 {
 		t.Errorf("litmus passed %d of 104:\n%s", passed, strings.Join(regexp.MustCompile(`.*(FAIL|summary).*`).FindAllString(output, -1), "\n"))
 	}
-}
-
-// withLogin returns a client of a proxy that sends the login unasked.
-func withLogin(t *testing.T, c testdav.Client) testdav.Client {
-	proxy := httptest.NewServer(&httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) {
-		r.Out.URL.Scheme, r.Out.URL.Host = "http", strings.TrimPrefix(c.Server, "http://")
-		r.Out.SetBasicAuth(c.User, c.Password)
-	}})
-	t.Cleanup(proxy.Close)
-	return testdav.New(t, proxy.URL)
 }

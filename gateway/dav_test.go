@@ -214,9 +214,10 @@ func TestWithTheStoreDownEveryAnswerIsA5xx(t *testing.T) {
 	teststore.Each(len(requests), len(requests), func(n int) {
 		method, path, _ := strings.Cut(requests[n], " ")
 		headers, body := []string{"Destination", c.URL("g")}, ""
-		if method == "PROPFIND" {
+		switch method {
+		case "PROPFIND":
 			headers = []string{"Depth", "1"}
-		} else if method == "LOCK" {
+		case "LOCK":
 			body = testdav.LockBody
 		}
 		if reply := c.Do(method, path, body, headers...).Want(502); strings.Contains(reply.Body, "injected") {

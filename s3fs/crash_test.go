@@ -1,6 +1,7 @@
 package s3fs
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -189,9 +191,9 @@ func TestCrashAtEveryCall(t *testing.T) {
 			t.Parallel()
 			random := rand.New(rand.NewPCG(*seed, uint64(index)))
 			for point, reached := 1, true; reached && !t.Failed(); point++ {
-				ways := append(crashes[:3:3], passingFaults[random.IntN(len(passingFaults))])
+				ways := append(slices.Clone(crashes), passingFaults[random.IntN(len(passingFaults))])
 				if *long {
-					ways = append(crashes[:3:3], passingFaults...)
+					ways = slices.Concat(crashes, passingFaults)
 				}
 				for n, way := range ways {
 					var call teststore.Call
@@ -235,6 +237,14 @@ func (w write) try(t *testing.T, bucket *teststore.Bucket, point int, way way) (
 	var late func()
 	calls := 0
 	victim.Inject(func(c teststore.Call) (reply *http.Response, err error) {
+		// A staged PutObject counts from when the store has all of it.
+		if c.Body != nil {
+			body, err := io.ReadAll(c.Body)
+			if err != nil {
+				return nil, err
+			}
+			c.Body = io.NopCloser(bytes.NewReader(body))
+		}
 		mu.Lock()
 		if calls++; calls == point {
 			defer mu.Unlock()

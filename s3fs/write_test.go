@@ -93,6 +93,20 @@ func TestBodiesOfEverySizeStreamBothWays(t *testing.T) {
 	i.wantRebuildable()
 }
 
+func TestADeclaredChecksumSparesALargeFileItsCopy(t *testing.T) {
+	t.Parallel()
+	i, sums := newRig(t).instance(), checksum.Compute([]byte(largeA))
+	write := drive.Write{Size: int64(len(largeA)), Sums: checksum.Sums{SHA1: sums.SHA1}}
+	calls := i.During(func() { must(t, failure(i.Drive.Put(ctx, "f", strings.NewReader(largeA), write))) })
+	equal(t, "the number of copies", count(calls, "CopyObject"), 0)
+	equal(t, "the checksums", i.stat("f").Sums, sums)
+
+	i.rig.Delete(i.statePrefix() + "head")
+	equal(t, "the checksums after a rebuild", i.stat("f").Sums, write.Sums)
+	i.read("f")
+	equal(t, "the checksums after a download", i.stat("f").Sums, sums)
+}
+
 type readerAt struct{ io.ReadSeeker }
 
 func (r readerAt) ReadAt(p []byte, offset int64) (int, error) {
@@ -123,6 +137,26 @@ func TestABadBodyKeepsTheOldFile(t *testing.T) {
 	equal(t, "the ETag", i.stat("f").ETag, old.ETag)
 	i.wantObjects(tree{"f": "old"})
 	i.wantNoLeftovers("f")
+}
+
+// An instance whose cached head is out of date starts sending a write that it must then withdraw.
+func TestAWithdrawnWriteNeverLands(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	for n, path := range []drive.Path{"old", "d/new"} {
+		stale, other := r.instance(), r.instance()
+		if n == 0 {
+			other.make(tree{"old": "precious", "d/": ""})
+		}
+		stale.stat(drive.Root)
+		_, _, err := other.Lock(ctx, drive.Lock{Root: drive.Path(path.Segments()[0]), Deep: true}, 0, none)
+		must(t, err)
+		calls := stale.During(func() { _, err = stale.tryPut(ctx, path, largeA[:1<<20], none) })
+		if _, locked := errors.AsType[*drive.LockedError](err); !locked || count(calls, "PutObject") != 2 {
+			t.Errorf("the write gave %v after %v", err, calls)
+		}
+		r.wantObjects(tree{"old": "precious", "d/": ""})
+	}
 }
 
 func TestADownloadIsNeverAMix(t *testing.T) {

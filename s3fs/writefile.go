@@ -46,7 +46,7 @@ func (f *fileSystem) create(ctx context.Context, path drive.Path, exclusive bool
 		defer close(file.done)
 		defer context.AfterFunc(ctx, func() { writer.CloseWithError(ctx.Err()) })()
 		file.result, file.err = f.drive.Put(ctx, path, signalReader{reader, sync.OnceFunc(func() { close(admitted) })}, write)
-		reader.CloseWithError(file.err)
+		_ = reader.CloseWithError(file.err)
 	}()
 	select {
 	case <-admitted:

@@ -34,7 +34,7 @@ func setBody(reply *http.Response, body []byte) {
 func (b *bridge) fetch(r *http.Request, redirect *http.Response) (*http.Response, error) {
 	_ = redirect.Body.Close()
 	header := redirect.Header
-	get, err := http.NewRequestWithContext(r.Context(), http.MethodGet, header.Get("Location"), nil)
+	get, err := http.NewRequestWithContext(r.Context(), http.MethodGet, header.Get("Location"), nil) //nolint:gosec // the user's own gateway names its store
 	if err != nil {
 		return nil, errors.New("the gateway's redirect has no usable URL")
 	}

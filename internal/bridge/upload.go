@@ -85,8 +85,9 @@ func (p *pieces) expect(r *http.Request, body []byte) error {
 	return reply.Body.Close()
 }
 
-// sendPieces returns the body's length and SHA-1.
-func (p *pieces) sendPieces(piece []byte) (total int64, digest []byte, err error) {
+// sendPieces returns the body's SHA-1.
+func (p *pieces) sendPieces(piece []byte) (digest []byte, err error) {
+	var total int64
 	sending, ctx := errgroup.WithContext(p.original.Context())
 	sending.SetLimit(parallelPieces)
 	size, hash := int64(len(piece)), sha1.New()
@@ -98,9 +99,9 @@ func (p *pieces) sendPieces(piece []byte) (total int64, digest []byte, err error
 		piece, err = readPiece(p.original.Body, size)
 	}
 	if sendErr := sending.Wait(); sendErr != nil {
-		return 0, nil, sendErr
+		return nil, sendErr
 	}
-	return total, hash.Sum(nil), errors.Join(err, p.original.Context().Err())
+	return hash.Sum(nil), errors.Join(err, p.original.Context().Err())
 }
 
 func (p *pieces) discard() {
@@ -132,7 +133,7 @@ func (p *pieces) sendFile(first []byte) (reply *http.Response, err error) {
 			p.discard()
 		}
 	}()
-	_, digest, err := p.sendPieces(first)
+	digest, err := p.sendPieces(first)
 	if err != nil {
 		return nil, err
 	}
@@ -158,7 +159,7 @@ func (p *pieces) sendAhead(first []byte) (*http.Response, error) {
 		return nil, err
 	}
 	defer p.discard()
-	if _, _, err := p.sendPieces(first); err != nil {
+	if _, err := p.sendPieces(first); err != nil {
 		return nil, err
 	}
 	p.original.Header.Set(tunnel.Body, p.name)

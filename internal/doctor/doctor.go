@@ -16,6 +16,7 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/bucketdav/bucketdav/internal/bridge"
 	"github.com/bucketdav/bucketdav/internal/clients"
@@ -87,12 +88,12 @@ func throughBridge(ctx context.Context, gateway *url.URL, c client) (_ *client, 
 	}
 	quiet := slog.New(slog.DiscardHandler)
 	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx)) // it must last for the clean-up
-	done := make(chan error)
-	go func() { done <- server.Serve(ctx, listener, bridge.New(gateway, quiet), nil, quiet) }()
+	var serving sync.WaitGroup
+	serving.Go(func() { _ = server.Serve(ctx, listener, bridge.New(gateway, quiet), nil, quiet) }) // the checks would show its failure
 	c.Server, c.MaxBody = "http://"+listener.Addr().String(), 0
 	return &c, func() {
 		cancel()
-		<-done
+		serving.Wait()
 	}, nil
 }
 

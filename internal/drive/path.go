@@ -13,7 +13,7 @@ const (
 	MaxDepth     = 128
 )
 
-// StateFolder, at the top of a bucket, holds all state objects. No home can see or write it.
+// StateFolder lies at the top of a bucket and holds all state objects. No home can see or write it.
 const StateFolder = ".bucketdav"
 
 // Path names something in a home: its segments joined by slashes, with none at

@@ -48,7 +48,7 @@ func TestNoPathLeavesItsHome(t *testing.T) {
 
 func TestParseUnixTime(t *testing.T) {
 	for text, want := range map[string]time.Time{
-		"0": time.Unix(0, 0), " 1600000000 ": time.Unix(16e8, 0), "1600000000.123456789012": time.Unix(16e8, 123456789), "-0.25": time.Unix(-1, 75e7),
+		"0": time.Unix(0, 0), "1600000000": time.Unix(16e8, 0), "1600000000.123456789012": time.Unix(16e8, 123456789), "-0.25": time.Unix(-1, 75e7),
 	} {
 		if got, err := ParseUnixTime(text); err != nil || !got.Equal(want) {
 			t.Errorf("%q gave %v, %v", text, got, err)

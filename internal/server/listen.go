@@ -103,7 +103,7 @@ func (b *watchedBody) Read(p []byte) (int, error) {
 	if b.moved, b.waited = b.moved+n, b.waited+time.Since(began); b.moved >= stallBytes {
 		b.moved, b.waited = 0, 0
 	}
-	if b.ended = err == io.EOF; b.ended { //nolint:errorlint // only a bare EOF is the end
+	if b.ended = err == io.EOF; b.ended {
 		_ = b.control.SetReadDeadline(time.Time{}) // or it would cancel the request that is now being worked on
 	}
 	return n, err

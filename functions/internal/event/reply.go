@@ -138,6 +138,9 @@ func (w *reply) encode(in *incoming) (io.Reader, error) {
 	body := base64.StdEncoding.EncodeToString(w.body.Bytes())
 	switch w.door {
 	case HTTPAPI:
+		if challenge := w.sent.Get("WWW-Authenticate"); challenge != "" {
+			headers["Bucketdav-Challenge"] = challenge // for the template's parameter mapping
+		}
 		return marshal(events.APIGatewayV2HTTPResponse{StatusCode: w.status, Headers: headers, Cookies: cookies, Body: body, IsBase64Encoded: true})
 	case REST:
 		return marshal(events.APIGatewayProxyResponse{StatusCode: w.status, MultiValueHeaders: w.sent, Body: body, IsBase64Encoded: true})

@@ -4,6 +4,7 @@ package embedded
 
 import (
 	"context"
+	"errors"
 	"os"
 	"path/filepath"
 
@@ -44,7 +45,7 @@ func Run(ctx context.Context, store devstore.Store, dir string) error {
 		RootUserAccess: store.Key, RootUserSecret: store.Secret, Region: store.Region, Ports: []string{store.Address()},
 		MaxConnections: 4096, MaxRequests: 4096, MultipartMaxParts: 10_000, Quiet: true, KeepAlive: true,
 	})
-	if ctx.Err() != nil {
+	if errors.Is(err, context.Canceled) {
 		return nil
 	}
 	return err

@@ -32,13 +32,14 @@ type kind struct {
 	patience, functionTimeout time.Duration
 
 	staged, streams, refusesWebDAV, renamesChallenge bool
+	// mapsChallenge stands for the template's parameter mapping, which puts the challenge back.
+	mapsChallenge bool
 }
 
-// Where reports conflict, as on the HTTP API's challenge header, the worse one is emulated.
 var kinds = map[string]kind{
 	"http-api": {
 		event: httpAPIEvent, maxPayload: maxPayload, announced: 4 << 20, patience: 30 * time.Second, functionTimeout: 29 * time.Second,
-		staged: true, renamesChallenge: true,
+		staged: true, renamesChallenge: true, mapsChallenge: true,
 	},
 	"function-url": {
 		event: functionURLEvent, maxPayload: maxPayload, announced: 4 << 20, patience: 15 * time.Minute, functionTimeout: 5 * time.Minute,
@@ -114,6 +115,9 @@ func (d *door) sendHeader(w http.ResponseWriter, r *http.Request, reply response
 	if challenge := h.Get("WWW-Authenticate"); challenge != "" && d.kind.renamesChallenge {
 		h.Del("WWW-Authenticate")
 		h.Set("X-Amzn-Remapped-WWW-Authenticate", challenge)
+	}
+	if challenge := h.Get("Bucketdav-Challenge"); challenge != "" && d.kind.mapsChallenge {
+		h.Set("WWW-Authenticate", challenge)
 	}
 	if r.Method != http.MethodHead {
 		if h.Del("Content-Length"); length != "" {

@@ -9,7 +9,6 @@ import (
 	"hash/crc32"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
-	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 
@@ -57,7 +56,7 @@ func (b *Bucket) PutPart(ctx context.Context, upload Multipart, index int, body 
 	return retry(ctx, b, c, func(ctx context.Context) (string, error) {
 		out, err := b.client.UploadPart(ctx, &s3.UploadPartInput{
 			Bucket: &b.name, Key: &upload.Key, UploadId: &upload.ID, PartNumber: partNumber(index), Body: bytes.NewReader(body), ChecksumCRC32: crc,
-		}, s3.WithAPIOptions(v4.SwapComputePayloadSHA256ForUnsignedPayloadMiddleware))
+		}, unsignedPayload)
 		if err != nil {
 			return "", err
 		}

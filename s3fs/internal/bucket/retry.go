@@ -41,6 +41,13 @@ func WithDoubt(ctx context.Context) (context.Context, *atomic.Bool) {
 	return context.WithValue(ctx, doubtKey{}, doubt), doubt
 }
 
+// Doubt raises the context's flag, if it has one.
+func Doubt(ctx context.Context) {
+	if doubt, ok := ctx.Value(doubtKey{}).(*atomic.Bool); ok {
+		doubt.Store(true)
+	}
+}
+
 // call describes one S3 operation to retry.
 type call struct {
 	operation string
@@ -65,8 +72,8 @@ func retry[T any](ctx context.Context, b *Bucket, c call, try func(context.Conte
 			return result, nil
 		}
 		v := judge(c.operation, err)
-		if doubt, ok := ctx.Value(doubtKey{}).(*atomic.Bool); ok && c.writes && v.ambiguous {
-			doubt.Store(true)
+		if c.writes && v.ambiguous {
+			Doubt(ctx)
 		}
 		if errors.Is(err, errSilent) {
 			timeouts++

@@ -7,11 +7,13 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"errors"
+	"io"
 	"net/url"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	awsmiddleware "github.com/aws/aws-sdk-go-v2/aws/middleware"
+	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 	"github.com/aws/smithy-go/middleware"
@@ -23,26 +25,55 @@ import (
 type Content struct {
 	Body []byte
 	MD5  string // hex; if set, the store verifies it
+	// Release, if set, holds the last byte back until it is closed. Until then the
+	// store has the request but cannot store the object, and cancelling undoes it.
+	Release <-chan struct{}
 	Attributes
+}
+
+func (c Content) reader(ctx context.Context) io.Reader {
+	if c.Release == nil {
+		return bytes.NewReader(c.Body)
+	}
+	last := len(c.Body) - 1
+	return io.MultiReader(bytes.NewReader(c.Body[:last]), gate{ctx.Done(), c.Release}, bytes.NewReader(c.Body[last:]))
+}
+
+// gate is an empty reader that ends when it is released.
+type gate struct{ cancelled, released <-chan struct{} }
+
+func (g gate) Read([]byte) (int, error) {
+	select {
+	case <-g.released:
+		return 0, io.EOF
+	case <-g.cancelled:
+		return 0, context.Canceled
+	}
 }
 
 // Put writes an object. A condition that fails is ErrPrecondition, also if the object is missing.
 func (b *Bucket) Put(ctx context.Context, key string, content Content, condition Condition) (Written, error) {
 	digest, _ := hex.DecodeString(content.MD5)
 	c := call{operation: "PutObject", key: key, timeout: sending(len(content.Body)), writes: true}
+	var options []func(*s3.Options)
+	if content.MD5 != "" { // which is signed, and guards the body
+		options = append(options, unsignedPayload)
+	}
 	out, err := retry(ctx, b, c, func(ctx context.Context) (*s3.PutObjectOutput, error) {
 		return b.client.PutObject(ctx, &s3.PutObjectInput{
-			Bucket: &b.name, Key: &key, Body: bytes.NewReader(content.Body),
+			Bucket: &b.name, Key: &key, Body: content.reader(ctx), ContentLength: aws.Int64(int64(len(content.Body))),
 			IfMatch: quoted(condition.ETag), IfNoneMatch: condition.ifNoneMatch(),
 			ContentMD5:  optional(base64.StdEncoding.EncodeToString(digest)),
 			ContentType: optional(content.ContentType), Metadata: content.Metadata,
-		})
+		}, options...)
 	})
 	if err != nil {
 		return Written{}, missingIsChanged(err)
 	}
 	return receipt(out.ETag, out.ResultMetadata), nil
 }
+
+var unsignedPayload = s3.WithAPIOptions(v4.SwapComputePayloadSHA256ForUnsignedPayloadMiddleware)
 
 func missingIsChanged(err error) error {
 	if errors.Is(err, ErrNotFound) {

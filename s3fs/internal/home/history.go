@@ -170,19 +170,3 @@ func (h *Home) restore(ctx context.Context, path drive.Path, chosen bucket.Liste
 	_, err = h.Publish(ctx, path, draft, write)
 	return err == nil, err
 }
-
-func (h *Home) mkdirAll(ctx context.Context, path drive.Path, conditions drive.Conditions) error {
-	if path == drive.Root {
-		return nil
-	}
-	_, err := h.Mkdir(ctx, path, time.Time{}, conditions)
-	if errors.Is(err, drive.ErrNoParent) {
-		if err = h.mkdirAll(ctx, path.Parent(), conditions); err == nil {
-			_, err = h.Mkdir(ctx, path, time.Time{}, conditions)
-		}
-	}
-	if errors.Is(err, drive.ErrExists) {
-		return nil
-	}
-	return err
-}

@@ -65,11 +65,11 @@ type shared struct {
 	objects     *object.Store
 	log         *slog.Logger
 
-	checked    *lru.Cache[manifest.Token, time.Time] // when each folder, by id, was last checked
-	checking   turns
-	making     turns
-	idleFlush  *time.Timer
-	deferredAt atomic.Int64
+	checked          *lru.Cache[manifest.Token, time.Time] // when each folder, by id, was last checked
+	made             *lru.Cache[drive.Path, time.Time]     // when this instance made a folder
+	checking, making turns
+	idleFlush        *time.Timer
+	deferredAt       atomic.Int64
 }
 
 // New returns the home at a key prefix, and makes no request.
@@ -77,9 +77,10 @@ func New(config Config, prefix string) *Home {
 	// A hash keeps one home's state from lying inside another's.
 	statePrefix := drive.StateFolder + "/homes/" + manifest.Derive("home", prefix).String() + "/"
 	checked, _ := lru.New[manifest.Token, time.Time](1 << 16) // fails only for a size below 1
+	made, _ := lru.New[drive.Path, time.Time](1 << 8)
 	log := config.Journal.Log.With("home", prefix)
 	h := &Home{shared: &shared{
-		Config: config, prefix: prefix, statePrefix: statePrefix, checked: checked, log: log,
+		Config: config, prefix: prefix, statePrefix: statePrefix, checked: checked, made: made, log: log,
 		journal: journal.New(config.Journal, prefix, statePrefix),
 		objects: &object.Store{
 			Bucket: config.Data, Memory: config.Memory, Limits: config.Limits, Log: log,
@@ -143,6 +144,9 @@ func (h *Home) checkName(path drive.Path, folder bool) error {
 	}
 	return h.checkKey(path, folder)
 }
+
+// fits reports whether the store could be asked about a path.
+func (h *Home) fits(path drive.Path, folder bool) bool { return h.checkName(path, folder) == nil }
 
 func (h *Home) checkKey(path drive.Path, folder bool) error {
 	key := h.Key(path)

@@ -39,33 +39,48 @@ func (h *Home) publish(ctx context.Context, path drive.Path, draft *object.Draft
 func (h *Home) claim(ctx context.Context, path drive.Path, draft *object.Draft, conditions drive.Conditions, plan plan) (job manifest.Job, result drive.Result, err error) {
 	id := manifest.NewToken()
 	paths := append(manifest.Watched(conditions), path)
-	err = h.attempt().run(ctx, func() error {
-		return h.journal.Commit(ctx, func(state *manifest.State) error {
-			job = manifest.Job{}
-			old, entry, err := plan(state)
-			// A folder that exists stays so, whatever is being written into it.
-			if busy := state.Free(id, paths...); busy != nil && !errors.Is(err, drive.ErrExists) {
-				return busy
-			}
-			if err != nil {
-				return err
-			}
-			if entry == nil {
-				result = drive.Result{Info: info(state, path, old)}
-				return nil
-			}
-			result = drive.Result{Info: info(state, path, entry), Created: old == nil}
-			job = h.record(state, manifest.Job{
-				ID: id, Kind: manifest.Put, Path: path, Entry: entry, Replaces: old.ObjectETag(), Growth: entry.Size - old.Bytes(),
-				Restamp: draft.Labelled() && !draft.Label.Equal(object.LabelOf(entry)),
-			})
+	claim := func(state *manifest.State) error {
+		job = manifest.Job{}
+		old, entry, err := plan(state)
+		// A folder that exists stays so, whatever is being written into it.
+		if busy := state.Free(id, paths...); busy != nil && !errors.Is(err, drive.ErrExists) {
+			return busy
+		}
+		if err != nil {
+			return err
+		}
+		if entry == nil {
+			result = drive.Result{Info: info(state, path, old)}
 			return nil
+		}
+		result = drive.Result{Info: info(state, path, entry), Created: old == nil}
+		job = h.record(state, manifest.Job{
+			ID: id, Kind: manifest.Put, Path: path, Entry: entry, Replaces: old.ObjectETag(), Growth: entry.Size - old.Bytes(),
+			Restamp: draft.Labelled() && !draft.Label.Serves(entry),
 		})
+		return nil
+	}
+	// With no other instance at work, the cached head foretells the claim.
+	if h.journal.Warm() && !h.journal.Contended() {
+		if state, err := h.journal.Cached(ctx); err == nil && claim(state) == nil && job.ID != 0 {
+			draft.Stage(ctx, h.attributes(job), bucket.Replacing(job.Replaces))
+		}
+	}
+	err = h.attempt().run(ctx, func() error {
+		err := h.journal.Commit(ctx, claim)
+		if err != nil || job.ID == 0 {
+			draft.Unstage()
+		}
+		return err
 	})
 	if err != nil && job.ID != 0 {
 		h.journal.Learn(id, manifest.Outcome{Unchanged: true}) // in case the claim was stored after all
 	}
 	return job, result, err
+}
+
+func (h *Home) attributes(put manifest.Job) bucket.Attributes {
+	return object.LabelOf(put.Entry).Attributes(h.keyOf(put.Path, put.Entry), nil)
 }
 
 // record adds a job under a new lease of this instance's.
@@ -124,8 +139,7 @@ func (h *Home) land(ctx context.Context, job manifest.Job, draft *object.Draft) 
 	leased, lease := h.hold(ctx, job)
 	defer lease.stop()
 	leased, doubt := bucket.WithDoubt(leased)
-	attributes := object.LabelOf(job.Entry).Attributes(h.keyOf(job.Path, job.Entry), nil)
-	written, err := draft.Land(leased, attributes, bucket.Replacing(job.Replaces))
+	written, err := draft.Land(leased, h.attributes(job), bucket.Replacing(job.Replaces))
 	refused := errors.Is(err, bucket.ErrPrecondition)
 	switch {
 	case err == nil:

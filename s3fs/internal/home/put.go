@@ -132,45 +132,6 @@ func (h *Home) Publish(ctx context.Context, path drive.Path, draft *object.Draft
 	})
 }
 
-// Mkdir implements drive.Writer.
-func (h *Home) Mkdir(ctx context.Context, path drive.Path, modTime time.Time, conditions drive.Conditions) (drive.Info, error) {
-	if err := h.checkName(path, true); err != nil {
-		return drive.Info{}, err
-	}
-	vacant := func(state *manifest.State) error {
-		old, err := occupant(state, path)
-		if err == nil && old != nil {
-			err = refuse(drive.ErrExists, path)
-		}
-		return err
-	}
-	// Clients make a file's folder before each upload, several at once, so "exists" must be cheap.
-	if err := h.precheck(ctx, nameAt(path), vacant); err != nil {
-		return drive.Info{}, err
-	}
-	release, waited, err := h.making.take(ctx, path)
-	if err != nil {
-		return drive.Info{}, err
-	}
-	if waited {
-		release()
-		return h.Mkdir(ctx, path, modTime, conditions)
-	}
-	defer release()
-	// A marker's condition cannot see another tool's file or unmarked folder of that name.
-	if _, err := h.probe(ctx, path, nil); err != nil {
-		return drive.Info{}, err
-	}
-	folder := &manifest.Entry{ID: manifest.NewToken(), ETag: manifest.NewToken(), ModTime: h.orNow(modTime), Folder: new(manifest.Folder)}
-	result, err := h.publish(ctx, path, h.objects.Empty(h.folderKey(path)), conditions, func(state *manifest.State) (_, _ *manifest.Entry, err error) {
-		if err := vacant(state); err != nil {
-			return nil, nil, err
-		}
-		return nil, folder, state.Check(path, conditions, manifest.Target{Path: path, Binds: true})
-	})
-	return result.Info, err
-}
-
 func badKey(err error) error {
 	if errors.Is(err, bucket.ErrKey) {
 		return fmt.Errorf("%w: %w", drive.ErrInvalid, bucket.ErrKey)

@@ -11,15 +11,11 @@ import (
 // Stat implements drive.Reader.
 func (h *Home) Stat(ctx context.Context, path drive.Path) (found drive.Info, err error) {
 	err = h.read(ctx, treeAt(path), func(state *manifest.State) error {
-		entry, err := existing(state, path)
-		if err != nil {
-			return err
+		entry, err := indexed(state, path)
+		if err == nil {
+			found = info(state, path, entry)
 		}
-		if entry.IsFolder() && entry.Folder.Unindexed {
-			return &manifest.UnindexedError{Folder: path} // else its ETag would change at the first listing
-		}
-		found = info(state, path, entry)
-		return nil
+		return err
 	})
 	return found, err
 }
@@ -27,37 +23,42 @@ func (h *Home) Stat(ctx context.Context, path drive.Path) (found drive.Info, err
 // List implements drive.Reader.
 func (h *Home) List(ctx context.Context, path drive.Path) (listing drive.Listing, err error) {
 	for checked, again := false, true; again && err == nil; checked = true {
-		again = false
 		err = h.read(ctx, treeAt(path), func(state *manifest.State) error {
-			entry, err := existing(state, path)
-			if err != nil {
-				return err
+			again = false
+			entry, err := indexed(state, path)
+			if err == nil && entry.IsFolder() && !checked && h.checkDue(entry) {
+				again, err = h.check(ctx, state, path, entry)
 			}
-			var children []*manifest.Entry
-			if entry.IsFolder() {
-				if entry.Folder.Unindexed {
-					return &manifest.UnindexedError{Folder: path}
-				}
-				if !checked && h.checkDue(entry) {
-					if again, err = h.check(ctx, state, path, entry); again || err != nil {
-						return err
-					}
-				}
-				if children, err = state.Children(path, entry); err != nil {
-					return err
-				}
+			if err == nil && !again {
+				listing, err = list(state, path, entry)
 			}
-			listing = drive.Listing{Info: info(state, path, entry), Entries: func(yield func(drive.Info) bool) {
-				for _, child := range children {
-					if !yield(info(state, path.Join(string(child.Name)), child)) {
-						return
-					}
-				}
-			}}
-			return nil
+			return err
 		})
 	}
 	return listing, err
+}
+
+// indexed is existing for a reader, to whom a folder's ETag must not change just because it has been listed.
+func indexed(state *manifest.State, path drive.Path) (*manifest.Entry, error) {
+	entry, err := existing(state, path)
+	if entry.IsFolder() && entry.Folder.Unindexed {
+		return nil, &manifest.UnindexedError{Folder: path}
+	}
+	return entry, err
+}
+
+func list(state *manifest.State, path drive.Path, entry *manifest.Entry) (listing drive.Listing, err error) {
+	var children []*manifest.Entry
+	if entry.IsFolder() {
+		children, err = state.Children(path, entry)
+	}
+	return drive.Listing{Info: info(state, path, entry), Entries: func(yield func(drive.Info) bool) {
+		for _, child := range children {
+			if !yield(info(state, path.Join(string(child.Name)), child)) {
+				return
+			}
+		}
+	}}, err
 }
 
 func (h *Home) checkDue(folder *manifest.Entry) bool {

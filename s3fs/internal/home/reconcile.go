@@ -201,7 +201,7 @@ func (h *Home) probeIn(ctx context.Context, state *manifest.State, path drive.Pa
 	if at != path && known.IsFolder() {
 		at, known = at.Join(path.Segments()[len(at.Segments())]), nil
 	}
-	if state.Working(at) && !known.IsFolder() || known == nil && h.checkName(at, false) != nil {
+	if state.Working(at) && !known.IsFolder() || known == nil && !h.fits(at, false) {
 		return false, nil
 	}
 	parent, err := state.Known(at.Parent())
@@ -211,14 +211,14 @@ func (h *Home) probeIn(ctx context.Context, state *manifest.State, path drive.Pa
 
 	s := &sighting{name: drive.Path(at.Name()), known: known, probed: true}
 	var asking errgroup.Group
-	if !known.IsFile() && h.checkKey(at, true) == nil {
+	if !known.IsFile() && h.fits(at, true) {
 		asking.Go(func() (err error) {
 			s.folder, err = h.Data.Holds(ctx, h.folderKey(at))
 			return err
 		})
 	}
 	s.file, err = h.head(ctx, h.Key(at))
-	if err = cmp.Or(asking.Wait(), err); err == nil && known.IsFile() && s.file == nil && h.checkKey(at, true) == nil {
+	if err = cmp.Or(asking.Wait(), err); err == nil && known.IsFile() && s.file == nil && h.fits(at, true) {
 		s.folder, err = h.Data.Holds(ctx, h.folderKey(at))
 	}
 	if err != nil || s.agrees() || known == nil && s.file == nil && !s.folder {

@@ -58,7 +58,7 @@ func (h *Home) verify(ctx context.Context, path drive.Path, entry *manifest.Entr
 	sums := d.hasher.Sums()
 	if err := sums.Verify(entry.Sums); err != nil {
 		s.report(drive.Finding{Kind: drive.Damaged, Key: key, Detail: err.Error()})
-		return nil
+		return nil //nolint:nilerr // a finding, after which the scan goes on
 	}
 	if entry.Sums.Complete() {
 		return nil

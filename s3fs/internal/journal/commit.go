@@ -225,6 +225,8 @@ func (j *Journal) store(ctx context.Context, base *snapshot, state *manifest.Sta
 	id, head := manifest.NewToken(), state.Head
 	head.Commits = head.Commits.With(id)
 	j.mu.Lock()
+	j.begun++
+	number := j.begun
 	j.proposed = id
 	j.mu.Unlock()
 	ctx, doubt := bucket.WithDoubt(ctx)
@@ -235,8 +237,6 @@ func (j *Journal) store(ctx context.Context, base *snapshot, state *manifest.Sta
 		}
 		return id, err
 	}
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	j.install(base, &snapshot{head: &head, etag: etag})
+	j.confirm(number, base, &snapshot{head: &head, etag: etag})
 	return id, nil
 }

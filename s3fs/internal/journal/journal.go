@@ -9,7 +9,6 @@ package journal
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"sync"
 	"time"
@@ -17,19 +16,14 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
-	"github.com/bucketdav/bucketdav/internal/record"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
 const (
-	// maxReads is how many reads of the head run at once; further ones share them.
-	maxReads = 8
 	// contendedFor is how long another instance's commit suggests that more will come.
 	contendedFor = 5 * time.Second
 	crowdedFor   = 500 * time.Millisecond
-	// maxReadWait keeps a silent store from making a queue of slow failures.
-	maxReadWait = time.Second
 )
 
 // Config is what the journals of one store share.
@@ -52,14 +46,16 @@ type Journal struct {
 	leading  chan struct{}
 	outcomes *lru.Cache[manifest.Token, manifest.Outcome]
 
-	mu         sync.Mutex
-	cached     *snapshot
-	proposed   manifest.Token // this instance's latest commit, landed or not
-	foreignAt  time.Time      // when another instance's commit was last seen
-	readsBegun uint64
-	newestRead uint64 // the number of the latest-begun read that has ended
-	queue      []*request
-	crowdedAt  time.Time // when a change last had to wait for another
+	mu        sync.Mutex
+	cached    *snapshot
+	proposed  manifest.Token // this instance's latest commit, landed or not
+	foreignAt time.Time      // when another instance's commit was last seen
+	// Requests for the head are numbered as they begin. Each that succeeds proves
+	// the cached head current for all who arrived before it began.
+	begun, proven uint64
+	proof         chan struct{} // closed and replaced when proven rises
+	queue         []*request
+	crowdedAt     time.Time // when a change last had to wait for another
 }
 
 // snapshot is a head as stored. An empty etag means that there is no object yet.
@@ -73,7 +69,7 @@ func New(config Config, home, prefix string) *Journal {
 	outcomes, _ := lru.New[manifest.Token, manifest.Outcome](4 * manifest.MaxJobs) // fails only for a size below 1
 	return &Journal{
 		Config: config, home: home, prefix: prefix, outcomes: outcomes,
-		reading: make(chan struct{}, maxReads), leading: make(chan struct{}, 1),
+		reading: make(chan struct{}, maxReads), leading: make(chan struct{}, 1), proof: make(chan struct{}),
 	}
 }
 
@@ -156,82 +152,4 @@ func (j *Journal) settle(state *manifest.State) error {
 		}
 	}
 	return nil
-}
-
-// refresh returns a head that was current at some time during the call.
-func (j *Journal) refresh(ctx context.Context) (*snapshot, error) {
-	j.mu.Lock()
-	arrived := j.readsBegun
-	j.mu.Unlock()
-	select {
-	case j.reading <- struct{}{}:
-		defer func() { <-j.reading }()
-	case <-time.After(maxReadWait):
-	case <-ctx.Done():
-		return nil, context.Cause(ctx)
-	}
-
-	j.mu.Lock()
-	known := j.cached
-	if j.newestRead > arrived {
-		j.mu.Unlock()
-		return known, nil
-	}
-	j.readsBegun++
-	number := j.readsBegun
-	j.mu.Unlock()
-
-	snap, err := j.fetch(ctx, known)
-	if err != nil {
-		return nil, err
-	}
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	j.newestRead = max(j.newestRead, number)
-	return j.install(known, snap), nil
-}
-
-func (j *Journal) fetch(ctx context.Context, known *snapshot) (*snapshot, error) {
-	var knownETag string
-	if known != nil {
-		knownETag = known.etag
-	}
-	raw, etag, err := j.Bucket.Read(ctx, j.headKey(), knownETag)
-	switch {
-	case errors.Is(err, bucket.ErrNotModified), errors.Is(err, bucket.ErrNotFound) && known != nil && knownETag == "":
-		return known, nil
-	case errors.Is(err, bucket.ErrNotFound):
-		return &snapshot{head: manifest.NewHead(j.home)}, nil
-	case err != nil:
-		return nil, err
-	}
-	if newer := j.last(); newer != nil && newer.etag == etag {
-		return newer, nil // this instance's own commit, which needs no decoding
-	}
-	head, err := record.Decode[manifest.Head](raw)
-	if err == nil {
-		err = head.Validate()
-	}
-	if errors.Is(err, record.ErrDamaged) {
-		j.Log.WarnContext(ctx, "rebuilding a damaged manifest from the bucket", "key", j.headKey(), "cause", err)
-		head, err = manifest.NewHead(j.home), nil
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", j.headKey(), err)
-	}
-	return &snapshot{head: head, etag: etag}, nil
-}
-
-// install caches snap, which followed base, unless a later head has overtaken it. It returns the later one.
-func (j *Journal) install(base, snap *snapshot) *snapshot {
-	current := j.cached
-	if current != base && (snap == base || current.etag == snap.etag ||
-		current.head.Life == snap.head.Life && current.head.Commits.Count >= snap.head.Commits.Count) {
-		return current
-	}
-	if last := snap.head.Commits.Last; current != nil && snap != current && len(last) > 0 && last[len(last)-1] != j.proposed {
-		j.foreignAt = time.Now()
-	}
-	j.cached = snap
-	return snap
 }

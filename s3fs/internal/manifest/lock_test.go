@@ -41,7 +41,7 @@ func TestLocksAgainstSets(t *testing.T) {
 			}
 		}
 		path, token := rapid.SampledFrom(lockable).Draw(t, "path"), rapid.SampledFrom([]string{"1", "2", "none"}).Draw(t, "token")
-		submitted := drive.Conditions{If: []drive.IfList{{Terms: []drive.IfTerm{{Token: token}}}, {Terms: []drive.IfTerm{{Not: true, Token: "DAV:no-lock"}}}}}
+		submitted := drive.Conditions{If: []drive.IfList{{Terms: []drive.IfTerm{{Token: token}}}, {Terms: []drive.IfTerm{{Not: true, Token: "0"}}}}}
 		_, refused := errors.AsType[*drive.LockedError](state.Check(path, submitted, Target{Path: path}))
 		if allowed := len(holders[path]) == 0 || slices.ContainsFunc(holders[path], func(l drive.Lock) bool { return l.Token == token }); refused == allowed {
 			t.Fatalf("a write to %q with token %s under %+v: refused is %v", path, token, state.Locks, refused)

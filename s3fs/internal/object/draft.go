@@ -40,6 +40,7 @@ type Draft struct {
 	body   []byte
 	upload *bucket.Multipart
 	parts  []string
+	staged *staged
 	landed bool
 	close  func(ctx context.Context)
 }
@@ -57,9 +58,14 @@ func (d *Draft) Labelled() bool { return d.upload != nil }
 
 // Land makes the draft the object at its key. The attributes count only if it is not Labelled.
 func (d *Draft) Land(ctx context.Context, attributes bucket.Attributes, condition bucket.Condition) (written bucket.Written, err error) {
-	if d.upload != nil {
+	switch {
+	case d.upload != nil:
 		written, err = d.store.Bucket.Complete(ctx, *d.upload, d.parts, condition)
-	} else {
+	case d.staged.is(attributes, condition):
+		written, err = d.staged.land(ctx)
+		d.staged = nil
+	default:
+		d.Unstage()
 		written, err = d.store.Bucket.Put(ctx, d.key, bucket.Content{Body: d.body, MD5: d.Sums.MD5, Attributes: attributes}, condition)
 	}
 	d.landed = err == nil

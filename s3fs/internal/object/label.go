@@ -51,9 +51,10 @@ func LabelOf(entry *manifest.Entry) Label {
 	return label
 }
 
-// Equal reports whether two labels make the same metadata.
-func (l Label) Equal(other Label) bool {
-	return l.ID == other.ID && l.ETag == other.ETag && l.ModTime.Equal(other.ModTime) && l.Size == other.Size && l.Sums == other.Sums
+// Serves reports whether a label that was written before the content is good enough for its entry.
+// One checksum will do: adding the others would take a copy of the whole object.
+func (l Label) Serves(entry *manifest.Entry) bool {
+	return l.ID == entry.ID && l.ModTime.Equal(entry.ModTime) && (l.Sums != checksum.Sums{} || entry.Sums == checksum.Sums{}) && entry.Sums.Verify(l.Sums) == nil
 }
 
 // seal ties the id and the version to one key, mtime and size. Other tools copy

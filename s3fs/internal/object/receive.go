@@ -165,7 +165,7 @@ type clientBody struct {
 func (b *clientBody) Read(p []byte) (int, error) {
 	n, err := b.reader.Read(p)
 	b.read += int64(n)
-	ended := err == io.EOF //nolint:errorlint // only a bare EOF is the end
+	ended := err == io.EOF
 	switch {
 	case b.size != drive.Unknown && b.read > b.size:
 		return 0, fmt.Errorf("%w: the body is longer than the %d bytes declared", drive.ErrIncomplete, b.size)

@@ -131,14 +131,11 @@ func (e *Engine) echoes(ctx context.Context, s *session, waiting []chunk) (bool,
 		return false, nil
 	}
 	file, err := e.home.Stat(ctx, s.Echo.Path)
-	if errors.Is(err, drive.ErrNotFound) || err == nil && (file.ETag != s.Echo.File.ETag.String() || file.Sums.Verify(s.Plan.Write.Sums) != nil) {
+	if errors.Is(err, drive.ErrNotFound) {
 		return false, nil
 	}
-	if err != nil {
-		return false, err
-	}
 	// The session stays: if this is a new upload after all, its other chunks will follow.
-	return true, nil
+	return file.ETag == s.Echo.File.ETag.String() && file.Sums.Verify(s.Plan.Write.Sums) == nil, err
 }
 
 // Chunks implements drive.Uploader.

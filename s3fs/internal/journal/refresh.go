@@ -1,0 +1,126 @@
+package journal
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/record"
+	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+)
+
+const (
+	// maxReads is how many reads of the head run at once; further callers share the next.
+	maxReads = 8
+	// maxReadWait keeps a silent store from making a queue of slow failures.
+	maxReadWait = time.Second
+)
+
+// refresh returns a head that was current at some time during the call. It takes the
+// first answer to any request that began after it did, which need not be its own.
+func (j *Journal) refresh(ctx context.Context) (*snapshot, error) {
+	j.mu.Lock()
+	arrived := j.begun
+	j.mu.Unlock()
+	slot, overdue, failed := j.reading, time.After(maxReadWait), make(chan error, 1)
+	for {
+		j.mu.Lock()
+		current, proven, proof := j.cached, j.proven > arrived, j.proof
+		j.mu.Unlock()
+		if proven {
+			return current, nil
+		}
+		select {
+		case <-proof:
+		case slot <- struct{}{}:
+			slot, overdue = nil, nil
+			go func() {
+				defer func() { <-j.reading }()
+				j.read(ctx, arrived, failed)
+			}()
+		case <-overdue:
+			slot = nil
+			go j.read(ctx, arrived, failed)
+		case err := <-failed:
+			return nil, err
+		case <-ctx.Done():
+			return nil, context.Cause(ctx)
+		}
+	}
+}
+
+func (j *Journal) read(ctx context.Context, arrived uint64, failed chan<- error) {
+	j.mu.Lock()
+	if j.proven > arrived {
+		j.mu.Unlock()
+		return
+	}
+	j.begun++
+	known, number := j.cached, j.begun
+	j.mu.Unlock()
+
+	ctx, cancel := Detach(ctx) // cancelling a read that is no longer needed would cost its connection
+	defer cancel()
+	snap, err := j.fetch(ctx, known)
+	if err != nil {
+		failed <- err
+		return
+	}
+	j.confirm(number, known, snap)
+}
+
+// confirm takes the answer to a numbered request, which was made from the base.
+func (j *Journal) confirm(number uint64, base, snap *snapshot) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if j.install(base, snap); number > j.proven {
+		close(j.proof)
+		j.proven, j.proof = number, make(chan struct{})
+	}
+}
+
+func (j *Journal) fetch(ctx context.Context, known *snapshot) (*snapshot, error) {
+	var knownETag string
+	if known != nil {
+		knownETag = known.etag
+	}
+	raw, etag, err := j.Bucket.Read(ctx, j.headKey(), knownETag)
+	switch {
+	case errors.Is(err, bucket.ErrNotModified), errors.Is(err, bucket.ErrNotFound) && known != nil && knownETag == "":
+		return known, nil
+	case errors.Is(err, bucket.ErrNotFound):
+		return &snapshot{head: manifest.NewHead(j.home)}, nil
+	case err != nil:
+		return nil, err
+	}
+	if newer := j.last(); newer != nil && newer.etag == etag {
+		return newer, nil // this instance's own commit, which needs no decoding
+	}
+	head, err := record.Decode[manifest.Head](raw)
+	if err == nil {
+		err = head.Validate()
+	}
+	if errors.Is(err, record.ErrDamaged) {
+		j.Log.WarnContext(ctx, "rebuilding a damaged manifest from the bucket", "key", j.headKey(), "cause", err)
+		head, err = manifest.NewHead(j.home), nil
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", j.headKey(), err)
+	}
+	return &snapshot{head: head, etag: etag}, nil
+}
+
+// install caches snap, which followed base, unless a later head has overtaken it.
+func (j *Journal) install(base, snap *snapshot) {
+	current := j.cached
+	if current != base && (snap == base || current.etag == snap.etag ||
+		current.head.Life == snap.head.Life && current.head.Commits.Count >= snap.head.Commits.Count) {
+		return
+	}
+	if last := snap.head.Commits.Last; current != nil && snap != current && len(last) > 0 && last[len(last)-1] != j.proposed {
+		j.foreignAt = time.Now()
+	}
+	j.cached = snap
+}
