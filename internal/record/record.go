@@ -4,6 +4,7 @@
 package record
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -40,10 +41,21 @@ func Seal(data []byte) []byte {
 	return append(append(out, data...), '}')
 }
 
+// open parses only the envelope's start where that is as Seal wrote it: a head is decoded on every lost race.
+func open(raw []byte) (wrapped envelope, err error) {
+	start, data, found := bytes.Cut(raw, []byte(`,"data":`))
+	data, closed := bytes.CutSuffix(data, []byte("}"))
+	if found && closed && json.Unmarshal(append(bytes.Clone(start), '}'), &wrapped) == nil && wrapped.Format != 0 {
+		wrapped.Data = data
+		return wrapped, nil
+	}
+	err = json.Unmarshal(raw, &wrapped)
+	return wrapped, err
+}
+
 // Decode unwraps what Encode wrote.
 func Decode[T any](raw []byte) (*T, error) {
-	var wrapped envelope
-	err := json.Unmarshal(raw, &wrapped)
+	wrapped, err := open(raw)
 	switch {
 	case wrapped.Format > Format:
 		return nil, fmt.Errorf("%w: format %d, but this release reads up to %d; upgrade bucketdav", ErrNewer, wrapped.Format, Format)

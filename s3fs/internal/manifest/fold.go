@@ -13,9 +13,9 @@ type Shape struct {
 	Page   int // in one page
 }
 
-// DefaultShape keeps the head near 50 kB and a page near 250 kB before compression.
+// DefaultShape keeps the head under 40 kB and a page near 250 kB before compression.
 // A small folder stays inside its parent's page, so it costs no object of its own.
-var DefaultShape = Shape{Head: 256, Inline: 12, Page: 1024}
+var DefaultShape = Shape{Head: 128, Inline: 8, Page: 1024}
 
 // Fold moves the head's inline entries into new pages if they have outgrown it,
 // and returns the pages to store. No entry changes in any way that a client sees.

@@ -14,7 +14,7 @@ import (
 )
 
 // parallelParts is how many parts of one upload are in memory at once.
-const parallelParts = 7
+const parallelParts = 6
 
 // Receive reads a client's body of size bytes, or of drive.Unknown, into a draft.
 // The attributes count only if the body needs a multipart upload.
