@@ -113,6 +113,11 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 // Close stops the store's background work. What is left stays recorded for any process to finish.
 func (s *Store) Close() error {
 	s.background.stop()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, h := range s.homes {
+		h.Close()
+	}
 	return nil
 }
 

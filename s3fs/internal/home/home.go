@@ -12,7 +12,6 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"math"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -87,8 +86,21 @@ func New(config Config, prefix string) *Home {
 			Notes: config.Journal.Bucket, NotePrefix: statePrefix + "multipart/",
 		},
 	}}
-	h.idleFlush = time.AfterFunc(math.MaxInt64, func() { h.logFailure(context.Background(), "store outcomes", h.journal.Flush(context.Background())) })
+	h.idleFlush = time.AfterFunc(time.Hour, h.flushIdle)
+	h.idleFlush.Stop()
 	return h
+}
+
+// Close does now what was to be done when the home fell idle.
+func (h *Home) Close() {
+	if h.idleFlush.Stop() {
+		h.flushIdle()
+	}
+}
+
+func (h *Home) flushIdle() {
+	ctx := context.Background()
+	h.logFailure(ctx, "store the outcomes of writes", h.journal.Flush(ctx))
 }
 
 // WithQuota returns a handle whose writes keep the home within so many bytes; 0 is no limit.
