@@ -1,0 +1,121 @@
+package s3fs
+
+import (
+	"encoding/json"
+	"flag"
+	"fmt"
+	"net/http"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/minio/minio-go/v7"
+
+	"github.com/bucketdav/bucketdav/internal/account"
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/record"
+	"github.com/bucketdav/bucketdav/internal/teststore"
+)
+
+var recordFormat = flag.Bool("record-format", false, "write testdata for the current format version, if it has none yet")
+
+// storedBucket is a bucket as some release left it, with what that release showed of it.
+type storedBucket struct {
+	Objects []storedObject
+	Entries []string
+	At      time.Time
+}
+
+type storedObject struct {
+	Key      string
+	Metadata minio.StringMap
+	Content  []byte
+}
+
+var formatFiles = with(folder, tree{"not utf-8 \xff": "N", "1": "1", "2": "2", "3": "3", "4": "4", "5": "5"})
+
+func describeEntries(i *instance) (lines []string) {
+	for path, info := range i.infos() {
+		line := fmt.Sprintf("%q %s %s %d %d %s", path, info.ID, info.ETag, info.Size, info.ModTime.UnixNano(), info.Sums)
+		for _, prop := range info.Props {
+			line += fmt.Sprintf(" %s %s=%s", prop.Space, prop.Name, prop.XML)
+		}
+		for _, lock := range info.Locks {
+			line += " " + lock.Token
+		}
+		lines = append(lines, line)
+	}
+	slices.Sort(lines)
+	return lines
+}
+
+func TestEveryReleasedFormatStillOpens(t *testing.T) {
+	t.Parallel()
+	if *recordFormat {
+		recordCurrentFormat(t)
+	}
+	files, err := filepath.Glob("testdata/format*.json")
+	must(t, err)
+	equal(t, "the number of formats with testdata", len(files), record.Format)
+	for _, file := range files {
+		raw, err := os.ReadFile(file)
+		must(t, err)
+		var stored storedBucket
+		must(t, json.Unmarshal(raw, &stored))
+		r := newRig(t)
+		r.prefix = "home/"
+		r.skip(time.Until(stored.At))
+		for _, o := range stored.Objects {
+			var metadata []string
+			for key, value := range o.Metadata {
+				metadata = append(metadata, key, value)
+			}
+			r.Put(o.Key, o.Content, metadata...)
+		}
+
+		i := r.instance()
+		equal(t, "the tree", strings.Join(describeEntries(i), "\n"), strings.Join(stored.Entries, "\n"))
+		must(t, failure(account.New(i.store.Records(), nil).Login(ctx, "ann", "her password", "")))
+		must(t, finishing(i))
+		r.skip(time.Minute)
+		must(t, i.Resume(ctx))
+		want := with(formatFiles, moved, tree{"f": "one"})
+		want.remove("d")
+		i.wantTree(want)
+		equal(t, "the keys of the unfinished move's source", len(r.Keys("home/d/")), 0)
+	}
+}
+
+// recordCurrentFormat stores pages, a property, a lock, an account, an open upload and an unfinished move.
+func recordCurrentFormat(t *testing.T) {
+	r := newRig(t)
+	r.prefix, r.shape = "home/", tiny
+	i := r.instance()
+	i.make(formatFiles)
+	must(t, failure(i.Patch(ctx, "1", drive.Patch{Props: []drive.PropChange{{Prop: drive.Prop{Space: "urn:x", Name: "colour", XML: "blue"}}}}, none)))
+	_, _, err := i.Lock(ctx, drive.Lock{Root: "2"}, 0, none)
+	must(t, err)
+	must(t, account.New(i.store.Records(), nil).Add(ctx, account.User{Name: "ann", Home: "home"}, "her password"))
+	must(t, chunking(drive.Plan{Write: unsized}, "one")(i))
+	i.Inject(func(c teststore.Call) (*http.Response, error) {
+		if c.Operation == "CopyObject" {
+			return c.Refuse(http.StatusBadRequest, "Dead")
+		}
+		return c.Send()
+	})
+	must(t, moving("d", "e")(i))
+
+	stored := storedBucket{Entries: describeEntries(i), At: time.Now().UTC()}
+	for _, key := range r.Keys("") {
+		stored.Objects = append(stored.Objects, storedObject{Key: key, Metadata: r.Head(key).UserMetadata, Content: r.Get(key)})
+	}
+	raw, err := json.MarshalIndent(stored, "", " ")
+	must(t, err)
+	file, err := os.OpenFile(fmt.Sprintf("testdata/format%d.json", record.Format), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	must(t, err)
+	must(t, failure(file.Write(append(raw, '\n'))))
+	must(t, file.Close())
+}
