@@ -75,6 +75,7 @@ func runJob(b *testing.B, bucket *distant, peer, local, job string) float64 {
 			"--user", testdav.User, "--pass", testdav.Password)
 		defer server.Stop()
 		remote, variables = "dav:", append(testrun.Rclone(b, server.Client, "rclone"), "RCLONE_CONFIG_DAV_URL="+server.Server)
+		variables = append(variables, "RCLONE_RETRIES=3", "RCLONE_LOW_LEVEL_RETRIES=10") // the defaults: it answers concurrent MKCOLs with 423
 	}
 	words := strings.Fields(job)
 	for i, word := range words[1:] {

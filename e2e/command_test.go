@@ -144,6 +144,10 @@ func TestASingleUserMovesToAccountsWithoutMovingAFile(t *testing.T) {
 	s.As("alice", device).WantFile("f", "mine")
 	s.As("bob", "a long password").Do("PUT", "f", "x").Want(403)
 
+	door := testrun.Start(t, c.variables, testrun.Program(t, "localdev"), "--store", bucket.URL, "--front-door", "http-api")
+	door.As("alice", "a long password").WantFile("f", "mine")
+	door.As("bob", "a long password").Do("GET", "f", "").Want(404)
+
 	c.run("scan files/f", "1 files")
 	c.run("scan --account bob", "0 files")
 	c.run("user app-password revoke alice " + strings.Fields(c.run("user app-password list alice", "phone"))[3])

@@ -120,9 +120,11 @@ func TestAMoveOf5000FilesOutlivesItsDeadline(t *testing.T) {
 	door := testrun.FrontDoor(t, bucket, "http-api", "--function-timeout", "4s")
 	door.Do("MOVE", "from", "", "Destination", door.URL("to")).Want(201)
 	contains(t, door.Output(), "handed to maintenance")
-	door.Do("PROPFIND", "from", "", "Depth", "0").Want(404)
-	equal(t, "the number of entries", len(door.List("to/9")), 501)
-	door.WantFile("to/9/4999", "4999")
+	other := testrun.Serve(t, bucket, "--no-events") // with no deadline, as maintenance now keeps the store busy
+	other.Do("PROPFIND", "from", "", "Depth", "0").Want(404)
+	equal(t, "the number of entries", len(other.List("to/9")), 501)
+	other.WantFile("to/9/4999", "4999")
+	other.Stop()
 
 	testrun.Eventually(t, "the source is empty", func() bool { return len(bucket.Keys("from/9/")) == 0 })
 	contains(t, testrun.Run(t, testrun.On(bucket), testrun.Program(t, "cmd/bucketdav"), "scan"), "5000 files: 0 added, 0 changed, 0 removed")

@@ -81,10 +81,6 @@ func run(ctx context.Context, o *options) (err error) {
 			return err
 		}
 	}
-	shownPassword, err := o.login()
-	if err != nil {
-		return err
-	}
 	store, stop, err := o.startStore(ctx)
 	if err != nil {
 		return err
@@ -93,16 +89,21 @@ func run(ctx context.Context, o *options) (err error) {
 	if err := store.MakeBucket(ctx, o.Bucket, o.versioning); err != nil {
 		return err
 	}
+	o.Endpoint, o.AWS = store.URL, store.AWS()
+	user, password, err := o.login(ctx)
+	if err != nil {
+		return err
+	}
 	ready := func(url string, maxBody int64) {
-		settings := clients.Settings{Server: url, User: o.User, MaxBody: maxBody}
+		settings := clients.Settings{Server: url, User: user, MaxBody: maxBody}
 		fmt.Printf("\nbucketdav is running; Ctrl-C stops it.\n\n  Web page and desktop clients  %s\n  WebDAV                        %s\n"+
 			"  User                          %s\n  Password                      %s\n  Bucket                        %s at %s\n\n%s\nrclone lsl bucketdav:\n\n",
-			url, settings.WebDAV(), o.User, shownPassword, o.Bucket, store.URL, settings.Rclone(shownPassword))
+			url, settings.WebDAV(), user, password, o.Bucket, store.URL, settings.Rclone(password))
 	}
 	if emulated {
 		o.door.Store, o.door.Settings, o.door.Listen, o.door.ScanInterval, o.door.Ready = store, o.Settings, o.Listen, o.ScanInterval, ready
 		return frontdoor.Run(ctx, o.door)
 	}
-	o.Endpoint, o.AWS, o.Ready = store.URL, store.AWS(), func(url string) { ready(url, int64(o.MaxRequestBody)) }
+	o.Ready = func(url string) { ready(url, int64(o.MaxRequestBody)) }
 	return server.Run(ctx, o.Options)
 }

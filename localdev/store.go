@@ -11,8 +11,10 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/bucketdav/bucketdav/internal/app"
 	"github.com/bucketdav/bucketdav/internal/devstore"
 	"github.com/bucketdav/bucketdav/internal/devstore/embedded"
+	"github.com/bucketdav/bucketdav/s3fs"
 )
 
 // secret returns a random text that stays the same across restarts.
@@ -29,16 +31,29 @@ func (o *options) secret(name string) (string, error) {
 	return made, os.WriteFile(file, []byte(made+"\n"), 0o600)
 }
 
-// login settles the user, and returns the password to print.
-func (o *options) login() (_ string, err error) {
+// login settles who can log in, and returns the name and the password to print.
+func (o *options) login(ctx context.Context) (name, password string, err error) {
+	if o.User == "" && o.Password == "" {
+		a, err := app.Open(ctx, o.Settings, s3fs.Config{AWS: o.AWS})
+		if err != nil {
+			return "", "", err
+		}
+		users, err := a.Accounts.Users(ctx)
+		if err := errors.Join(err, a.Store.Close()); err != nil {
+			return "", "", err
+		}
+		if len(users) > 0 {
+			return users[0].Name, "PASSWORD", nil
+		}
+	}
 	o.User = cmp.Or(o.User, "dev")
 	if o.PasswordFile != "" {
-		return "", errors.New("--password-file is for `bucketdav serve`; set BUCKETDAV_PASSWORD here")
+		return "", "", errors.New("--password-file is for `bucketdav serve`; set BUCKETDAV_PASSWORD here")
 	}
 	if o.Password == "" {
 		o.Password, err = o.secret("password")
 	}
-	return o.Password, err
+	return o.User, o.Password, err
 }
 
 func (o *options) startStore(ctx context.Context) (store devstore.Store, stop func(), err error) {

@@ -102,8 +102,11 @@ func Run(ctx context.Context, o Options) (err error) {
 	maintenance.environment = slices.Concat(o.Environment, o.Store.Environment(), []string{
 		"AWS_ENDPOINT_URL_LAMBDA=" + apis, "AWS_ENDPOINT_URL_SECRETS_MANAGER=" + apis, "BUCKETDAV_S3_ENDPOINT=" + storeURL,
 		"BUCKETDAV_BUCKET=" + o.Settings.Bucket, "BUCKETDAV_USER=" + o.Settings.User,
-		"BUCKETDAV_PASSWORD_SECRET=password", "BUCKETDAV_MAINTENANCE_FUNCTION=maintenance",
+		"BUCKETDAV_MAINTENANCE_FUNCTION=maintenance",
 	})
+	if o.Settings.User != "" {
+		maintenance.environment = append(maintenance.environment, "BUCKETDAV_PASSWORD_SECRET=password")
+	}
 	stream.environment = append(slices.Clone(maintenance.environment), "BUCKETDAV_SIGNED_ONLY=true", "BUCKETDAV_PUBLIC_URL=")
 	gateway.environment = append(slices.Clone(maintenance.environment), "BUCKETDAV_STREAM_URL="+streamURL)
 	for _, f := range []*function{gateway, stream, maintenance} {
