@@ -36,12 +36,10 @@ func (j *Journal) Commit(ctx context.Context, change Change) error {
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
-	r := &request{change: change, done: make(chan struct{})}
+	r, arrived := &request{change: change, done: make(chan struct{})}, time.Now()
 	j.mu.Lock()
 	j.queue = append(j.queue, r)
-	if len(j.queue) > 1 || len(j.leading) > 0 {
-		j.crowdedAt = time.Now()
-	}
+	j.crowd.join(len(j.queue) + len(j.leading))
 	j.mu.Unlock()
 
 	select {
@@ -50,6 +48,7 @@ func (j *Journal) Commit(ctx context.Context, change Change) error {
 		select {
 		case <-r.done:
 		default:
+			j.crowd.gather(arrived, j.waiting)
 			j.lead(ctx)
 		}
 		<-j.leading
@@ -91,6 +90,12 @@ func (j *Journal) lead(ctx context.Context) {
 	err = j.commit(ctx, &batch)
 }
 
+func (j *Journal) waiting() int {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return len(j.queue)
+}
+
 // take moves the waiting changes into the batch.
 func (j *Journal) take(batch *[]*request) {
 	j.mu.Lock()
@@ -129,6 +134,7 @@ func (j *Journal) commit(ctx context.Context, batch *[]*request) (err error) {
 		began := time.Now()
 		id, err := j.store(ctx, base, state)
 		if !errors.Is(err, bucket.ErrPrecondition) {
+			j.crowd.served(len(*batch), time.Since(began))
 			return err
 		}
 		if losses++; losses > 1 {

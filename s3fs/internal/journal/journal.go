@@ -20,11 +20,8 @@ import (
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
-const (
-	// contendedFor is how long another instance's commit suggests that more will come.
-	contendedFor = 5 * time.Second
-	crowdedFor   = 500 * time.Millisecond
-)
+// contendedFor is how long another instance's commit suggests that more will come.
+const contendedFor = 5 * time.Second
 
 // Config is what the journals of one store share.
 type Config struct {
@@ -45,6 +42,7 @@ type Journal struct {
 	reading  chan struct{}
 	leading  chan struct{}
 	outcomes *lru.Cache[manifest.Token, manifest.Outcome]
+	crowd    *crowd
 
 	mu        sync.Mutex
 	cached    *snapshot
@@ -55,7 +53,6 @@ type Journal struct {
 	begun, proven uint64
 	proof         chan struct{} // closed and replaced when proven rises
 	queue         []*request
-	crowdedAt     time.Time // when a change last had to wait for another
 }
 
 // snapshot is a head as stored. An empty etag means that there is no object yet.
@@ -68,7 +65,7 @@ type snapshot struct {
 func New(config Config, home, prefix string) *Journal {
 	outcomes, _ := lru.New[manifest.Token, manifest.Outcome](4 * manifest.MaxJobs) // fails only for a size below 1
 	return &Journal{
-		Config: config, home: home, prefix: prefix, outcomes: outcomes,
+		Config: config, home: home, prefix: prefix, outcomes: outcomes, crowd: newCrowd(),
 		reading: make(chan struct{}, maxReads), leading: make(chan struct{}, 1), proof: make(chan struct{}),
 	}
 }
@@ -119,11 +116,7 @@ func (j *Journal) Contended() bool {
 }
 
 // Crowded reports whether this instance has just had several changes to commit at once.
-func (j *Journal) Crowded() bool {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	return time.Since(j.crowdedAt) < crowdedFor
-}
+func (j *Journal) Crowded() bool { return j.crowd.present() }
 
 func (j *Journal) last() *snapshot {
 	j.mu.Lock()
