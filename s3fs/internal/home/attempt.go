@@ -18,7 +18,8 @@ import (
 type attempt struct {
 	*Home
 	// reserve, if set, is the Hold that keeps new Puts out while the operation waits for old ones.
-	reserve *manifest.Job
+	reserve  *manifest.Job
+	forecast *forecast
 
 	giveUp   time.Time
 	pause    time.Duration
@@ -36,7 +37,13 @@ func (h *Home) attempt() *attempt {
 
 // read puts a question to a current view.
 func (h *Home) read(ctx context.Context, within scope, ask func(*manifest.State) error) error {
-	return h.attempt().run(ctx, func() error {
+	return h.readWith(ctx, nil, within, ask)
+}
+
+func (h *Home) readWith(ctx context.Context, forecast *forecast, within scope, ask func(*manifest.State) error) error {
+	a := h.attempt()
+	a.forecast = forecast
+	return a.run(ctx, func() error {
 		state, err := h.view(ctx, within)
 		if err != nil {
 			return err
@@ -48,8 +55,15 @@ func (h *Home) read(ctx context.Context, within scope, ask func(*manifest.State)
 // precheck is read for a check that a commit will repeat: only a refusal needs a current view.
 func (h *Home) precheck(ctx context.Context, within scope, check func(*manifest.State) error) error {
 	if h.journal.Warm() {
-		if state, err := h.journal.Cached(ctx); err == nil && check(state) == nil {
+		state, err := h.journal.Cached(ctx)
+		if err == nil {
+			err = check(state)
+		}
+		if err == nil {
 			return nil
+		}
+		if missing, ok := errors.AsType[*missingError](err); ok {
+			return h.readWith(ctx, h.lookAhead(ctx, missing.path), within, check)
 		}
 	}
 	return h.read(ctx, within, check)
@@ -118,7 +132,9 @@ func (a *attempt) mend(ctx context.Context, err error) (bool, error) {
 		return true, a.await(ctx, busy)
 	}
 	if missing, ok := errors.AsType[*missingError](err); ok && !slices.Contains(a.probed, missing.path) {
-		a.probed = append(a.probed, missing.path)
+		if a.probed = append(a.probed, missing.path); a.forecast.rulesOut(missing.path) {
+			return false, nil
+		}
 		return a.probe(ctx, missing.path, nil)
 	}
 	if a.mends++; a.mends > maxMends {

@@ -97,6 +97,9 @@ func (h *Home) landAndSettle(ctx context.Context, job manifest.Job, draft *objec
 	if known {
 		h.journal.Learn(job.ID, outcome)
 	}
+	if err == nil && draft.Labelled() {
+		go draft.Close(ctx) // its request overlaps the commit's, and its owner's Close waits for it
+	}
 	if !known || err == nil && !job.Restamp && outcome.HoldUntil.IsZero() && h.leaveToNextCommit() {
 		return err
 	}

@@ -10,7 +10,7 @@ import (
 
 // Stat implements drive.Reader.
 func (h *Home) Stat(ctx context.Context, path drive.Path) (found drive.Info, err error) {
-	err = h.read(ctx, treeAt(path), func(state *manifest.State) error {
+	err = h.readWith(ctx, h.lookAhead(ctx, path), treeAt(path), func(state *manifest.State) error {
 		entry, err := indexed(state, path)
 		if err == nil {
 			found = info(state, path, entry)
@@ -23,7 +23,7 @@ func (h *Home) Stat(ctx context.Context, path drive.Path) (found drive.Info, err
 // List implements drive.Reader.
 func (h *Home) List(ctx context.Context, path drive.Path) (listing drive.Listing, err error) {
 	for checked, again := false, true; again && err == nil; checked = true {
-		err = h.read(ctx, treeAt(path), func(state *manifest.State) error {
+		err = h.readWith(ctx, h.lookAhead(ctx, path), treeAt(path), func(state *manifest.State) error {
 			again = false
 			entry, err := indexed(state, path)
 			if err == nil && entry.IsFolder() && !checked && h.checkDue(entry) {

@@ -3,6 +3,7 @@ package object
 import (
 	"context"
 	"log/slog"
+	"sync"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/checksum"
@@ -43,6 +44,7 @@ type Draft struct {
 	staged *staged
 	landed bool
 	close  func(ctx context.Context)
+	closed sync.Once
 }
 
 // Empty returns a draft of no bytes.
@@ -72,10 +74,10 @@ func (d *Draft) Land(ctx context.Context, attributes bucket.Attributes, conditio
 	return written, err
 }
 
-// Close frees the draft's memory or, unless it has landed, its parts.
+// Close frees the draft's memory or, unless it has landed, its parts. A second call waits for the first.
 func (d *Draft) Close(ctx context.Context) {
 	if d.close != nil {
-		d.close(ctx)
+		d.closed.Do(func() { d.close(ctx) })
 	}
 }
 
