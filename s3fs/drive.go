@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/sleep"
 	"github.com/bucketdav/bucketdav/s3fs/internal/home"
 	"github.com/bucketdav/bucketdav/s3fs/internal/upload"
 )
@@ -84,10 +85,7 @@ func (b *background) run(prefix string) {
 				break
 			}
 			b.store.homeConfig.Journal.Log.Warn("could not finish recorded work; will try again", "home", prefix, "cause", err)
-			select {
-			case <-time.After(pause):
-			case <-b.ctx.Done():
-			}
+			sleep.For(b.ctx, pause)
 			pause = min(2*pause, time.Minute)
 		}
 	}

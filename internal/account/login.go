@@ -9,6 +9,8 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/sync/semaphore"
+
+	"github.com/bucketdav/bucketdav/internal/sleep"
 )
 
 // How failed logins slow further ones. Nobody is refused for another's failures, only delayed.
@@ -124,12 +126,8 @@ func (l *logins) delay(ctx context.Context, keys []string) error {
 		return err
 	}
 	defer worst.tries.Release(1)
-	select {
-	case <-time.After(min(firstDelay<<min(worst.failures-freeFailures, 8), longestDelay)):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
+	sleep.For(ctx, min(firstDelay<<min(worst.failures-freeFailures, 8), longestDelay))
+	return ctx.Err()
 }
 
 func (l *logins) fail(keys []string) {

@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/server"
+	"github.com/bucketdav/bucketdav/internal/sleep"
 	"github.com/bucketdav/bucketdav/internal/tunnel"
 )
 
@@ -183,18 +184,9 @@ func (b *bridge) send(r *http.Request, body []byte, repeatable bool) (*http.Resp
 			_ = reply.Body.Close()
 			err = fmt.Errorf("something in front of the gateway answered %s: %q", reply.Status, text)
 		}
-		if !again || tries == maxTries || !wait(r.Context(), time.Duration(tries*tries)*100*time.Millisecond) {
+		if !again || tries == maxTries || !sleep.For(r.Context(), time.Duration(tries*tries)*100*time.Millisecond) {
 			return nil, err
 		}
-	}
-}
-
-func wait(ctx context.Context, pause time.Duration) bool {
-	select {
-	case <-time.After(pause):
-		return true
-	case <-ctx.Done():
-		return false
 	}
 }
 

@@ -19,6 +19,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/app"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/record"
+	"github.com/bucketdav/bucketdav/internal/sleep"
 )
 
 const (
@@ -72,7 +73,7 @@ func followEvents(ctx context.Context, a *app.App, config aws.Config) error {
 		if time.Since(began) > time.Minute {
 			wait = time.Second
 		}
-		if !pause(ctx, wait) {
+		if !sleep.For(ctx, wait) {
 			return nil
 		}
 		// Only now: a fault that stops the server from starting has a line of its own.
@@ -170,7 +171,7 @@ func (f *follower) nudge(ctx context.Context, client *minio.Client) error {
 				return err
 			}
 		}
-		if missing = false; !pause(ctx, nudgeEvery) {
+		if missing = false; !sleep.For(ctx, nudgeEvery) {
 			return nil
 		}
 		if f.heard.Swap(false) {

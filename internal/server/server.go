@@ -16,6 +16,7 @@ import (
 
 	"github.com/bucketdav/bucketdav/gateway"
 	"github.com/bucketdav/bucketdav/internal/app"
+	"github.com/bucketdav/bucketdav/internal/sleep"
 	"github.com/bucketdav/bucketdav/s3fs"
 )
 
@@ -124,20 +125,10 @@ func announce(ctx context.Context, a *app.App, o Options, address net.Addr) {
 }
 
 func scanEvery(ctx context.Context, a *app.App, interval time.Duration) error {
-	for pause(ctx, interval) {
+	for sleep.For(ctx, interval) {
 		if err := a.ScanAll(ctx); err != nil && ctx.Err() == nil {
 			a.Log.WarnContext(ctx, "the timed scan failed", "cause", err)
 		}
 	}
 	return nil
-}
-
-// pause reports whether the context is still alive after some time.
-func pause(ctx context.Context, length time.Duration) bool {
-	select {
-	case <-time.After(length):
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }

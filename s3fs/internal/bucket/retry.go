@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/sleep"
 )
 
 const (
@@ -81,10 +82,7 @@ func retry[T any](ctx context.Context, b *Bucket, c call, try func(context.Conte
 		if !v.passing || tries == maxTries || timeouts == maxTimeouts {
 			return none, describe(c.operation, c.key, v.named, err)
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(pause/2 + rand.N(pause/2)):
-		}
+		sleep.For(ctx, pause/2+rand.N(pause/2))
 		pause = min(3*pause, longPause)
 	}
 }

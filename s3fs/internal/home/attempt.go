@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/sleep"
 	"github.com/bucketdav/bucketdav/s3fs/internal/journal"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
@@ -193,7 +194,8 @@ func (a *attempt) await(ctx context.Context, busy *manifest.BusyError) error {
 		}
 	}
 	a.pause = min(2*a.pause, 200*time.Millisecond)
-	return sleep(ctx, a.pause/2+rand.N(a.pause/2))
+	sleep.For(ctx, a.pause/2+rand.N(a.pause/2))
+	return context.Cause(ctx)
 }
 
 // reserveAfter is the pause at which an operation has been overtaken by Puts often enough.
@@ -213,15 +215,6 @@ func (a *attempt) placeHold(state *manifest.State) error {
 	hold.Expires = state.Now.Add(a.Lease)
 	state.Record(hold)
 	return nil
-}
-
-func sleep(ctx context.Context, pause time.Duration) error {
-	select {
-	case <-time.After(pause):
-		return nil
-	case <-ctx.Done():
-		return context.Cause(ctx)
-	}
 }
 
 // nearDeadline reports that an answer must be given now.

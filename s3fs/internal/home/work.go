@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/sleep"
 	"github.com/bucketdav/bucketdav/s3fs/internal/journal"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
@@ -107,8 +108,8 @@ func (h *Home) FinishJobs(ctx context.Context) error {
 			h.Postpone(ctx)
 			return nil
 		}
-		if err := sleep(ctx, min(h.Lease/20, time.Second)); err != nil {
-			return err
+		if !sleep.For(ctx, min(h.Lease/20, time.Second)) {
+			return context.Cause(ctx)
 		}
 	}
 }

@@ -1,0 +1,17 @@
+// Package sleep is time.Sleep that a context can cut short.
+package sleep
+
+import (
+	"context"
+	"time"
+)
+
+// For reports whether it slept the whole time, which it does unless the context ends.
+func For(ctx context.Context, length time.Duration) bool {
+	select {
+	case <-time.After(length):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
