@@ -88,14 +88,26 @@ func TestEditsOnBothSidesGiveAConflictCopy(t *testing.T) {
 }
 
 func TestAFileBecomesAFolderAndBack(t *testing.T) {
-	withEachDesktop(t, func(_ *testing.T, _ *cluster, mine, theirs *desktop) {
-		for _, name := range []string{"z/f/inside", "z/f"} {
+	withEachDesktop(t, func(t *testing.T, c *cluster, mine, theirs *desktop) {
+		replace := func(name, content string) {
 			mine.remove("z/f")
-			mine.write(name, "now "+name)
+			mine.write(name, content)
 			mine.sync()
 			theirs.sync()
-			theirs.wantSame(mine.folder, 4)
 		}
+		replace("z/f/inside", "in the folder")
+		theirs.wantSame(mine.folder, 4)
+
+		// Chunked, because a client can hang by itself between its DELETE and a single PUT.
+		replace("z/f", noise(1, 2<<20))
+		equal(t, "the server's entries", len(c.List("z")), 2)
+		// Both clients set a folder with files aside when a file takes its place.
+		copies, _ := filepath.Glob(theirs.path("z/f (conflicted copy*"))
+		if len(copies) != 1 || theirs.read("z/"+filepath.Base(copies[0])+"/inside") != "in the folder" {
+			t.Fatalf("the conflict copies are %q", copies)
+		}
+		theirs.remove("z/" + filepath.Base(copies[0]))
+		theirs.wantSame(mine.folder, 4)
 	})
 }
 
