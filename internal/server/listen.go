@@ -45,7 +45,8 @@ func IsLoopback(address string) bool {
 // Serve serves a listener, with TLS unless that is nil, until the context ends and the requests in flight have.
 func Serve(ctx context.Context, listener net.Listener, handler http.Handler, secure *tls.Config, log *slog.Logger) error {
 	server := &http.Server{
-		Handler: dropStalled(handler, stallTimeout), TLSConfig: secure, ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+		Handler: ackHeaders(dropStalled(handler, stallTimeout)), ConnContext: withConnection,
+		TLSConfig: secure, ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 		ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
 	}
 	failed := make(chan error, 1)
