@@ -11,25 +11,39 @@ import (
 	"github.com/bucketdav/bucketdav/internal/teststore"
 )
 
-// scan reports the time and the peak memory of `bucketdav scan`, with no latency added.
-func scan(b *testing.B, name string, bucket *teststore.Bucket) {
-	cmd := exec.CommandContext(b.Context(), bucketdav(b), "scan")
-	cmd.Env = testrun.Environment(testrun.On(bucket)...)
-	ended, peak := make(chan error), 0.0
-	b.ReportMetric(timed(func() {
-		must(b, cmd.Start())
-		go func() { ended <- cmd.Wait() }()
-		for {
-			select {
-			case err := <-ended:
-				must(b, err)
-				return
-			case <-time.After(20 * time.Millisecond):
-				peak = max(peak, peakMiB(cmd.Process))
-			}
+// scan reports the median time, processor time and peak memory of three runs of `bucketdav scan`, with no latency added.
+func scan(b *testing.B, name string, bucket *teststore.Bucket, prepare func()) {
+	var seconds, busy, peaks [3]float64
+	for n := range seconds {
+		prepare()
+		cmd := exec.CommandContext(b.Context(), bucketdav(b), "scan")
+		cmd.Env = testrun.Environment(testrun.On(bucket)...)
+		seconds[n] = timed(func() { peaks[n] = runWatched(b, cmd) })
+		busy[n] = (cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()).Seconds()
+	}
+	b.ReportMetric(median(seconds[:]), name+"-s")
+	b.ReportMetric(median(busy[:]), name+"-cpu-s")
+	b.ReportMetric(median(peaks[:]), name+"-MiB")
+}
+
+// runWatched returns a command's peak memory.
+func runWatched(b *testing.B, cmd *exec.Cmd) (peak float64) {
+	must(b, cmd.Start())
+	ended := make(chan error)
+	go func() { ended <- cmd.Wait() }()
+	for {
+		select {
+		case err := <-ended:
+			must(b, err)
+			return peak
+		case <-time.After(20 * time.Millisecond):
+			peak = max(peak, peakMiB(cmd.Process))
 		}
-	}), name+"-s")
-	b.ReportMetric(peak, name+"-MiB")
+	}
+}
+
+func firstScan(b *testing.B, bucket *teststore.Bucket) {
+	scan(b, "first-scan", bucket, func() { bucket.Delete(bucket.Keys(".bucketdav/")...) })
 }
 
 // BenchmarkHome has 100 files in each folder, and the folders three levels deep.
@@ -41,9 +55,8 @@ func BenchmarkHome(b *testing.B) {
 			near := near.For(b)
 			teststore.Each(files-seeded, 16, func(n int) { near.Put(fmt.Sprint(folder((seeded+n)/100), "/", seeded+n), []byte("x")) })
 			seeded = files
-			near.Delete(near.Keys(".bucketdav/")...)
-			scan(b, "first-scan", near)
-			scan(b, "idle-scan", near)
+			firstScan(b, near)
+			scan(b, "idle-scan", near, func() {})
 
 			bucket := delay(b, near)
 			s := testrun.Serve(b, bucket.Bucket, "--no-events", "--check-interval", "1h")
@@ -69,7 +82,7 @@ func BenchmarkHome(b *testing.B) {
 func BenchmarkWideFolder(b *testing.B) {
 	near := teststore.New(b)
 	teststore.Each(50_000, 16, func(n int) { near.Put(fmt.Sprintf("wide/IMG_%05d.jpg", n), fmt.Append(nil, n)) })
-	scan(b, "first-scan", near)
+	firstScan(b, near)
 	bucket := delay(b, near)
 	s := testrun.Serve(b, bucket.Bucket, "--no-events", "--check-interval", "1h")
 	const asDesktops = `<d:propfind xmlns:d="DAV:" xmlns:oc="http://owncloud.org/ns"><d:prop><d:resourcetype/><d:getetag/><d:getlastmodified/>` +

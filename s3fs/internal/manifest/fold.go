@@ -8,19 +8,20 @@ import (
 
 // Shape bounds the parts of a manifest, by weight.
 type Shape struct {
-	Head   int // inline in the head, before it is folded
+	Head   int // inline in the head
 	Inline int // inline in a folder that lies in a page
 	Page   int // in one page
 }
 
-// DefaultShape keeps the head under 40 kB and a page near 250 kB before compression.
+// DefaultShape keeps the head under 120 kB and a page near 250 kB before compression.
 // A small folder stays inside its parent's page, so it costs no object of its own.
-var DefaultShape = Shape{Head: 128, Inline: 8, Page: 1024}
+var DefaultShape = Shape{Head: 384, Inline: 8, Page: 1024}
 
 // Fold moves the head's inline entries into new pages if they have outgrown it,
 // and returns the pages to store. No entry changes in any way that a client sees.
 func (s *State) Fold(shape Shape) (map[Token]*Page, error) {
-	if s.Root.inlineWeight() <= shape.Head {
+	// A light head commits faster. But each folder may cost a page, so scattered changes wait until it is full.
+	if s.Root.inlineWeight() <= min(shape.Head/3+3*inlineFolders(s.Root), shape.Head) {
 		return nil, nil
 	}
 	f := folding{shape: shape, load: s.load, written: make(map[Token]*Page)}
@@ -30,6 +31,16 @@ func (s *State) Fold(shape Shape) (map[Token]*Page, error) {
 	}
 	s.Root, s.changed = root, true
 	return f.written, nil
+}
+
+func inlineFolders(folder *Entry) int {
+	count := 0
+	for _, child := range folder.Folder.Inline {
+		if child.IsFolder() {
+			count += 1 + inlineFolders(child)
+		}
+	}
+	return count
 }
 
 type folding struct {
