@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bytes"
+	"context"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -146,15 +147,20 @@ func TestAnInterruptedUploadResumes(t *testing.T) {
 	withEachDesktop(t, func(t *testing.T, c *cluster, mine, theirs *desktop) {
 		mine.write("big", noise(2, 12<<20))
 		var chunks atomic.Int64
+		running, kill := context.WithCancel(t.Context())
+		defer kill()
 		c.tampering(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 			if r.Method == http.MethodPut && chunks.Add(1) > 9 {
 				_, _ = io.CopyN(io.Discard, r.Body, 1000)
-				panic(http.ErrAbortHandler)
+				kill() // a client that saw an error would hold the file back, and give its upload up meanwhile
+				_, _ = io.Copy(io.Discard, r.Body)
+				<-r.Context().Done()
+				return
 			}
 			next.ServeHTTP(w, r)
-		}, func() { mine.trySync() })
+		}, func() { mine.syncWhile(running) })
 		c.Do("GET", "big", "").Want(404)
-		equal(t, "the chunks that were left to send", len(c.during("^PUT", mine.syncAgain)), 3)
+		equal(t, "the chunks that were left to send", len(c.during("^PUT", mine.sync)), 3)
 		theirs.sync()
 		theirs.wantSame(mine.folder, 5)
 	})

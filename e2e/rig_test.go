@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"context"
 	"crypto/sha1"
 	"fmt"
 	"io"
@@ -11,6 +12,7 @@ import (
 	"net/http/httptest"
 	"net/http/httputil"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -200,6 +202,15 @@ func (d *desktop) sync() {
 func (d *desktop) trySync() string {
 	output, _ := testrun.Try(d.t, d.variables, "", d.words...)
 	return output
+}
+
+// syncWhile kills the client when the context ends.
+func (d *desktop) syncWhile(ctx context.Context) {
+	cmd := exec.CommandContext(ctx, d.words[0], d.words[1:]...)
+	cmd.Env = testrun.Environment(d.variables...)
+	if err := cmd.Run(); ctx.Err() == nil {
+		d.t.Fatalf("the client ended by itself: %v", err)
+	}
 }
 
 // syncAgain sits out the 25 s for which a client leaves a failed file alone.

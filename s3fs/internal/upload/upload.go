@@ -23,6 +23,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
 	"github.com/bucketdav/bucketdav/s3fs/internal/home"
+	"github.com/bucketdav/bucketdav/s3fs/internal/journal"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
@@ -256,6 +257,8 @@ func (e *Engine) Upload(ctx context.Context, id string) (drive.Upload, error) {
 
 // AbortUpload implements drive.Uploader.
 func (e *Engine) AbortUpload(ctx context.Context, id string) error {
+	ctx, cancel := journal.Detach(ctx) // desktops do not wait for the answer
+	defer cancel()
 	name := nameOf(id)
 	s, err := e.load(ctx, name)
 	if errors.Is(err, errUnknown) {
