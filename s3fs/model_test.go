@@ -48,6 +48,8 @@ type machine struct {
 	// touched are the paths that the last operation changed; renamed is where it took an entry.
 	touched []drive.Path
 	renamed [2]drive.Path
+
+	outsideWrites int
 }
 
 var modelPath = rapid.Map(rapid.SliceOfN(rapid.SampledFrom([]string{"a", "b", "a b"}), 1, 3), func(names []string) drive.Path {
@@ -146,8 +148,11 @@ func (m *machine) OutsideWrite(t *rapid.T) {
 	if exists, _ := m.model.has(path); exists || m.orphan(path) != nil {
 		t.Skip()
 	}
-	i.rig.Put(i.prefix+string(path), []byte("outside"))
-	m.model[string(path)], m.touched = "outside", []drive.Path{path}
+	// The same bytes at the same key in the same second are the same version, and rightly get its ETag again.
+	m.outsideWrites++
+	content := fmt.Sprint("outside ", m.outsideWrites)
+	i.rig.Put(i.prefix+string(path), []byte(content))
+	m.model[string(path)], m.touched = content, []drive.Path{path}
 	if rapid.Bool().Draw(t, "by event") {
 		must(i.t, i.Notice(ctx, []string{i.prefix + string(path)}))
 	} else {

@@ -10,10 +10,14 @@ import (
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
-// offsetKey is the metadata that holds the offset that a client declared for a chunk.
-const offsetKey = "offset"
+// A chunk's metadata.
+const (
+	offsetKey = "offset" // as the client declared it
+	writeKey  = "write"  // a token by which a write knows its own object
+)
 
 // PutChunk implements drive.Uploader.
 func (e *Engine) PutChunk(ctx context.Context, id string, c drive.Chunk, body io.Reader) (drive.Upload, error) {
@@ -90,9 +94,9 @@ func (e *Engine) admitChunk(ctx context.Context, s *session, waiting []chunk, c 
 }
 
 func (e *Engine) storeChunk(ctx context.Context, s *session, c drive.Chunk, key string, body io.Reader) (etag string, err error) {
-	var attributes bucket.Attributes
+	attributes := bucket.Attributes{Metadata: map[string]string{writeKey: manifest.NewToken().String()}}
 	if c.Offset != drive.Unknown {
-		attributes.Metadata = map[string]string{offsetKey: strconv.FormatInt(c.Offset, 10)}
+		attributes.Metadata[offsetKey] = strconv.FormatInt(c.Offset, 10)
 	}
 	room := s.Plan.Write.Size - max(c.Offset, 0)
 	if s.Plan.Write.Size != drive.Unknown {
@@ -110,6 +114,12 @@ func (e *Engine) storeChunk(ctx context.Context, s *session, c drive.Chunk, key 
 		return "", nil // it would take the place of the next
 	}
 	written, err := draft.Land(ctx, attributes, bucket.Condition{Absent: s.Plan.Sequential})
+	if errors.Is(err, bucket.ErrPrecondition) || errors.Is(err, bucket.ErrNoUpload) {
+		// A try whose reply was lost refuses the next.
+		if found, err := e.state.Head(ctx, bucket.Source{Key: key}); err == nil && found.Attributes.Metadata[writeKey] == attributes.Metadata[writeKey] {
+			return found.ETag, nil
+		}
+	}
 	if errors.Is(err, bucket.ErrPrecondition) {
 		return "", fmt.Errorf("%w: a chunk at %d has just arrived", drive.ErrOffset, c.Offset)
 	}
