@@ -196,6 +196,8 @@ func start(token xml.StartElement, lang string, declared map[string]bool) (*Elem
 		switch {
 		case seen[attr.Name]:
 			return nil, fmt.Errorf("the attribute %.40q is repeated", attr.Name.Local)
+		case attr.Name.Space == "xmlns" && !plainName(attr.Name.Local):
+			return nil, fmt.Errorf("%.40q cannot be a prefix", attr.Name.Local)
 		case attr.Name.Space == "xmlns" && (attr.Value == "" || attr.Name.Local == "xmlns" || (attr.Name.Local == "xml") != (attr.Value == xmlSpace)):
 			return nil, fmt.Errorf("the prefix %.40q cannot be bound to %.80q", attr.Name.Local, attr.Value)
 		case attr.Name.Space == "xmlns", attr.Name == xml.Name{Local: "xmlns"}:

@@ -52,6 +52,8 @@ func TestBadXMLIsRefused(t *testing.T) {
 // A stored property that is not well-formed would break its whole folder's listing.
 func FuzzInnerXML(f *testing.F) {
 	f.Add(`a<x:b xmlns:x="urn:x" xmlns:a0="urn:y" o:c="1&amp;" xml:lang="en"><c xmlns=""><![CDATA[<]]>&#13;</c></x:b>`)
+	f.Add(`<b first="" o:second=""/>`)
+	f.Add(`<b xmlns:0="x" xmlns:y="x" xmlns:1="x" y:c=""/>`)
 	f.Fuzz(func(t *testing.T, inner string) {
 		first, err := Parse(strings.NewReader(`<p xmlns="DAV:" xmlns:o="urn:outer">`+inner+`</p>`), "", "p")
 		if err != nil {

@@ -46,6 +46,7 @@ func (e *Element) write(out *strings.Builder) {
 			fmt.Fprintf(out, ` xmlns:%s="%s"`, attr.Name.Local, Escape(attr.Value))
 		}
 	}
+	var attributes strings.Builder // after all declarations, so that a second pass changes nothing
 	for _, attr := range e.Attrs {
 		name, space := attr.Name.Local, attr.Name.Space
 		if space == "xmlns" || space == "" && name == "xmlns" {
@@ -60,9 +61,9 @@ func (e *Element) write(out *strings.Builder) {
 		if space != "" {
 			name = prefixes[space] + ":" + name
 		}
-		fmt.Fprintf(out, ` %s="%s"`, name, Escape(attr.Value))
+		fmt.Fprintf(&attributes, ` %s="%s"`, name, Escape(attr.Value))
 	}
-	out.WriteString(">")
+	out.WriteString(attributes.String() + ">")
 	for _, child := range e.Children {
 		child.write(out)
 	}
