@@ -116,7 +116,7 @@ func (s *Store) Close() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, h := range s.homes {
-		h.Close()
+		h.Flush()
 	}
 	return nil
 }

@@ -91,8 +91,8 @@ func New(config Config, prefix string) *Home {
 	return h
 }
 
-// Close does now what was to be done when the home fell idle.
-func (h *Home) Close() {
+// Flush does now what was to be done when the home fell idle.
+func (h *Home) Flush() {
 	if h.idleFlush.Stop() {
 		h.flushIdle()
 	}

@@ -10,6 +10,9 @@ import (
 
 // Stat implements drive.Reader.
 func (h *Home) Stat(ctx context.Context, path drive.Path) (found drive.Info, err error) {
+	if path == drive.Root {
+		h.Flush() // the first poll after a burst of writes ends it, so later ones cost one request on any instance
+	}
 	err = h.readWith(ctx, h.lookAhead(ctx, path), treeAt(path), func(state *manifest.State) error {
 		entry, err := indexed(state, path)
 		if err == nil {
