@@ -4,7 +4,7 @@ export MINIO_UPDATE := off
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
 PLATFORMS := linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 BUILD := CGO_ENABLED=0 go build -trimpath
-INSTALL := go run ./internal/devstore/install
+INSTALL := go run ./internal/testkit/devstore/install
 ARTIFACTS_DIR ?= dist/$(@:build-%=%)
 
 .PHONY: test tools lint fuzz bench dist functions build-GatewayFunction build-StreamFunction build-MaintenanceFunction

@@ -9,9 +9,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/bucketdav/bucketdav/internal/testdav"
-	"github.com/bucketdav/bucketdav/internal/testrun"
-	"github.com/bucketdav/bucketdav/internal/teststore"
+	"github.com/bucketdav/bucketdav/internal/testkit/testdav"
+	"github.com/bucketdav/bucketdav/internal/testkit/testrun"
+	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
 )
 
 // jobs are rclone's arguments. R: is the remote, and any other path is local.

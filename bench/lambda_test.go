@@ -13,9 +13,9 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 
-	"github.com/bucketdav/bucketdav/internal/devstore"
-	"github.com/bucketdav/bucketdav/internal/testrun"
-	"github.com/bucketdav/bucketdav/internal/teststore"
+	"github.com/bucketdav/bucketdav/internal/testkit/devstore"
+	"github.com/bucketdav/bucketdav/internal/testkit/testrun"
+	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
 )
 
 const raceFor = 15 * time.Second

@@ -15,8 +15,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/bucketdav/bucketdav/internal/testrun"
-	"github.com/bucketdav/bucketdav/internal/teststore"
+	"github.com/bucketdav/bucketdav/internal/testkit/testrun"
+	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
 )
 
 // latency is about that of S3 from inside its region.

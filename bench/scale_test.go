@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/bucketdav/bucketdav/internal/testrun"
-	"github.com/bucketdav/bucketdav/internal/teststore"
+	"github.com/bucketdav/bucketdav/internal/testkit/testrun"
+	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
 )
 
 // scan reports the median time, processor time and peak memory of three runs of `bucketdav scan`, with no latency added.

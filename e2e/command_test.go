@@ -13,9 +13,9 @@ import (
 	"testing"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
-	"github.com/bucketdav/bucketdav/internal/testdav"
-	"github.com/bucketdav/bucketdav/internal/testrun"
-	"github.com/bucketdav/bucketdav/internal/teststore"
+	"github.com/bucketdav/bucketdav/internal/testkit/testdav"
+	"github.com/bucketdav/bucketdav/internal/testkit/testrun"
+	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
 )
 
 // command runs bucketdav on one bucket.

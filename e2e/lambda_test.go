@@ -5,9 +5,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/bucketdav/bucketdav/internal/testdav"
-	"github.com/bucketdav/bucketdav/internal/testrun"
-	"github.com/bucketdav/bucketdav/internal/teststore"
+	"github.com/bucketdav/bucketdav/internal/testkit/testdav"
+	"github.com/bucketdav/bucketdav/internal/testkit/testrun"
+	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
 )
 
 var doors = []string{"http-api", "function-url", "alb", "rest"}

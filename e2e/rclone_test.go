@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/bucketdav/bucketdav/internal/testrun"
+	"github.com/bucketdav/bucketdav/internal/testkit/testrun"
 )
 
 func TestLitmus(t *testing.T) {

@@ -10,8 +10,8 @@ import (
 
 	"github.com/bucketdav/bucketdav/gateway"
 	"github.com/bucketdav/bucketdav/internal/account"
-	"github.com/bucketdav/bucketdav/internal/testdav"
-	"github.com/bucketdav/bucketdav/internal/teststore"
+	"github.com/bucketdav/bucketdav/internal/testkit/testdav"
+	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
 )
 
 func tunnelled(c testdav.Client, method, route, body string, headers ...string) testdav.Reply {

@@ -9,9 +9,9 @@ import (
 	"testing"
 
 	"github.com/bucketdav/bucketdav/gateway"
-	"github.com/bucketdav/bucketdav/internal/bridge"
-	"github.com/bucketdav/bucketdav/internal/testdav"
-	"github.com/bucketdav/bucketdav/internal/teststore"
+	"github.com/bucketdav/bucketdav/internal/app/bridge"
+	"github.com/bucketdav/bucketdav/internal/testkit/testdav"
+	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
 )
 
 func bridgeTo(t *testing.T, server string) testdav.Client {

@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/bucketdav/bucketdav/internal/checksum"
-	"github.com/bucketdav/bucketdav/internal/testdav"
-	"github.com/bucketdav/bucketdav/internal/teststore"
+	"github.com/bucketdav/bucketdav/internal/testkit/testdav"
+	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
 )
 
 const uploads = "/remote.php/dav/uploads/alice/"

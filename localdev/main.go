@@ -15,8 +15,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/bucketdav/bucketdav/internal/app"
+	"github.com/bucketdav/bucketdav/internal/app/server"
 	"github.com/bucketdav/bucketdav/internal/clients"
-	"github.com/bucketdav/bucketdav/internal/server"
 	"github.com/bucketdav/bucketdav/localdev/internal/frontdoor"
 )
 

@@ -12,8 +12,8 @@ import (
 	"strings"
 
 	"github.com/bucketdav/bucketdav/internal/app"
-	"github.com/bucketdav/bucketdav/internal/devstore"
-	"github.com/bucketdav/bucketdav/internal/devstore/embedded"
+	"github.com/bucketdav/bucketdav/internal/testkit/devstore"
+	"github.com/bucketdav/bucketdav/internal/testkit/devstore/embedded"
 	"github.com/bucketdav/bucketdav/s3fs"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
-	"github.com/bucketdav/bucketdav/internal/teststore"
+	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
 )
 
 func TestRequestBudgets(t *testing.T) {

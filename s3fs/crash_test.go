@@ -17,7 +17,7 @@ import (
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
-	"github.com/bucketdav/bucketdav/internal/teststore"
+	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
 	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
 

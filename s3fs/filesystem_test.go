@@ -12,8 +12,8 @@ import (
 
 	"golang.org/x/net/webdav"
 
-	"github.com/bucketdav/bucketdav/internal/testdav"
-	"github.com/bucketdav/bucketdav/internal/teststore"
+	"github.com/bucketdav/bucketdav/internal/testkit/testdav"
+	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
 )
 
 // stock serves an instance with an unmodified handler, and signals the end of each PUT.

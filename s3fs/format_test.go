@@ -17,7 +17,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/record"
-	"github.com/bucketdav/bucketdav/internal/teststore"
+	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
 )
 
 var recordFormat = flag.Bool("record-format", false, "write testdata for the current format version, if it has none yet")

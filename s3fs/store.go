@@ -25,7 +25,6 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	awsconfig "github.com/aws/aws-sdk-go-v2/config"
 
-	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
 	"github.com/bucketdav/bucketdav/s3fs/internal/home"
 	"github.com/bucketdav/bucketdav/s3fs/internal/journal"
@@ -134,30 +133,3 @@ func (s *Store) home(prefix string) *home.Home {
 }
 
 func (s *Store) state() *bucket.Bucket { return s.homeConfig.Journal.Bucket }
-
-// Records is for package gateway, which keeps its accounts there.
-func (s *Store) Records() drive.Records { return records{s.state()} }
-
-type records struct{ state *bucket.Bucket }
-
-func recordKey(name string) string { return drive.StateFolder + "/records/" + name }
-
-func (r records) Get(ctx context.Context, name string) ([]byte, string, error) {
-	data, etag, err := r.state.Read(ctx, recordKey(name), "")
-	if errors.Is(err, bucket.ErrNotFound) {
-		err = drive.ErrNotFound
-	}
-	return data, etag, err
-}
-
-func (r records) Swap(ctx context.Context, name string, data []byte, revision string) (string, error) {
-	written, err := r.state.Put(ctx, recordKey(name), bucket.Content{Body: data}, bucket.Replacing(revision))
-	if !errors.Is(err, bucket.ErrPrecondition) {
-		return written.ETag, err
-	}
-	// A try whose reply was lost refuses the next.
-	if stored, etag, err := r.Get(ctx, name); err == nil && string(stored) == string(data) {
-		return etag, nil
-	}
-	return "", drive.ErrPrecondition
-}

@@ -8,9 +8,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/bucketdav/bucketdav/internal/app"
-	"github.com/bucketdav/bucketdav/internal/bridge"
-	"github.com/bucketdav/bucketdav/internal/doctor"
-	"github.com/bucketdav/bucketdav/internal/server"
+	"github.com/bucketdav/bucketdav/internal/app/bridge"
+	"github.com/bucketdav/bucketdav/internal/app/doctor"
+	"github.com/bucketdav/bucketdav/internal/app/server"
 )
 
 func newBridge() *cobra.Command {

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/bucketdav/bucketdav/internal/server"
+	"github.com/bucketdav/bucketdav/internal/app/server"
 )
 
 func newServe() *cobra.Command {

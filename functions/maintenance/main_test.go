@@ -7,7 +7,7 @@ import (
 
 	"github.com/bucketdav/bucketdav/internal/app"
 	"github.com/bucketdav/bucketdav/internal/drive"
-	"github.com/bucketdav/bucketdav/internal/teststore"
+	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
 	"github.com/bucketdav/bucketdav/s3fs"
 )
 

@@ -32,6 +32,8 @@ type Drive interface {
 	Uploader
 	History
 	Maintainer
+	// Shelf holds what features keep about this home.
+	Shelf() Shelf
 }
 
 // Reader reads files and folders. A missing path is ErrNotFound.
@@ -39,6 +41,9 @@ type Reader interface {
 	Stat(ctx context.Context, path Path) (Info, error)
 	// List returns a folder with all its entries, or a file with none.
 	List(ctx context.Context, path Path) (Listing, error)
+	// Tree indexes all that lies beneath path, and returns the home as it then is.
+	// If time runs out first it fails with ErrBusy, and a repeat goes on from there.
+	Tree(ctx context.Context, path Path) (Tree, error)
 	// Open starts fetching the span at once, so a failure shows before any byte is
 	// sent. A span beyond the end is no error. A folder is ErrIsFolder.
 	Open(ctx context.Context, path Path, first Span) (Download, error)
@@ -89,14 +94,4 @@ type Locker interface {
 	// Unlock fails with ErrNoLock if the token is not that of a lock on path,
 	// and with ErrForbidden if the lock is another principal's.
 	Unlock(ctx context.Context, path Path, token, principal string) error
-}
-
-// Records are small named objects outside every home. Names are slash-separated
-// ASCII chosen by the program; wrap their content with package record.
-type Records interface {
-	// Get returns ErrNotFound for a missing record.
-	Get(ctx context.Context, name string) (data []byte, revision string, err error)
-	// Swap replaces the given revision, or creates the record if that is empty.
-	// It fails with ErrPrecondition if another writer came first.
-	Swap(ctx context.Context, name string, data []byte, revision string) (newRevision string, err error)
 }

@@ -24,6 +24,32 @@ var (
 	ErrNoHistory    = errors.New("the bucket keeps no versions")
 )
 
+// The store's lasting refusals. They too come with a cause that is fit to show.
+var (
+	ErrFull     = errors.New("the bucket is full")
+	ErrArchived = errors.New("the object is archived")
+	ErrRefused  = errors.New("the store refuses") // for any other reason
+)
+
+// PartialError reports a move, copy or delete of a folder that has happened, except
+// for some files that the store refused. Those are listed where they were.
+type PartialError struct {
+	// Stayed names the first of them, by the paths that they had before.
+	Stayed []Failure
+	Count  int
+}
+
+// Failure is one path with the refusal that it met.
+type Failure struct {
+	Path Path
+	Err  error
+}
+
+func (e *PartialError) Error() string {
+	first := e.Stayed[0]
+	return fmt.Sprintf("%d of the files stay as they were; the first is %q: %v", e.Count, "/"+first.Path, first.Err)
+}
+
 // ErrDeferred is no refusal: time ran out, the rest of the work is recorded, and
 // maintenance will do it. Repeating the call is safe and gives the outcome.
 var ErrDeferred = errors.New("still being assembled")

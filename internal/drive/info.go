@@ -2,8 +2,8 @@ package drive
 
 import (
 	"iter"
-	"mime"
-	"path"
+	"math"
+	"strconv"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/checksum"
@@ -19,10 +19,21 @@ type Info struct {
 	// SizeUnknown marks a folder with parts that are not indexed yet, and so not in Size.
 	SizeUnknown bool
 	HomeSize    int64 // what the whole home holds, for its quota
-	ModTime     time.Time
-	Sums        checksum.Sums
-	Props       []Prop
-	Locks       []Lock // those that cover it, its ancestors' included
+	// ModTime of a folder is the one set last, or the time of any later change beneath it.
+	ModTime time.Time
+	// Created is when the name first came into the home. Edits and moves keep it.
+	Created time.Time
+	// Stored is, to a second or two, when a file's object was last written.
+	Stored time.Time
+	Sums   checksum.Sums
+	Props  []Prop
+	Locks  []Lock // those that cover it, its ancestors' included
+}
+
+// FileID returns the id as the positive number by which phones know a file.
+func (i Info) FileID() int64 {
+	id, _ := strconv.ParseUint(i.ID, 16, 64) // always hex
+	return max(int64(id&math.MaxInt64), 1)
 }
 
 // Listing is a folder at one moment. It is loaded whole, so iterating cannot fail.
@@ -53,11 +64,3 @@ type Lock struct {
 // Span is a byte range. A negative Offset counts from the end, and a Length of 0
 // runs to the end, so the zero Span is the whole file.
 type Span struct{ Offset, Length int64 }
-
-// ContentType guesses a media type from a file's name.
-func ContentType(p Path) string {
-	if known := mime.TypeByExtension(path.Ext(p.Name())); known != "" {
-		return known
-	}
-	return "application/octet-stream"
-}

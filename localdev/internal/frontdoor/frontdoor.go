@@ -22,8 +22,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/bucketdav/bucketdav/internal/app"
-	"github.com/bucketdav/bucketdav/internal/devstore"
-	"github.com/bucketdav/bucketdav/internal/server"
+	"github.com/bucketdav/bucketdav/internal/app/server"
+	"github.com/bucketdav/bucketdav/internal/testkit/devstore"
 )
 
 // Options describe a deployment.

@@ -12,7 +12,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/bucketdav/bucketdav/internal/server"
+	"github.com/bucketdav/bucketdav/internal/app/server"
 )
 
 const initTimeout = 10 * time.Second

@@ -8,7 +8,7 @@ import (
 	"net/http/httputil"
 	"net/url"
 
-	"github.com/bucketdav/bucketdav/internal/devstore"
+	"github.com/bucketdav/bucketdav/internal/testkit/devstore"
 )
 
 // serviceAPIs answers the two calls that the functions make to AWS, other than to S3.

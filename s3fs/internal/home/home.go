@@ -43,6 +43,8 @@ type Config struct {
 	KeepForeign bool
 	// Defer asks for Resume to be called on a home soon.
 	Defer func(ctx context.Context, home string)
+	// Witness, if set, is told of each departure from a home.
+	Witness func(ctx context.Context, h *Home, departure drive.Departure) error
 	// Calls is made by NewCalls.
 	Calls *semaphore.Weighted
 }
@@ -178,6 +180,7 @@ func info(state *manifest.State, path drive.Path, entry *manifest.Entry) drive.I
 	return drive.Info{
 		Path: path, IsFolder: entry.IsFolder(), ID: entry.ID.String(), ETag: entry.ETag.String(),
 		Size: entry.Size, SizeUnknown: entry.Partial(), HomeSize: state.Root.Size, ModTime: entry.ModTime, Sums: entry.Sums,
+		Created: time.Unix(entry.Object.Stored, 0).UTC(), Stored: time.Unix(entry.Object.Stored, 0).UTC(),
 		Props: entry.Props, Locks: state.LocksOn(path),
 	}
 }

@@ -58,6 +58,9 @@ func (w *worker) vacated() drive.Path {
 }
 
 func (w *worker) run(ctx context.Context) error {
+	if err := w.tellWitness(ctx); err != nil {
+		return err
+	}
 	if err := w.keepParent(ctx); err != nil {
 		return err
 	}

@@ -13,9 +13,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/bucketdav/bucketdav/internal/devstore"
-	"github.com/bucketdav/bucketdav/internal/testdav"
-	"github.com/bucketdav/bucketdav/internal/teststore"
+	"github.com/bucketdav/bucketdav/internal/testkit/devstore"
+	"github.com/bucketdav/bucketdav/internal/testkit/testdav"
+	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
 )
 
 var built sync.Map // from a folder to a function that returns its program

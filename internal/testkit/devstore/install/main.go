@@ -7,7 +7,7 @@ import (
 	"log"
 	"os"
 
-	"github.com/bucketdav/bucketdav/internal/devstore"
+	"github.com/bucketdav/bucketdav/internal/testkit/devstore"
 )
 
 func main() {

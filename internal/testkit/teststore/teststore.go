@@ -18,7 +18,7 @@ import (
 
 	"github.com/minio/minio-go/v7"
 
-	"github.com/bucketdav/bucketdav/internal/devstore"
+	"github.com/bucketdav/bucketdav/internal/testkit/devstore"
 )
 
 var (
@@ -65,7 +65,7 @@ func startStore() (devstore.Store, error) {
 }
 
 func startEmbedded(ctx context.Context, store devstore.Store, dir string) (stop func(), err error) {
-	program, err := devstore.Build(ctx, "internal/teststore/serve")
+	program, err := devstore.Build(ctx, "internal/testkit/teststore/serve")
 	if err != nil {
 		return nil, err
 	}

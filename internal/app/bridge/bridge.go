@@ -18,7 +18,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/bucketdav/bucketdav/internal/server"
+	"github.com/bucketdav/bucketdav/internal/app/server"
 	"github.com/bucketdav/bucketdav/internal/sleep"
 	"github.com/bucketdav/bucketdav/internal/tunnel"
 )

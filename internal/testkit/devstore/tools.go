@@ -65,7 +65,7 @@ func Install(ctx context.Context, t Tool) (string, error) {
 // Root returns the top of the source tree that this program was built from.
 func Root() string {
 	_, file, _, _ := runtime.Caller(0)
-	root := filepath.Dir(filepath.Dir(filepath.Dir(file)))
+	root := filepath.Join(filepath.Dir(file), "..", "..", "..")
 	if _, err := os.Stat(filepath.Join(root, "go.mod")); err != nil {
 		return "." // built with -trimpath, or moved since
 	}

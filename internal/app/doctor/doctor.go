@@ -18,9 +18,9 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/bucketdav/bucketdav/internal/bridge"
+	"github.com/bucketdav/bucketdav/internal/app/bridge"
+	"github.com/bucketdav/bucketdav/internal/app/server"
 	"github.com/bucketdav/bucketdav/internal/clients"
-	"github.com/bucketdav/bucketdav/internal/server"
 	"github.com/bucketdav/bucketdav/internal/tunnel"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/versity/versitygw/backend/posix"
 	"github.com/versity/versitygw/embedgw"
 
-	"github.com/bucketdav/bucketdav/internal/devstore"
+	"github.com/bucketdav/bucketdav/internal/testkit/devstore"
 )
 
 // Run serves as the store until the context ends. A process can run one, and it changes the working directory.

@@ -9,8 +9,8 @@ import (
 	"log"
 	"os"
 
-	"github.com/bucketdav/bucketdav/internal/devstore"
-	"github.com/bucketdav/bucketdav/internal/devstore/embedded"
+	"github.com/bucketdav/bucketdav/internal/testkit/devstore"
+	"github.com/bucketdav/bucketdav/internal/testkit/devstore/embedded"
 )
 
 func main() {

@@ -1,0 +1,31 @@
+package drive
+
+import (
+	"context"
+	"iter"
+	"time"
+)
+
+// Departure is a file or a folder that leaves a path: it is deleted, replaced by a move or a copy, or moved.
+type Departure struct {
+	// ID is the same each time that one departure is reported.
+	ID   string
+	At   time.Time
+	Info Info // as it was, at the path that it leaves
+	// To is where it moves, and Root if it is deleted or replaced.
+	To Path
+	// Entries yields its tree as it was, each folder after its entries, and itself last.
+	Entries iter.Seq2[Departed, error]
+}
+
+// Departed is one file or folder of a Departure.
+type Departed struct {
+	Info
+	// ObjectETag is the store's ETag of its object, and empty for a folder without a marker.
+	ObjectETag string
+}
+
+// Witness is told of each departure before any of its objects is deleted or moved, by the
+// instance that does that work. It may be told again after a crash, and must allow for that.
+// The store may still refuse some of the objects, which then stay. An error postpones the work.
+type Witness func(ctx context.Context, departure Departure) error
