@@ -7,6 +7,7 @@ import (
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/sleep"
+	"github.com/bucketdav/bucketdav/s3fs/internal/history"
 	"github.com/bucketdav/bucketdav/s3fs/internal/home"
 	"github.com/bucketdav/bucketdav/s3fs/internal/upload"
 )
@@ -14,12 +15,13 @@ import (
 // Drive is for package gateway, which needs more than a webdav.FileSystem offers.
 func (s *Store) Drive(prefix string, quota int64) drive.Drive {
 	h := s.home(prefix).WithQuota(quota)
-	return homeDrive{Home: h, Engine: upload.New(h, s.uploadExpiry), expiry: s.uploadExpiry}
+	return homeDrive{Home: h, Engine: upload.New(h, s.uploadExpiry), History: s.history(h), expiry: s.uploadExpiry}
 }
 
 type homeDrive struct {
 	*home.Home
 	*upload.Engine
+	*history.History
 	expiry time.Duration
 }
 
@@ -46,6 +48,9 @@ func (d homeDrive) Scan(ctx context.Context, path drive.Path, options drive.Scan
 	report, err := d.Reconcile(ctx, path, options)
 	if err == nil && path == drive.Root {
 		report.Collected, err = d.Collect(ctx, d.Now().Add(-d.expiry))
+	}
+	if err == nil && path == drive.Root {
+		err = d.ExpireHistory(ctx)
 	}
 	report.Collected += expired
 	return report, err

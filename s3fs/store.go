@@ -26,6 +26,7 @@ import (
 	awsconfig "github.com/aws/aws-sdk-go-v2/config"
 
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/history"
 	"github.com/bucketdav/bucketdav/s3fs/internal/home"
 	"github.com/bucketdav/bucketdav/s3fs/internal/journal"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
@@ -70,6 +71,7 @@ type Store struct {
 	homeConfig   home.Config
 	uploadExpiry time.Duration
 	background   *background
+	versioning   history.Versioning
 
 	mu    sync.Mutex
 	homes map[string]*home.Home
@@ -99,7 +101,7 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 	s.homeConfig = home.Config{
 		Data: data, Memory: object.NewMemory(cmp.Or(config.UploadMemory, 128<<20)), Calls: home.NewCalls(),
 		Limits: object.DefaultLimits, Lease: 10 * time.Second, CheckInterval: cmp.Or(config.CheckInterval, time.Minute),
-		KeepForeign: config.KeepForeign, Defer: config.Defer,
+		KeepForeign: config.KeepForeign, Defer: config.Defer, Witness: s.witness,
 		Journal: journal.Config{
 			Bucket: data.Sibling(cmp.Or(config.StateBucket, config.Bucket)), Cache: journal.NewCache(cmp.Or(config.CacheEntries, 120_000)),
 			Shape: manifest.DefaultShape, Now: func() time.Time { return time.Now().UTC() },

@@ -1,4 +1,4 @@
-package home
+package history
 
 import (
 	"cmp"
@@ -11,6 +11,7 @@ import (
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/home"
 	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
 
@@ -18,14 +19,9 @@ import (
 var errEnough = errors.New("enough")
 
 // histories visits each file at or beneath path with its versions, newest first.
-func (h *Home) histories(ctx context.Context, path drive.Path, visit func(drive.Path, []bucket.Listed) error) error {
-	versioned, err := h.Data.Versioned(ctx)
-	if err != nil {
+func (h *History) histories(ctx context.Context, path drive.Path, visit func(drive.Path, []bucket.Listed) error) error {
+	if err := h.requireVersioning(ctx); err != nil {
 		return err
-	}
-	if !versioned {
-		return fmt.Errorf("%w, so nothing can be undone. To keep them from now on: aws s3api put-bucket-versioning "+
-			"--bucket %s --versioning-configuration Status=Enabled (on MinIO: mc version enable)", drive.ErrNoHistory, h.Data.Name())
 	}
 	var versions []bucket.Listed
 	flush := func() error {
@@ -35,13 +31,13 @@ func (h *Home) histories(ctx context.Context, path drive.Path, visit func(drive.
 		history := versions
 		versions = nil
 		// Folders' markers end in a slash, and so are no paths.
-		file, usable := drive.PathOfKey(strings.TrimPrefix(history[0].Key, h.prefix))
-		if !usable || file == drive.Root || !path.Contains(file) || h.reserved(file) {
+		file, usable := drive.PathOfKey(strings.TrimPrefix(history[0].Key, h.home.Key(drive.Root)))
+		if !usable || file == drive.Root || !path.Contains(file) || strings.HasPrefix(history[0].Key, drive.StateFolder+"/") {
 			return nil
 		}
 		return visit(file, history)
 	}
-	for listed, err := range h.Data.Versions(ctx, h.Key(path)) {
+	for listed, err := range h.data.Versions(ctx, h.home.Key(path)) {
 		if err == nil && len(versions) > 0 && versions[0].Key != listed.Key {
 			err = flush()
 		}
@@ -54,7 +50,7 @@ func (h *Home) histories(ctx context.Context, path drive.Path, visit func(drive.
 }
 
 // Versions implements drive.History.
-func (h *Home) Versions(ctx context.Context, path drive.Path, limit int) (versions []drive.Version, more bool, err error) {
+func (h *History) Versions(ctx context.Context, path drive.Path, limit int) (versions []drive.Version, more bool, err error) {
 	err = h.histories(ctx, path, func(file drive.Path, history []bucket.Listed) error {
 		if more = limit > 0 && len(versions) >= limit; more {
 			return errEnough
@@ -71,11 +67,11 @@ func (h *Home) Versions(ctx context.Context, path drive.Path, limit int) (versio
 }
 
 // Restore implements drive.History.
-func (h *Home) Restore(ctx context.Context, path drive.Path, from drive.RestorePoint) (restored []drive.Path, err error) {
-	if err := h.awaitJobs(ctx, path); err != nil {
+func (h *History) Restore(ctx context.Context, path drive.Path, from drive.RestorePoint) (restored []drive.Path, err error) {
+	if err := h.home.AwaitJobs(ctx, path); err != nil {
 		return nil, err
 	}
-	until, matched := SoftDeadline(ctx, 365*24*time.Hour), false
+	until, matched := home.SoftDeadline(ctx, 365*24*time.Hour), false
 	var skipped []error
 	err = h.histories(ctx, path, func(file drive.Path, history []bucket.Listed) error {
 		chosen, err := h.choose(ctx, history, from, file == path)
@@ -102,7 +98,7 @@ func (h *Home) Restore(ctx context.Context, path drive.Path, from drive.RestoreP
 }
 
 // choose returns the version of one file that a restore asks for, or nil.
-func (h *Home) choose(ctx context.Context, history []bucket.Listed, from drive.RestorePoint, named bool) (*bucket.Listed, error) {
+func (h *History) choose(ctx context.Context, history []bucket.Listed, from drive.RestorePoint, named bool) (*bucket.Listed, error) {
 	i := -1
 	switch {
 	case from.VersionID != "":
@@ -121,8 +117,8 @@ func (h *Home) choose(ctx context.Context, history []bucket.Listed, from drive.R
 }
 
 // previous returns the newest version with other content than the current one: rewriting metadata makes versions too.
-func (h *Home) previous(ctx context.Context, history []bucket.Listed) (*bucket.Listed, error) {
-	current, err := h.Data.Head(ctx, bucket.Source{Key: history[0].Key, VersionID: history[0].VersionID})
+func (h *History) previous(ctx context.Context, history []bucket.Listed) (*bucket.Listed, error) {
+	current, err := h.data.Head(ctx, bucket.Source{Key: history[0].Key, VersionID: history[0].VersionID})
 	if err != nil {
 		return nil, err
 	}
@@ -130,7 +126,7 @@ func (h *Home) previous(ctx context.Context, history []bucket.Listed) (*bucket.L
 		if v.Deleted || v.ETag == current.ETag {
 			continue
 		}
-		old, err := h.Data.Head(ctx, bucket.Source{Key: v.Key, VersionID: v.VersionID})
+		old, err := h.data.Head(ctx, bucket.Source{Key: v.Key, VersionID: v.VersionID})
 		if err != nil || !sameContent(old, current) {
 			return &history[i], err
 		}
@@ -143,30 +139,49 @@ func sameContent(a, b bucket.Object) bool {
 	return a.ETag == b.ETag || one.ETag == other.ETag || one.Sums.SHA1 != "" && one.Sums.SHA1 == other.Sums.SHA1
 }
 
-func (h *Home) restore(ctx context.Context, path drive.Path, chosen bucket.Listed, conditions drive.Conditions) (done bool, err error) {
+func (h *History) restore(ctx context.Context, path drive.Path, chosen bucket.Listed, conditions drive.Conditions) (done bool, err error) {
 	source := bucket.Source{Key: chosen.Key, VersionID: chosen.VersionID}
-	old, err := h.Data.Head(ctx, source)
+	old, err := h.data.Head(ctx, source)
 	if err != nil {
 		return false, err
 	}
 	was := object.File(old, nil, 0)
-	current, err := h.head(ctx, chosen.Key)
-	if err != nil || current != nil && sameContent(old, *current) && object.File(*current, nil, 0).ModTime.Equal(was.ModTime) {
+	current, err := h.data.Head(ctx, bucket.Source{Key: chosen.Key})
+	if err != nil && !errors.Is(err, bucket.ErrNotFound) {
 		return false, err
+	}
+	if err == nil && sameContent(old, current) && object.File(current, nil, 0).ModTime.Equal(was.ModTime) {
+		return false, nil
 	}
 	if err := h.mkdirAll(ctx, path.Parent(), conditions); err != nil {
 		return false, err
 	}
 	write := drive.Write{Size: old.Size, ModTime: was.ModTime, Sums: was.Sums, Conditions: conditions}
-	admission, err := h.Admit(ctx, path, write)
+	admission, err := h.home.Admit(ctx, path, write)
 	if err != nil {
 		return false, err
 	}
-	draft, err := h.objects.Duplicate(ctx, source, old.Size, chosen.Key, admission.Label)
+	draft, err := h.home.Objects().Duplicate(ctx, source, old.Size, chosen.Key, admission.Label)
 	if err != nil {
 		return false, err
 	}
 	defer draft.Close(ctx)
-	_, err = h.Publish(ctx, path, draft, write)
+	_, err = h.home.Publish(ctx, path, draft, write)
 	return err == nil, err
+}
+
+func (h *History) mkdirAll(ctx context.Context, path drive.Path, conditions drive.Conditions) error {
+	if path == drive.Root {
+		return nil
+	}
+	_, err := h.home.Mkdir(ctx, path, time.Time{}, conditions)
+	if errors.Is(err, drive.ErrNoParent) {
+		if err = h.mkdirAll(ctx, path.Parent(), conditions); err == nil {
+			_, err = h.home.Mkdir(ctx, path, time.Time{}, conditions)
+		}
+	}
+	if errors.Is(err, drive.ErrExists) {
+		return nil
+	}
+	return err
 }
