@@ -3,8 +3,12 @@
 // Each method retries passing faults, so each must be safe to repeat: after a
 // lost reply, a conditional write may report ErrPrecondition against its own first
 // try. A write whose try got no clear answer may still land later; WithDoubt tells
-// a caller when that has happened. An error that is none of the named ones says
-// nothing about what exists.
+// a caller when that has happened.
+//
+// A call ends in one of four ways. It is done, or answered with an error such as
+// ErrNotFound that says what exists. It is refused for good: ErrRefused. It is
+// refused for now on every try. Or its outcome is unknown. The last two are any other
+// error, which says nothing about what exists.
 //
 // IAM actions: s3:GetObject, s3:GetObjectVersion, s3:PutObject, s3:DeleteObject,
 // s3:AbortMultipartUpload, s3:ListBucket, s3:ListBucketVersions, s3:GetBucketVersioning.
@@ -35,9 +39,9 @@ const (
 
 // Bucket is one bucket of a store.
 type Bucket struct {
-	client     *s3.Client
+	api        API
 	name       string
-	onCall     func(operation string)
+	options    Options
 	withoutTLS bool
 }
 
@@ -45,6 +49,8 @@ type Bucket struct {
 type Options struct {
 	Endpoint string // path-style when set
 	OnCall   func(operation string)
+	// OnTry is called before each try. What it returns gets the Date of the reply, if one comes.
+	OnTry func() (replied func(date time.Time))
 }
 
 // New connects to a bucket, and makes no request.
@@ -66,11 +72,18 @@ func New(config aws.Config, name string, options Options) *Bucket {
 			})
 		}
 	})
-	onCall := options.OnCall
-	if onCall == nil {
-		onCall = func(string) {}
+	return Over(client, name, options)
+}
+
+// Over returns a bucket that makes its calls to api.
+func Over(api API, name string, options Options) *Bucket {
+	if options.OnCall == nil {
+		options.OnCall = func(string) {}
 	}
-	return &Bucket{client: client, name: name, onCall: onCall, withoutTLS: strings.HasPrefix(options.Endpoint, "http:")}
+	if options.OnTry == nil {
+		options.OnTry = func() func(time.Time) { return func(time.Time) {} }
+	}
+	return &Bucket{api: api, name: name, options: options, withoutTLS: strings.HasPrefix(options.Endpoint, "http:")}
 }
 
 // Sibling returns another bucket of the same store.
@@ -90,6 +103,8 @@ type Object struct {
 	ETag      string
 	Size      int64
 	Modified  time.Time
+	// Archived says that the object cannot be read or copied until it is restored.
+	Archived bool
 	// Attributes is nil in a listing, which has none.
 	Attributes *Attributes
 }
@@ -133,7 +148,7 @@ type Source struct {
 // Written is the store's receipt for a write.
 type Written struct {
 	ETag string
-	// By is no earlier than the object's LastModified, to the second.
+	// By is the store's time of the reply. It is no earlier than the object's LastModified, to the second.
 	By time.Time
 }
 

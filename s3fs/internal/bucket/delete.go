@@ -10,32 +10,51 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 	"github.com/aws/smithy-go"
+	"golang.org/x/sync/errgroup"
 )
 
-// Delete removes objects in order and in batches. One that is missing, or no longer
-// has its ETag, is no error. ErrDenied means that all the others were removed.
+// parallelDeletes bounds the single deletes that stand in for one batch.
+const parallelDeletes = 16
+
+// Delete removes objects as DeleteEach does. One that no longer has its ETag is
+// no error. ErrRefused means that all objects but the refused ones were removed.
 func (b *Bucket) Delete(ctx context.Context, objects ...Source) error {
-	var denied error
-	for len(objects) > 0 {
+	refused, err := b.DeleteEach(ctx, objects)
+	if err != nil {
+		return err
+	}
+	for _, object := range objects {
+		if err := refused[object.Key]; errors.Is(err, ErrRefused) {
+			return err
+		}
+	}
+	return nil
+}
+
+// DeleteEach removes objects in batches. A folder's marker goes after the objects
+// that are listed before it. An object that is missing is no error.
+//
+// refused has, by key, the objects that the store refused for good, and
+// ErrPrecondition for those that no longer have their ETag. err is for passing and
+// unknown failures, after which any of the other objects may or may not be gone.
+func (b *Bucket) DeleteEach(ctx context.Context, objects []Source) (refused map[string]error, err error) {
+	refused = make(map[string]error)
+	for len(objects) > 0 && err == nil {
 		count := slices.IndexFunc(objects, unfitForXML)
 		if count < 0 {
 			count = len(objects)
 		}
 		count = min(max(count, 1), MaxBatchSize)
-		var err error
-		if count == 1 {
-			err = b.deleteOne(ctx, objects[0])
-		} else {
-			err = b.deleteBatch(ctx, objects[:count])
+		left := objects[:count]
+		if count > 1 {
+			left, err = b.deleteBatch(ctx, left, refused)
 		}
-		if errors.Is(err, ErrDenied) {
-			denied = err
-		} else if err != nil {
-			return err
+		if err == nil {
+			err = b.deleteSingly(ctx, left, refused)
 		}
 		objects = objects[count:]
 	}
-	return denied
+	return refused, err
 }
 
 // unfitForXML reports a key that a batch would turn into another key.
@@ -43,18 +62,47 @@ func unfitForXML(object Source) bool {
 	return strings.ContainsFunc(object.Key, func(r rune) bool { return r < ' ' || r == 0xFFFE || r == 0xFFFF })
 }
 
-// leftAlone reports an answer that means that the object to delete is not there.
-func leftAlone(code string) bool {
+// nothingToDelete reports an answer that means that the object to delete is not there.
+func nothingToDelete(code string) bool {
 	// versitygw keeps a folder's marker while the folder holds anything.
-	return code == "NoSuchKey" || code == "PreconditionFailed" || code == "ErrDirectoryNotEmpty"
+	return code == "NoSuchKey" || code == "ErrDirectoryNotEmpty"
+}
+
+func (b *Bucket) deleteSingly(ctx context.Context, objects []Source, refused map[string]error) error {
+	refusals := make([]error, len(objects))
+	var deletes errgroup.Group
+	deletes.SetLimit(parallelDeletes)
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	for i, object := range objects {
+		if strings.HasSuffix(object.Key, "/") && deletes.Wait() != nil {
+			break
+		}
+		deletes.Go(func() error {
+			err := b.deleteOne(ctx, object)
+			if errors.Is(err, ErrRefused) || errors.Is(err, ErrPrecondition) {
+				refusals[i], err = err, nil
+			} else if err != nil {
+				stop(err)
+			}
+			return err
+		})
+	}
+	err := deletes.Wait()
+	for i, refusal := range refusals {
+		if refusal != nil {
+			refused[objects[i].Key] = refusal
+		}
+	}
+	return err
 }
 
 func (b *Bucket) deleteOne(ctx context.Context, object Source) error {
-	c := call{operation: "DeleteObject", key: object.Key, timeout: quick, writes: true}
+	c := call{operation: "DeleteObject", key: object.Key, timeout: quick, effect: changesObject}
 	_, err := retry(ctx, b, c, func(ctx context.Context) (*s3.DeleteObjectOutput, error) {
-		return b.client.DeleteObject(ctx, &s3.DeleteObjectInput{Bucket: &b.name, Key: &object.Key, IfMatch: quoted(object.ETag)})
+		return b.api.DeleteObject(ctx, &s3.DeleteObjectInput{Bucket: &b.name, Key: &object.Key, IfMatch: quoted(object.ETag)})
 	})
-	if api, ok := errors.AsType[smithy.APIError](err); ok && leftAlone(api.ErrorCode()) {
+	if nothingToDelete(errorCode(err)) {
 		return nil
 	}
 	if errors.Is(err, ErrUnsupported) && object.ETag != "" {
@@ -63,31 +111,51 @@ func (b *Bucket) deleteOne(ctx context.Context, object Source) error {
 	return err
 }
 
-func (b *Bucket) deleteBatch(ctx context.Context, objects []Source) error {
-	left := make([]types.ObjectIdentifier, len(objects))
-	for i, object := range objects {
-		left[i] = types.ObjectIdentifier{Key: &object.Key, ETag: optional(object.ETag)}
-	}
-	c := call{operation: "DeleteObjects", key: objects[0].Key, timeout: slow, writes: true}
-	_, err := retry(ctx, b, c, func(ctx context.Context) (*s3.DeleteObjectsOutput, error) {
-		out, err := b.client.DeleteObjects(ctx, &s3.DeleteObjectsInput{Bucket: &b.name, Delete: &types.Delete{Objects: left, Quiet: aws.Bool(true)}})
+// deleteBatch returns the objects that the store will only take one at a time.
+func (b *Bucket) deleteBatch(ctx context.Context, objects []Source, refused map[string]error) (singles []Source, err error) {
+	c := call{operation: "DeleteObjects", key: objects[0].Key, timeout: slow, effect: changesObject}
+	left := slices.Clone(objects)
+	_, err = retry(ctx, b, c, func(ctx context.Context) (*s3.DeleteObjectsOutput, error) {
+		batch := &types.Delete{Objects: make([]types.ObjectIdentifier, len(left)), Quiet: aws.Bool(true)}
+		for i, object := range left {
+			batch.Objects[i] = types.ObjectIdentifier{Key: &object.Key, ETag: optional(object.ETag)}
+		}
+		out, err := b.api.DeleteObjects(ctx, &s3.DeleteObjectsInput{Bucket: &b.name, Delete: batch})
 		if err != nil {
 			return nil, err
 		}
-		failed := make(map[string]bool)
+		failures := make(map[string]error, len(out.Errors))
 		for _, failure := range out.Errors {
-			code := aws.ToString(failure.Code)
-			if leftAlone(code) {
-				continue
-			}
-			failed[aws.ToString(failure.Key)] = true
-			// A denial is the outcome only if no other failure is worth another try.
-			if err == nil || code != "AccessDenied" {
-				err = &smithy.GenericAPIError{Code: code, Message: aws.ToString(failure.Key) + ": " + aws.ToString(failure.Message)}
-			}
+			failures[aws.ToString(failure.Key)] = &smithy.GenericAPIError{Code: aws.ToString(failure.Code), Message: aws.ToString(failure.Message)}
 		}
-		left = slices.DeleteFunc(left, func(o types.ObjectIdentifier) bool { return !failed[*o.Key] })
+		left = slices.DeleteFunc(left, func(object Source) bool {
+			failure := failures[object.Key]
+			if failure == nil || nothingToDelete(errorCode(failure)) {
+				return true
+			}
+			switch v := judge(c.operation, failure); {
+			case v.passing():
+				if err == nil || v.ambiguous {
+					err = failure
+				}
+				return false
+			case errors.Is(v.named, ErrUnsupported):
+				singles = append(singles, object)
+			default:
+				refused[object.Key] = describe(c.operation, object.Key, v.named, failure)
+			}
+			return true
+		})
 		return out, err
 	})
-	return err
+	switch {
+	case errors.Is(err, ErrDenied), errors.Is(err, ErrCredentials), errors.Is(err, ErrNoBucket), errors.Is(err, ErrFull):
+		for _, object := range left {
+			refused[object.Key] = err
+		}
+		return singles, nil
+	case errors.Is(err, ErrRefused), errors.Is(err, ErrPrecondition), errors.Is(err, ErrNotFound): // the store lacks the call, or one key spoils it
+		return append(singles, left...), nil
+	}
+	return singles, err
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"iter"
 	"net/url"
+	"slices"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
@@ -38,14 +39,14 @@ func (b *Bucket) List(ctx context.Context, query Query) iter.Seq2[Listed, error]
 		in.MaxKeys = &query.PageSize
 	}
 	return paged(func() (items []Listed, encoding types.EncodingType, more bool, err error) {
-		out, err := retry(ctx, b, call{operation: "ListObjectsV2", key: query.Prefix, timeout: slow / 2},
-			func(ctx context.Context) (*s3.ListObjectsV2Output, error) { return b.client.ListObjectsV2(ctx, &in) })
+		out, err := b.listPage(ctx, &in)
 		if err != nil {
 			return nil, "", false, err
 		}
 		for _, o := range out.Contents {
 			items = append(items, Listed{Object: Object{
 				Key: aws.ToString(o.Key), ETag: unquoted(o.ETag), Size: aws.ToInt64(o.Size), Modified: aws.ToTime(o.LastModified),
+				Archived: listedAsArchived(o),
 			}})
 		}
 		for _, p := range out.CommonPrefixes {
@@ -57,6 +58,31 @@ func (b *Bucket) List(ctx context.Context, query Query) iter.Seq2[Listed, error]
 		}
 		return items, out.EncodingType, more, err
 	})
+}
+
+// listPage fetches one page. Not every store takes the header that asks which archived
+// objects are restored, so it is only sent once the listing has shown such an object.
+func (b *Bucket) listPage(ctx context.Context, in *s3.ListObjectsV2Input) (*s3.ListObjectsV2Output, error) {
+	fetch := func() (*s3.ListObjectsV2Output, error) {
+		return retry(ctx, b, call{operation: "ListObjectsV2", key: *in.Prefix, timeout: slow / 2},
+			func(ctx context.Context) (*s3.ListObjectsV2Output, error) { return b.api.ListObjectsV2(ctx, in) })
+	}
+	out, err := fetch()
+	if err != nil || in.OptionalObjectAttributes != nil || !slices.ContainsFunc(out.Contents, listedAsArchived) {
+		return out, err
+	}
+	in.OptionalObjectAttributes = []types.OptionalObjectAttributes{types.OptionalObjectAttributesRestoreStatus}
+	fuller, err := fetch()
+	if errors.Is(err, ErrRefused) {
+		in.OptionalObjectAttributes = nil
+		return out, nil
+	}
+	return fuller, err
+}
+
+func listedAsArchived(o types.Object) bool {
+	restored := o.RestoreStatus != nil && !aws.ToBool(o.RestoreStatus.IsRestoreInProgress) && o.RestoreStatus.RestoreExpiryDate != nil
+	return isArchive(string(o.StorageClass)) && !restored
 }
 
 // ListAll returns a whole listing or an error.

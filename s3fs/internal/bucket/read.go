@@ -18,7 +18,7 @@ import (
 // Head describes an object.
 func (b *Bucket) Head(ctx context.Context, source Source) (Object, error) {
 	out, err := retry(ctx, b, call{operation: opHead, key: source.Key, timeout: quick}, func(ctx context.Context) (*s3.HeadObjectOutput, error) {
-		return b.client.HeadObject(ctx, &s3.HeadObjectInput{Bucket: &b.name, Key: &source.Key, VersionId: optional(source.VersionID)})
+		return b.api.HeadObject(ctx, &s3.HeadObjectInput{Bucket: &b.name, Key: &source.Key, VersionId: optional(source.VersionID)})
 	})
 	if err != nil {
 		return Object{}, err
@@ -26,6 +26,7 @@ func (b *Bucket) Head(ctx context.Context, source Source) (Object, error) {
 	return Object{
 		Key: source.Key, VersionID: aws.ToString(out.VersionId), ETag: unquoted(out.ETag),
 		Size: aws.ToInt64(out.ContentLength), Modified: aws.ToTime(out.LastModified),
+		Archived: out.ArchiveStatus != "" || isArchive(string(out.StorageClass)) && !strings.Contains(aws.ToString(out.Restore), `ongoing-request="false"`),
 		Attributes: &Attributes{
 			Metadata: out.Metadata, ContentType: aws.ToString(out.ContentType), CacheControl: aws.ToString(out.CacheControl),
 			ContentEncoding: aws.ToString(out.ContentEncoding), ContentDisposition: aws.ToString(out.ContentDisposition),
@@ -35,7 +36,10 @@ func (b *Bucket) Head(ctx context.Context, source Source) (Object, error) {
 	}, nil
 }
 
-// Stream is a range of an object, as it arrives. Its Attributes hold only the Metadata.
+// isArchive reports a storage class whose objects must be restored before they can be read.
+func isArchive(class string) bool { return class == "GLACIER" || class == "DEEP_ARCHIVE" }
+
+// Stream is a range of an object, as it arrives.
 type Stream struct {
 	Object
 	io.ReadCloser
@@ -47,7 +51,7 @@ func (b *Bucket) Get(ctx context.Context, source Source, span drive.Span) (*Stre
 	body := new(watchedBody)
 	c := call{operation: "GetObject", key: source.Key, timeout: 2 * quick, keep: func(cancel context.CancelFunc) { body.cancel = cancel }}
 	out, err := retry(ctx, b, c, func(ctx context.Context) (*s3.GetObjectOutput, error) {
-		return b.client.GetObject(ctx, &s3.GetObjectInput{
+		return b.api.GetObject(ctx, &s3.GetObjectInput{
 			Bucket: &b.name, Key: &source.Key, VersionId: optional(source.VersionID), IfMatch: quoted(source.ETag), Range: rangeHeader(span),
 		})
 	})
@@ -58,7 +62,13 @@ func (b *Bucket) Get(ctx context.Context, source Source, span drive.Span) (*Stre
 	length := aws.ToInt64(out.ContentLength)
 	stream := &Stream{ReadCloser: body, End: length, Object: Object{
 		Key: source.Key, VersionID: aws.ToString(out.VersionId), ETag: unquoted(out.ETag), Size: length,
-		Modified: aws.ToTime(out.LastModified), Attributes: &Attributes{Metadata: out.Metadata},
+		Modified: aws.ToTime(out.LastModified),
+		Attributes: &Attributes{
+			Metadata: out.Metadata, ContentType: aws.ToString(out.ContentType), CacheControl: aws.ToString(out.CacheControl),
+			ContentEncoding: aws.ToString(out.ContentEncoding), ContentDisposition: aws.ToString(out.ContentDisposition),
+			ContentLanguage: aws.ToString(out.ContentLanguage), StorageClass: string(out.StorageClass),
+			Encryption: string(out.ServerSideEncryption), KMSKey: aws.ToString(out.SSEKMSKeyId),
+		},
 	}}
 	if served := aws.ToString(out.ContentRange); served != "" {
 		if _, err := fmt.Sscanf(served, "bytes %d-%d/%d", &stream.Start, &stream.End, &stream.Size); err != nil {
@@ -100,8 +110,8 @@ func (w *watchedBody) Close() error {
 
 // Read returns a small object whole, or ErrNotModified if it still has the known ETag.
 func (b *Bucket) Read(ctx context.Context, key, knownETag string) (data []byte, etag string, err error) {
-	data, err = retry(ctx, b, call{operation: "GetObject", key: key, timeout: quick}, func(ctx context.Context) ([]byte, error) {
-		out, err := b.client.GetObject(ctx, &s3.GetObjectInput{Bucket: &b.name, Key: &key, IfNoneMatch: quoted(knownETag)})
+	_, err = retry(ctx, b, call{operation: "GetObject", key: key, timeout: quick}, func(ctx context.Context) (*s3.GetObjectOutput, error) {
+		out, err := b.api.GetObject(ctx, &s3.GetObjectInput{Bucket: &b.name, Key: &key, IfNoneMatch: quoted(knownETag)})
 		if err != nil {
 			return nil, err
 		}
@@ -109,18 +119,26 @@ func (b *Bucket) Read(ctx context.Context, key, knownETag string) (data []byte, 
 		etag = unquoted(out.ETag)
 		content := bytes.NewBuffer(make([]byte, 0, max(aws.ToInt64(out.ContentLength), 0)+bytes.MinRead))
 		_, err = content.ReadFrom(out.Body)
-		return content.Bytes(), err
+		data = content.Bytes()
+		return out, err
 	})
-	return data, etag, err
+	if err != nil {
+		return nil, "", err
+	}
+	return data, etag, nil
 }
 
 // Presign returns a URL that serves an object as a download, and makes no request.
 func (b *Bucket) Presign(ctx context.Context, source Source, valid time.Duration) (string, error) {
+	client, ok := b.api.(*s3.Client)
+	if !ok {
+		return "", fmt.Errorf("presign %q: %w", source.Key, ErrUnsupported)
+	}
 	version := source.VersionID
 	if strings.EqualFold(version, "null") { // what an unversioned bucket calls every version
 		version = ""
 	}
-	signed, err := s3.NewPresignClient(b.client).PresignGetObject(ctx, &s3.GetObjectInput{
+	signed, err := s3.NewPresignClient(client).PresignGetObject(ctx, &s3.GetObjectInput{
 		Bucket: &b.name, Key: &source.Key, VersionId: optional(version), ResponseContentDisposition: aws.String("attachment"),
 	}, s3.WithPresignExpires(valid))
 	if err != nil {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"net/http"
 	"sync/atomic"
 	"time"
 
@@ -49,42 +50,82 @@ func Doubt(ctx context.Context) {
 	}
 }
 
+type guardKey struct{}
+
+// WithGuard returns a context under which check is called just before every try
+// that writes or deletes. If it fails, the call fails with its error and sends
+// nothing more. It replaces any guard that ctx has, and nil lifts that. Abort is
+// never guarded, so that a writer that has lost its right can still clean up.
+func WithGuard(ctx context.Context, check func() error) context.Context {
+	return context.WithValue(ctx, guardKey{}, check)
+}
+
+func checkGuard(ctx context.Context) error {
+	if check, _ := ctx.Value(guardKey{}).(func() error); check != nil {
+		return check()
+	}
+	return nil
+}
+
+// effect is what a call does to the store.
+type effect int
+
+const (
+	changesNothing effect = iota // that a reader could see
+	addsToUpload
+	changesObject
+)
+
 // call describes one S3 operation to retry.
 type call struct {
 	operation string
 	key       string
 	timeout   time.Duration
-	writes    bool
+	effect    effect
 	// keep, if set, takes over the context of the successful try, whose reply is still streaming.
 	keep func(cancel context.CancelFunc)
 }
 
-func retry[T any](ctx context.Context, b *Bucket, c call, try func(context.Context) (T, error)) (T, error) {
-	var none T
+// retry makes a call whose result is an output of the SDK.
+func retry[Output any](ctx context.Context, b *Bucket, c call, try func(context.Context) (*Output, error)) (*Output, error) {
 	pause, timeouts := firstPause, 0
 	for tries := 1; ; tries++ {
 		if ctx.Err() != nil {
-			return none, describe(c.operation, c.key, nil, context.Cause(ctx))
+			return nil, describe(c.operation, c.key, nil, context.Cause(ctx))
 		}
-		b.onCall(c.operation)
+		if c.effect != changesNothing {
+			if err := checkGuard(ctx); err != nil {
+				return nil, describe(c.operation, c.key, nil, err)
+			}
+		}
+		b.options.OnCall(c.operation)
 		drive.CountCall(ctx)
+		replied := b.options.OnTry()
 		result, err := once(ctx, c, try)
+		if date, ok := dateOf(replyHeader(result, err)); ok {
+			replied(date)
+		}
 		if err == nil {
 			return result, nil
 		}
 		v := judge(c.operation, err)
-		if c.writes && v.ambiguous {
+		if c.effect == changesObject && v.ambiguous {
 			Doubt(ctx)
 		}
 		if errors.Is(err, errSilent) {
 			timeouts++
 		}
-		if !v.passing || tries == maxTries || timeouts == maxTimeouts {
-			return none, describe(c.operation, c.key, v.named, err)
+		if !v.passing() || tries == maxTries || timeouts == maxTimeouts {
+			return nil, describe(c.operation, c.key, v.named, err)
 		}
 		sleep.For(ctx, pause/2+rand.N(pause/2))
 		pause = min(3*pause, longPause)
 	}
+}
+
+func dateOf(header http.Header) (time.Time, bool) {
+	date, err := http.ParseTime(header.Get("Date"))
+	return date, err == nil
 }
 
 var errSilent = errors.New("the store gave no answer")

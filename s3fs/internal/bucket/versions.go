@@ -10,16 +10,14 @@ import (
 	"strings"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
-	awsmiddleware "github.com/aws/aws-sdk-go-v2/aws/middleware"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/s3/types"
-	smithyhttp "github.com/aws/smithy-go/transport/http"
 )
 
 // Versioned reports whether the bucket keeps versions, or once did.
 func (b *Bucket) Versioned(ctx context.Context) (bool, error) {
 	out, err := retry(ctx, b, call{operation: "GetBucketVersioning", timeout: quick}, func(ctx context.Context) (*s3.GetBucketVersioningOutput, error) {
-		return b.client.GetBucketVersioning(ctx, &s3.GetBucketVersioningInput{Bucket: &b.name})
+		return b.api.GetBucketVersioning(ctx, &s3.GetBucketVersioningInput{Bucket: &b.name})
 	})
 	return err == nil && out.Status != "", err
 }
@@ -30,7 +28,7 @@ func (b *Bucket) Versions(ctx context.Context, prefix string) iter.Seq2[Listed, 
 	return paged(func() (items []Listed, _ types.EncodingType, more bool, err error) {
 		out, err := retry(ctx, b, call{operation: "ListObjectVersions", key: prefix, timeout: slow / 2},
 			func(ctx context.Context) (*s3.ListObjectVersionsOutput, error) {
-				return b.client.ListObjectVersions(ctx, &in)
+				return b.api.ListObjectVersions(ctx, &in)
 			})
 		if err != nil {
 			return nil, "", false, err
@@ -38,7 +36,7 @@ func (b *Bucket) Versions(ctx context.Context, prefix string) iter.Seq2[Listed, 
 		for _, v := range out.Versions {
 			items = append(items, Listed{Current: aws.ToBool(v.IsLatest), Object: Object{
 				Key: aws.ToString(v.Key), VersionID: aws.ToString(v.VersionId), ETag: unquoted(v.ETag),
-				Size: aws.ToInt64(v.Size), Modified: aws.ToTime(v.LastModified),
+				Size: aws.ToInt64(v.Size), Modified: aws.ToTime(v.LastModified), Archived: isArchive(string(v.StorageClass)),
 			}})
 		}
 		for _, m := range out.DeleteMarkers {
@@ -76,12 +74,8 @@ func newestFirst(a, b Listed) int {
 func (b *Bucket) Shadows(ctx context.Context, key string) (bool, error) {
 	var header http.Header
 	_, err := retry(ctx, b, call{operation: opHead, key: key, timeout: quick}, func(ctx context.Context) (*s3.HeadObjectOutput, error) {
-		out, err := b.client.HeadObject(ctx, &s3.HeadObjectInput{Bucket: &b.name, Key: &key})
-		if failed, ok := errors.AsType[*smithyhttp.ResponseError](err); ok && failed.Response != nil {
-			header = failed.Response.Header
-		} else if err == nil {
-			header = awsmiddleware.GetRawResponse(out.ResultMetadata).(*smithyhttp.Response).Header
-		}
+		out, err := b.api.HeadObject(ctx, &s3.HeadObjectInput{Bucket: &b.name, Key: &key})
+		header = replyHeader(out, err)
 		return out, err
 	})
 	if err != nil && !errors.Is(err, ErrNotFound) {

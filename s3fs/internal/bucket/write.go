@@ -8,15 +8,14 @@ import (
 	"encoding/hex"
 	"errors"
 	"io"
+	"net/http"
 	"net/url"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
-	awsmiddleware "github.com/aws/aws-sdk-go-v2/aws/middleware"
 	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/s3/types"
-	"github.com/aws/smithy-go/middleware"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
@@ -54,13 +53,13 @@ func (g gate) Read([]byte) (int, error) {
 // Put writes an object. A condition that fails is ErrPrecondition, also if the object is missing.
 func (b *Bucket) Put(ctx context.Context, key string, content Content, condition Condition) (Written, error) {
 	digest, _ := hex.DecodeString(content.MD5)
-	c := call{operation: "PutObject", key: key, timeout: sending(len(content.Body)), writes: true}
+	c := call{operation: "PutObject", key: key, timeout: sending(len(content.Body)), effect: changesObject}
 	var options []func(*s3.Options)
 	if content.MD5 != "" { // which is signed, and guards the body
 		options = append(options, unsignedPayload)
 	}
 	out, err := retry(ctx, b, c, func(ctx context.Context) (*s3.PutObjectOutput, error) {
-		return b.client.PutObject(ctx, &s3.PutObjectInput{
+		return b.api.PutObject(ctx, &s3.PutObjectInput{
 			Bucket: &b.name, Key: &key, Body: content.reader(ctx), ContentLength: aws.Int64(int64(len(content.Body))),
 			IfMatch: quoted(condition.ETag), IfNoneMatch: condition.ifNoneMatch(),
 			ContentMD5:  optional(base64.StdEncoding.EncodeToString(digest)),
@@ -70,7 +69,7 @@ func (b *Bucket) Put(ctx context.Context, key string, content Content, condition
 	if err != nil {
 		return Written{}, missingIsChanged(err)
 	}
-	return receipt(out.ETag, out.ResultMetadata), nil
+	return receipt(out.ETag, replyHeader(out, nil)), nil
 }
 
 var unsignedPayload = s3.WithAPIOptions(v4.SwapComputePayloadSHA256ForUnsignedPayloadMiddleware)
@@ -82,19 +81,19 @@ func missingIsChanged(err error) error {
 	return err
 }
 
-func receipt(etag *string, reply middleware.Metadata) Written {
-	written := Written{ETag: unquoted(etag), By: time.Now()}
-	if served, ok := awsmiddleware.GetServerTime(reply); ok && served.After(written.By) {
-		written.By = served
+func receipt(etag *string, header http.Header) Written {
+	date, ok := dateOf(header)
+	if !ok {
+		date = time.Now()
 	}
-	return written
+	return Written{ETag: unquoted(etag), By: date}
 }
 
 // Copy copies an object of at most MaxCopySize inside the store, with new attributes.
 func (b *Bucket) Copy(ctx context.Context, source Source, size int64, key string, attributes Attributes, condition Condition) (Written, error) {
-	c := call{operation: "CopyObject", key: key, timeout: copying(size), writes: true}
+	c := call{operation: "CopyObject", key: key, timeout: copying(size), effect: changesObject}
 	out, err := retry(ctx, b, c, func(ctx context.Context) (*s3.CopyObjectOutput, error) {
-		return b.client.CopyObject(ctx, &s3.CopyObjectInput{
+		return b.api.CopyObject(ctx, &s3.CopyObjectInput{
 			Bucket: &b.name, Key: &key, CopySource: b.copySource(source), CopySourceIfMatch: quoted(source.ETag),
 			IfMatch: quoted(condition.ETag), IfNoneMatch: condition.ifNoneMatch(),
 			MetadataDirective: types.MetadataDirectiveReplace, Metadata: attributes.Metadata,
@@ -110,7 +109,7 @@ func (b *Bucket) Copy(ctx context.Context, source Source, size int64, key string
 	if out.CopyObjectResult == nil {
 		return Written{}, describe(c.operation, key, nil, errors.New("the reply holds no result"))
 	}
-	return receipt(out.CopyObjectResult.ETag, out.ResultMetadata), nil
+	return receipt(out.CopyObjectResult.ETag, replyHeader(out, nil)), nil
 }
 
 func (b *Bucket) copySource(source Source) *string {
