@@ -34,7 +34,7 @@ func BeginPairing(c *call.Call) error {
 	if c.R.Method != http.MethodPost {
 		return c.NotAllowed(http.MethodPost)
 	}
-	poll, token, err := c.Accounts.BeginPairing(c.Context(), c.R.UserAgent())
+	poll, token, err := c.Accounts.BeginPairing(c.Context(), DeviceName(c.R.UserAgent()))
 	if err != nil {
 		return err
 	}
@@ -65,11 +65,11 @@ func askToGrant(c *call.Call) error {
 }
 
 func grant(c *call.Call) error {
-	if err := checkOwner(c); err != nil {
+	if err := CheckOwner(c); err != nil {
 		return err
 	}
 	if err := c.Accounts.Grant(c.Context(), c.R.PostForm.Get("token"), c.User.Name); err != nil {
 		return err
 	}
-	return render(c, http.StatusOK, "message", "Device connected", "You can close this page. The device's app password is listed under Settings.")
+	return ShowMessage(c, http.StatusOK, "Device connected", "You can close this page. The device's app password is listed under Settings.")
 }

@@ -39,6 +39,17 @@ func SessionUser(c *call.Call) (account.User, error) {
 	return user, err
 }
 
+// StartSession signs a user in to this browser.
+func StartSession(c *call.Call, user account.User) error {
+	signer, err := c.Accounts.Signer(c.Context(), user)
+	if err != nil {
+		return err
+	}
+	c.User = user
+	setSession(c, signer.Sign(account.Session, "", sessionTime), sessionTime)
+	return nil
+}
+
 func setSession(c *call.Call, token string, lasts time.Duration) {
 	maxAge := int(lasts / time.Second)
 	if lasts < 0 {
@@ -61,8 +72,8 @@ func parseForm(c *call.Call) error {
 	return nil
 }
 
-// checkForm needs the token that only the user's own pages hold.
-func checkForm(c *call.Call) error {
+// CheckForm parses a posted form, and refuses it without the token that only the user's own pages hold.
+func CheckForm(c *call.Call) error {
 	if err := parseForm(c); err != nil {
 		return err
 	}
@@ -71,43 +82,4 @@ func checkForm(c *call.Call) error {
 		return fmt.Errorf("%w: the form is out of date or comes from another site; reload the page", drive.ErrForbidden)
 	}
 	return err
-}
-
-type signInBody struct{ Next, Problem string }
-
-func showSignIn(c *call.Call, next, problem string) error {
-	c.User = account.User{}
-	if c.R.Method == http.MethodPost && problem == "" {
-		next = "/" // a form's address is no page to return to
-	}
-	return render(c, http.StatusUnauthorized, "signin", "Sign in", signInBody{Next: next, Problem: problem})
-}
-
-// SignIn handles the form, which comes from the client's address.
-func SignIn(c *call.Call, client string) error {
-	if c.R.Method == http.MethodGet {
-		return seeOther(c, "/")
-	}
-	if err := parseForm(c); err != nil {
-		return err
-	}
-	form := c.R.PostForm
-	next := form.Get("next")
-	if !strings.HasPrefix(next, "/") || strings.HasPrefix(next, "//") || strings.ContainsFunc(next, func(r rune) bool { return r <= ' ' || r == '\\' }) {
-		next = "/" // anything else could lead to another site
-	}
-	user, err := c.Accounts.Login(c.Context(), form.Get("name"), form.Get("password"), client)
-	if errors.Is(err, account.ErrDenied) {
-		return showSignIn(c, next, "The name or the password is wrong.")
-	}
-	if err != nil {
-		return err
-	}
-	signer, err := c.Accounts.Signer(c.Context(), user)
-	if err != nil {
-		return err
-	}
-	c.User = user
-	setSession(c, signer.Sign(account.Session, "", sessionTime), sessionTime)
-	return seeOther(c, next)
 }

@@ -32,8 +32,8 @@ func showSettings(c *call.Call, newPassword string) error {
 	})
 }
 
-// checkOwner keeps a lost device from making itself a password that outlives its own.
-func checkOwner(c *call.Call) error {
+// CheckOwner keeps a lost device from making itself a password that outlives its own.
+func CheckOwner(c *call.Call) error {
 	if c.User.Device != "" {
 		return fmt.Errorf("%w: sign in with the account's own password, not an app password, to do this", drive.ErrForbidden)
 	}
@@ -41,7 +41,7 @@ func checkOwner(c *call.Call) error {
 }
 
 func addDevice(c *call.Call) error {
-	if err := checkOwner(c); err != nil {
+	if err := CheckOwner(c); err != nil {
 		return err
 	}
 	password, err := c.Accounts.AddDevice(c.Context(), c.User.Name, c.R.PostForm.Get("label"))
@@ -52,7 +52,7 @@ func addDevice(c *call.Call) error {
 }
 
 func revokeDevice(c *call.Call) error {
-	if err := checkOwner(c); err != nil {
+	if err := CheckOwner(c); err != nil {
 		return err
 	}
 	if err := c.Accounts.Revoke(c.Context(), c.User.Name, c.R.PostForm.Get("id")); err != nil {

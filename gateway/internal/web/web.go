@@ -33,8 +33,10 @@ import (
 const (
 	PagesRoute  = "/web/"
 	SignInRoute = "/web/signin"
-	PairRoute   = "/index.php/login/v2"
-	PollRoute   = "/index.php/login/v2/poll"
+	// ProviderRoute starts a sign-in at an outside provider. Its query's "next" is the route to return to.
+	ProviderRoute = "/web/provider"
+	PairRoute     = "/index.php/login/v2"
+	PollRoute     = "/index.php/login/v2/poll"
 )
 
 var (
@@ -65,7 +67,7 @@ var policy = sync.OnceValue(func() string {
 		return "'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"
 	}
 	return "default-src 'none'; script-src " + hash(script) + "; style-src " + hash(style) +
-		"; img-src data:; connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+		"; img-src data:; connect-src 'self'; base-uri 'none'; frame-ancestors 'none'"
 })
 
 // page is what every template gets.
@@ -77,7 +79,7 @@ type page[T any] struct {
 	Body  T
 }
 
-func render[T any](c *call.Call, status int, name, title string, body T) error {
+func render[T any](c *call.Call, status int, name, title string, body T, formTargets ...string) error {
 	p := page[T]{Title: title, Base: c.Href(""), User: c.User, Body: body}
 	if c.User.Name != "" {
 		signer, err := c.Accounts.Signer(c.Context(), c.User)
@@ -93,7 +95,7 @@ func render[T any](c *call.Call, status int, name, title string, body T) error {
 	h := c.W.Header()
 	h.Set("Content-Type", "text/html; charset=utf-8")
 	h.Set("Content-Length", strconv.Itoa(html.Len()))
-	h.Set("Content-Security-Policy", policy())
+	h.Set("Content-Security-Policy", policy()+"; form-action "+strings.Join(append([]string{"'self'"}, formTargets...), " "))
 	h.Set("Cache-Control", "no-store")
 	h.Set("Referrer-Policy", "same-origin")
 	c.W.WriteHeader(status)
@@ -109,7 +111,7 @@ func ServePage(c *call.Call) error {
 	name, _ := call.Under(c.R.URL.Path, PagesRoute)
 	method := c.R.Method
 	if method == http.MethodPost {
-		if err := checkForm(c); err != nil {
+		if err := CheckForm(c); err != nil {
 			return err
 		}
 	}
@@ -135,6 +137,11 @@ func ServePage(c *call.Call) error {
 	return fmt.Errorf("%w: there is no such page", drive.ErrNotFound)
 }
 
+// ShowMessage shows a page with a heading and one paragraph.
+func ShowMessage(c *call.Call, status int, title, text string) error {
+	return render(c, status, "message", title, text)
+}
+
 func seeOther(c *call.Call, route string) error {
 	c.W.Header().Set("Location", c.Href(route))
 	c.W.WriteHeader(http.StatusSeeOther)
@@ -155,9 +162,9 @@ func ShowError(c *call.Call, err error) error {
 	var failure error
 	if errors.Is(err, account.ErrDenied) {
 		// No challenge, or the browser would put its own dialog over the form.
-		failure = showSignIn(c, c.R.URL.RequestURI(), "")
+		failure = ShowSignIn(c, c.R.URL.RequestURI(), "")
 	} else {
-		failure = render(c, refusal.Status, "message", http.StatusText(refusal.Status), refusal.Error())
+		failure = ShowMessage(c, refusal.Status, http.StatusText(refusal.Status), refusal.Error())
 	}
 	if failure != nil {
 		return err
