@@ -1,0 +1,160 @@
+package archive
+
+import (
+	"cmp"
+	"fmt"
+	"mime"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/bucketdav/bucketdav/gateway/internal/call"
+	"github.com/bucketdav/bucketdav/internal/account"
+	"github.com/bucketdav/bucketdav/internal/drive"
+)
+
+// Routes under the base URL.
+const (
+	// Route serves a user's files. See Serve for the request.
+	Route = "/web/zip"
+	// SignedRoute goes on with a token. It lies under call.SignedRoute, which is all that the streaming function serves.
+	SignedRoute = call.SignedRoute + "zip/"
+)
+
+const (
+	signedPurpose account.Purpose = "zip"
+	signedFor                     = 15 * time.Minute
+	// maxSigned keeps a signed URL within the 8 KB that front doors take.
+	maxSigned = 5000
+	maxForm   = 4 << 20
+)
+
+// Serve answers a GET or a posted form with a ZIP of paths in c.Drive.
+//
+// The field "paths" lists them, each URL-escaped, with commas between. Without it the ZIP
+// holds everything. With the field "check", Serve only says whether it would succeed.
+// The file is named after the one path or the folder of several, and topName at the top.
+func Serve(c *call.Call, topName string) error {
+	return serveForm(c, topName, false)
+}
+
+// ServeOwn is Serve for a user's own home. It can send a larger ZIP, by a redirect to the streaming function.
+func ServeOwn(c *call.Call) error {
+	return serveForm(c, c.User.Name, c.StreamBase != nil)
+}
+
+// ServeSigned serves what ServeOwn has redirected to. It calls enter to open the home of the token's user.
+func ServeSigned(c *call.Call, enter func(account.User)) error {
+	if c.R.Method != http.MethodGet && c.R.Method != http.MethodHead {
+		return c.NotAllowed("GET, HEAD")
+	}
+	token, _ := call.Under(c.R.URL.Path, SignedRoute)
+	user, list, err := c.Accounts.Verify(c.Context(), signedPurpose, token)
+	if err != nil {
+		return err
+	}
+	enter(user)
+	return serve(c, request{list: list, topName: user.Name})
+}
+
+type request struct {
+	list, topName string
+	checkOnly     bool
+	mayRedirect   bool
+}
+
+func serveForm(c *call.Call, topName string, mayRedirect bool) error {
+	if c.R.Method != http.MethodGet && c.R.Method != http.MethodHead && c.R.Method != http.MethodPost {
+		return c.NotAllowed("GET, HEAD, POST")
+	}
+	c.R.Body = http.MaxBytesReader(nil, c.R.Body, maxForm)
+	if err := c.R.ParseForm(); err != nil {
+		return fmt.Errorf("%w: the list of files cannot be read: %w", drive.ErrInvalid, err)
+	}
+	return serve(c, request{list: c.R.Form.Get("paths"), topName: topName, checkOnly: c.R.Form.Has("check"), mayRedirect: mayRedirect})
+}
+
+func parsePaths(list string) ([]drive.Path, error) {
+	var paths []drive.Path
+	for escaped := range strings.SplitSeq(list, ",") {
+		text, err := url.PathUnescape(escaped)
+		if err != nil {
+			return nil, fmt.Errorf("%w: %.200q is not a URL-escaped path", drive.ErrInvalid, escaped)
+		}
+		path, err := drive.ParsePath(text)
+		if err != nil {
+			return nil, err
+		}
+		if escaped == "" && list != "" {
+			return nil, fmt.Errorf("%w: the list of files has an empty path", drive.ErrInvalid)
+		}
+		paths = append(paths, path)
+	}
+	return paths, nil
+}
+
+// maxLength returns the size of the largest ZIP that can reach this client, or 0 if there is no limit.
+func maxLength(site call.Site, mayRedirect bool) int64 {
+	if site.MaxResponseBody == 0 || site.StreamBase != nil && !mayRedirect {
+		return site.MaxResponseBody
+	}
+	return max(site.MaxResponseBody, site.MaxStream)
+}
+
+func serve(c *call.Call, r request) error {
+	paths, err := parsePaths(r.list)
+	if err != nil {
+		return err
+	}
+	p, err := newPlan(c.Context(), c.Drive, paths)
+	if err != nil {
+		return err
+	}
+	length, err := p.length()
+	if err != nil {
+		return err
+	}
+	if limit := maxLength(c.Site, r.mayRedirect); limit > 0 && length > limit {
+		return fmt.Errorf("%w: this ZIP would have %s, and this server can send one of %s; download fewer files at once",
+			drive.ErrLimit, humanize.Bytes(uint64(length)), humanize.Bytes(uint64(limit)))
+	}
+	redirects := r.mayRedirect && length > c.MaxResponseBody
+	if redirects && len(r.list) > maxSigned {
+		return fmt.Errorf("%w: too many files are selected for a ZIP of more than %s; select fewer, or their folder",
+			drive.ErrLimit, humanize.Bytes(uint64(c.MaxResponseBody)))
+	}
+	c.W.Header().Set("Cache-Control", "no-store, no-transform")
+	switch {
+	case r.checkOnly:
+		c.W.WriteHeader(http.StatusNoContent)
+		return nil
+	case redirects:
+		return redirect(c, r.list)
+	}
+	name := p.base.Name()
+	if len(paths) == 1 {
+		name = paths[0].Name()
+	}
+	h := c.W.Header()
+	h.Set("Content-Type", "application/zip")
+	h.Set("Content-Length", strconv.FormatInt(length, 10))
+	h.Set("Content-Disposition", cmp.Or(mime.FormatMediaType("attachment", map[string]string{"filename": cmp.Or(name, r.topName) + ".zip"}), "attachment"))
+	if c.R.Method == http.MethodHead {
+		return nil
+	}
+	return p.write(c.Context(), c.Drive, c.W)
+}
+
+func redirect(c *call.Call, list string) error {
+	signer, err := c.Accounts.Signer(c.Context(), c.User)
+	if err != nil {
+		return err
+	}
+	c.W.Header().Set("Location", c.StreamBase.String()+SignedRoute+signer.Sign(signedPurpose, list, signedFor))
+	c.W.WriteHeader(http.StatusSeeOther)
+	return nil
+}
