@@ -18,7 +18,7 @@ func (g *gateway) arrive(c *call.Call) error {
 	if !c.Pinned {
 		c.Base = forwardedBase(c.R)
 	}
-	c.R.URL.Path, c.R.URL.RawPath = underBase(c.R.URL.Path, c.Base.Path), ""
+	c.R.URL.Path, c.R.URL.RawPath = g.underBase(c.R.URL.Path, c.Base.Path), ""
 	if err := g.forgeries.Check(c.R); err != nil {
 		return fmt.Errorf("%w: a page on another site cannot make this request", drive.ErrForbidden)
 	}
@@ -53,10 +53,12 @@ func leaveTunnel(c *call.Call) error {
 }
 
 // underBase removes the public prefix from a path, unless a proxy has done so.
-func underBase(path, prefix string) string {
+func (g *gateway) underBase(path, prefix string) string {
 	path = call.CollapseSlashes(path)
-	if rest, found := call.Under(path, prefix); found && findRoute("/"+rest) != nil {
-		return "/" + rest
+	if rest, found := call.Under(path, prefix); found {
+		if r, _ := g.findRoute("/" + rest); r != &unknownRoute {
+			return "/" + rest
+		}
 	}
 	return path
 }

@@ -18,12 +18,21 @@ import (
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/fileid"
 )
+
+// Storage is a bucket as the gateway uses it: an *s3fs.Store, or something that wraps one.
+type Storage = drive.Storage
+
+// Drive is one home in a Storage.
+type Drive = drive.Drive
+
+// Records are the objects that a Storage keeps beside the files.
+type Records = drive.Records
 
 // Config describes a gateway. Only Storage is required.
 type Config struct {
-	// Storage is an *s3fs.Store.
-	Storage drive.Storage
+	Storage Storage
 	// User and Password, if set, are the only login, and Home is the key prefix of its
 	// files. Otherwise the accounts are those stored in the bucket.
 	User, Password, Home string
@@ -34,6 +43,11 @@ type Config struct {
 	// TrustProxy takes a client's address from the end of X-Forwarded-For.
 	TrustProxy bool
 	Limits     Limits
+	// CORSOrigins are the web apps, such as https://app.example.org, that may call the gateway with a password or a token.
+	CORSOrigins []string
+	// NoLinks turns public links off.
+	NoLinks bool
+	OIDC    OIDC
 
 	Logger *slog.Logger
 	// OnRequest is told of every request when it has been answered.
@@ -58,11 +72,24 @@ type gateway struct {
 	Config
 	site      call.Site
 	accounts  *account.Directory
+	fileIDs   *fileid.Index
 	forgeries *http.CrossOriginProtection
+
+	features   []feature
+	routes     []route
+	intercepts []intercept
 }
 
 // New returns the gateway's handler, and makes no request to the store.
 func New(config Config) (http.Handler, error) {
+	g, err := newGateway(config)
+	if err != nil {
+		return nil, err
+	}
+	return g, nil
+}
+
+func newGateway(config Config) (*gateway, error) {
 	if config.Storage == nil {
 		return nil, errors.New("the gateway has no storage")
 	}
@@ -70,10 +97,14 @@ func New(config Config) (http.Handler, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := config.OIDC.check(); err != nil {
+		return nil, err
+	}
 	limits := config.Limits
 	config.Logger = cmp.Or(config.Logger, slog.Default())
 	g := &gateway{
-		Config: config, accounts: account.New(config.Storage.Records(), single), forgeries: http.NewCrossOriginProtection(),
+		Config: config, fileIDs: fileid.New(config.Logger),
+		accounts: account.New(config.Storage.Records(), single), forgeries: http.NewCrossOriginProtection(),
 		site: call.Site{MaxRequestBody: limits.RequestBody, MaxResponseBody: limits.ResponseBody, MaxStream: limits.Stream, CutsPaths: limits.CutsPaths},
 	}
 	if g.site.StreamBase, err = parseBase(limits.StreamURL); err != nil {
@@ -85,6 +116,7 @@ func New(config Config) (http.Handler, error) {
 	if g.site.Pinned = g.site.Base != nil; g.site.Pinned {
 		err = g.forgeries.AddTrustedOrigin(g.site.Base.Scheme + "://" + g.site.Base.Host)
 	}
+	g.wire()
 	return g, err
 }
 
@@ -104,7 +136,7 @@ func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	began := time.Now()
 	ctx, calls := drive.WithTally(r.Context())
 	reply := &call.Reply{ResponseWriter: w}
-	c := &call.Call{Site: g.site, W: reply, R: r.Clone(ctx), Accounts: g.accounts}
+	c := &call.Call{Site: g.site, W: reply, R: r.Clone(ctx), Accounts: g.accounts, FileIDs: g.fileIDs, Client: g.clientAddress(r)}
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 
 	err := g.arrive(c)

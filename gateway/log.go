@@ -17,12 +17,14 @@ func (g *gateway) log(c *call.Call, err error, storeCalls int64, took time.Durat
 		g.OnRequest(c.R.Method, c.W.Status, took)
 	}
 	path := c.R.URL.Path
-	if before, _, signed := strings.Cut(path, call.SignedRoute); signed && !call.IsFiles(path) {
-		path = before + call.SignedRoute
+	if r, _ := g.findRoute(path); r.secret {
+		path = r.path
+	} else if r == &unknownRoute {
+		path = g.withoutSecrets(path)
 	}
 	attributes := []slog.Attr{
 		slog.String("method", c.R.Method), slog.String("path", path[:min(len(path), maxLoggedPath)]), slog.Int("status", c.W.Status),
-		slog.String("user", c.User.Name), slog.String("client", g.clientAddress(c.R)),
+		slog.String("user", c.User.Name), slog.String("client", c.Client),
 		slog.Int64("bytes", c.W.Bytes), slog.Int64("ms", took.Milliseconds()), slog.Int64("s3_calls", storeCalls),
 	}
 	level := slog.LevelInfo
@@ -33,4 +35,14 @@ func (g *gateway) log(c *call.Call, err error, storeCalls int64, took time.Durat
 		}
 	}
 	g.Logger.LogAttrs(c.Context(), level, "request", attributes...)
+}
+
+// withoutSecrets cuts a path after any secret route in it, which a wrong prefix may have hidden.
+func (g *gateway) withoutSecrets(path string) string {
+	for _, r := range g.routes {
+		if before, _, found := strings.Cut(path, r.path); found && r.secret {
+			path = before + r.path
+		}
+	}
+	return path
 }

@@ -11,175 +11,178 @@ import (
 	"github.com/bucketdav/bucketdav/gateway/internal/chunks"
 	"github.com/bucketdav/bucketdav/gateway/internal/dav"
 	"github.com/bucketdav/bucketdav/gateway/internal/ocs"
-	"github.com/bucketdav/bucketdav/gateway/internal/web"
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/tunnel"
 )
 
+// handler serves a request. An error that it returns has not been answered yet.
+type handler = func(*call.Call) error
+
+// access says who may use a route.
 type access int
 
 const (
+	// anybody needs no login. The handler checks whatever else it needs, such as a token.
 	anybody access = iota
+	// user is anybody who has logged in, with any method.
 	user
 	// writer is a user who, unless the method only reads, must not be read-only.
 	writer
+	// uploader is a user who must not be read-only, whatever the method.
+	uploader
 )
 
+// route is one row of the gateway's table. The longest path that matches wins.
 type route struct {
-	// path is matched whole or, if it ends in a slash, as a prefix.
-	path   string
+	// path is matched whole or, if it ends in a slash, as a prefix. The call's Rest is what follows.
+	path string
+	// when, if set, leaves to a shorter route every request whose Rest it does not accept.
+	when   func(rest string) bool
 	access access
-	serve  func(*gateway, *call.Call) error
+	serve  handler
+	// secret keeps what follows path out of the log.
+	secret bool
 }
 
-func plain(serve func(*call.Call) error) func(*gateway, *call.Call) error {
-	return func(_ *gateway, c *call.Call) error { return serve(c) }
+// ocsRoutes returns the routes of an OCS call under both versions of the API. The path has no
+// leading slash. An error that serve returns is answered in the OCS envelope.
+func ocsRoutes(path string, who access, serve handler) []route {
+	enveloped := func(c *call.Call) error { return ocs.Fail(c, serve(c)) }
+	return []route{
+		{path: "/ocs/v1.php/" + path, access: who, serve: enveloped},
+		{path: "/ocs/v2.php/" + path, access: who, serve: enveloped},
+	}
 }
 
-// Not a ServeMux, which would resolve dot segments by a redirect where they must be refused.
-var (
-	homeRoute  = route{"/", user, (*gateway).serveHome}
-	filesRoute = route{"", writer, (*gateway).serveFiles}
-	routes     = []route{
-		{"/status.php", anybody, plain(ocs.ServeStatus)},
-		{"/healthz", anybody, (*gateway).serveHealth},
-		{"/readyz", anybody, (*gateway).serveReadiness},
-		{"/index.php/204", anybody, plain(serveNothing)},
-		{tunnel.Route, anybody, plain(func(*call.Call) error { return fmt.Errorf("%w: tunnels do not nest", drive.ErrInvalid) })},
-		{call.SignedRoute, anybody, (*gateway).serveSigned},
-		{web.SignInRoute, anybody, (*gateway).serveSignIn},
-		{web.PairRoute, anybody, plain(web.BeginPairing)},
-		{web.PollRoute, anybody, plain(web.PollPairing)},
-		{web.PagesRoute, user, plain(web.ServePage)},
-		{"/ocs/", user, plain(ocs.Serve)},
-		{call.UploadsRoute, writer, plain(chunks.ServeNG)},
-		{call.TusRoute, writer, plain(chunks.ServeTus)},
-		{call.JobsRoute, user, plain(chunks.ServeJob)},
+// core is what sync clients need.
+func (g *gateway) core() feature {
+	routes := []route{
+		{path: "/", when: func(rest string) bool { return rest == "" }, access: user, serve: g.serveHome},
+		{path: "/status.php", access: anybody, serve: ocs.ServeStatus},
+		{path: "/healthz", access: anybody, serve: serveHealth},
+		{path: "/readyz", access: anybody, serve: g.serveReadiness},
+		{path: "/index.php/204", access: anybody, serve: serveNothing},
+		{path: tunnel.Route, access: anybody, serve: func(*call.Call) error { return fmt.Errorf("%w: tunnels do not nest", drive.ErrInvalid) }},
+		{path: call.SignedRoute, access: anybody, serve: g.serveSigned, secret: true},
+		{path: "/ocs/", access: user, serve: ocs.ServeUnknown},
+		{path: "/remote.php/", access: user, serve: serveUnknown},
+		{path: "/remote.php/dav/", when: func(rest string) bool { return rest == "" }, access: writer, serve: g.serveParent},
+		{path: call.ShortRoute, access: writer, serve: g.serveFiles},
+		{path: call.WebDAVRoute, access: writer, serve: g.serveFiles},
+		{path: call.FilesRoute, access: writer, serve: g.serveFiles},
+		{path: call.UploadsRoute, access: uploader, serve: chunks.ServeNG},
+		{path: call.TusRoute, access: uploader, serve: chunks.ServeTus},
+		{path: call.JobsRoute, access: user, serve: chunks.ServeJob},
 	}
-)
+	routes = append(routes, ocsRoutes("cloud/capabilities", user, g.serveCapabilities)...)
+	routes = append(routes, ocsRoutes("cloud/user", user, ocs.ServeUser)...)
+	routes = append(routes, ocsRoutes("cloud/users/", user, ocs.ServeUser)...)
+	routes = append(routes, ocsRoutes("core/apppassword", user, ocs.ServeAppPassword)...)
+	return feature{routes: routes}
+}
 
-func findRoute(path string) *route {
-	if path == "/" {
-		return &homeRoute
-	}
-	if call.IsFiles(path) {
-		return &filesRoute
-	}
-	for i, r := range routes {
-		if _, under := call.Under(path, r.path); path == r.path || under && strings.HasSuffix(r.path, "/") {
-			return &routes[i]
+var unknownRoute = route{access: anybody, serve: serveUnknown}
+
+// findRoute returns a path's route and what follows it. It is no ServeMux, which
+// would resolve dot segments by a redirect where they must be refused.
+func (g *gateway) findRoute(path string) (found *route, rest string) {
+	found = &unknownRoute
+	for i := range g.routes {
+		r := &g.routes[i]
+		after, under := call.Under(path, r.path)
+		if under && (after == "" || strings.HasSuffix(r.path, "/")) && len(r.path) > len(found.path) && (r.when == nil || r.when(after)) {
+			found, rest = r, after
 		}
 	}
-	return nil
+	return found, rest
 }
 
 func (g *gateway) route(c *call.Call) error {
-	r := findRoute(c.R.URL.Path)
-	if r == nil {
-		r = &route{access: user, serve: plain(serveUnknown)}
-		if !strings.HasPrefix(c.R.URL.Path, "/remote.php/") {
-			r.access = anybody
-		}
-	}
-	if r.access == anybody {
-		return r.serve(g, c)
+	var r *route
+	if r, c.Rest = g.findRoute(c.R.URL.Path); r.access == anybody {
+		return r.serve(c)
 	}
 	err := g.authenticate(c)
-	if err == nil && r.access == writer && c.User.ReadOnly && (!reads(c.R.Method) || r != &filesRoute) {
+	if err == nil && c.User.ReadOnly && (r.access == uploader || r.access == writer && !c.Reads()) {
 		err = fmt.Errorf("%w: this account can only read", drive.ErrForbidden)
 	}
 	if err == nil {
 		var release func()
 		if release, err = chunks.Unspool(c); err == nil {
 			defer release()
-			err = r.serve(g, c)
+			err = r.serve(c)
 		}
 	}
-	return web.ShowError(c, err)
+	return g.showError(c, err)
 }
 
-func reads(method string) bool {
-	return method == http.MethodGet || method == http.MethodHead || method == http.MethodOptions || method == "PROPFIND"
-}
-
-func (g *gateway) authenticate(c *call.Call) (err error) {
-	if name, password, given := c.R.BasicAuth(); given {
-		c.User, err = g.accounts.Login(c.Context(), name, password, g.clientAddress(c.R))
-	} else {
-		c.User, err = web.SessionUser(c)
-	}
+// authenticate finds out who has sent a request, and opens their home. If nobody
+// has, its error wraps account.ErrDenied, and the call holds the challenges to offer.
+func (g *gateway) authenticate(c *call.Call) error {
+	user, err := g.login(c)
 	if err == nil {
-		c.Drive = g.Storage.Drive(c.User.Home, c.User.Quota)
+		g.admit(c, user)
+	} else if errors.Is(err, account.ErrDenied) {
+		for _, f := range g.features {
+			if f.challenge != nil {
+				c.Challenges = append(c.Challenges, f.challenge(c))
+			}
+		}
 	}
 	return err
 }
 
-func (g *gateway) serveFiles(c *call.Call) (err error) {
-	if c.Root, c.Path, err = c.Files(c.R.URL.Path); err != nil {
-		return err
+func (g *gateway) login(c *call.Call) (account.User, error) {
+	if name, password, given := c.R.BasicAuth(); given {
+		return g.accounts.Login(c.Context(), name, password, c.Client)
 	}
-	if err := checkCut(c); err != nil {
-		return err
+	for _, f := range g.features {
+		if f.login == nil {
+			continue
+		}
+		if user, given, err := f.login(c); given {
+			return user, err
+		}
 	}
-	switch {
-	case chunks.IsOld(c.R):
-		return chunks.ServeOld(c)
-	case c.R.Method == http.MethodPost && (c.R.Header.Get("Tus-Resumable") != "" || c.R.Header.Get("Upload-Length") != ""):
-		return chunks.CreateTus(c)
-	case c.R.Method == http.MethodOptions:
-		chunks.AnnounceTus(c.W.Header())
-	}
-	return serveOrBrowse(c)
+	return account.User{}, account.ErrDenied
 }
 
-func serveOrBrowse(c *call.Call) error {
-	err := dav.Serve(c)
-	if errors.Is(err, drive.ErrIsFolder) && reads(c.R.Method) {
-		return web.ServeFolder(c)
+// admit makes a call a user's, with their home as its mount.
+func (g *gateway) admit(c *call.Call, user account.User) {
+	c.User = user
+	c.Drive, c.Root, c.TusRoot = g.Storage.Drive(user.Home, user.Quota), c.UserRoute(call.FilesRoute), c.UserRoute(call.TusRoute)
+	c.OtherRoots = []string{c.Root, call.WebDAVRoute, call.ShortRoute}
+	for _, f := range g.features {
+		if f.homeRoots != nil {
+			c.OtherRoots = append(c.OtherRoots, f.homeRoots(c)...)
+		}
 	}
-	return err
 }
 
-// checkCut refuses a request whose path a front door has visibly cut or spoilt. No WebDAV request has a query.
-func checkCut(c *call.Call) error {
-	if !c.CutsPaths {
-		return nil
+func (g *gateway) serveCapabilities(c *call.Call) error {
+	announced := ocs.BaseCapabilities(c)
+	for _, f := range g.features {
+		if f.capabilities == nil {
+			continue
+		}
+		if err := f.capabilities(c, &announced); err != nil {
+			return err
+		}
 	}
-	if c.R.URL.ForceQuery || c.R.URL.RawQuery != "" && !web.IsFolderQuery(c.R) || strings.ContainsRune(string(c.Path), '\uFFFD') {
-		return fmt.Errorf("%w: this server's front door cannot carry a path that has a ? or is not UTF-8; "+
-			"rename the file, or connect through `bucketdav bridge`", drive.ErrInvalid)
-	}
-	return nil
+	return ocs.ServeCapabilities(c, announced)
 }
 
-// serveHome shows the user's top folder or, for a name that a front door would spoil in a path, what the query names.
-func (g *gateway) serveHome(c *call.Call) (err error) {
-	if c.R.Method != http.MethodGet && c.R.Method != http.MethodHead && c.R.Method != http.MethodOptions {
-		return serveUnknown(c)
-	}
-	c.Root = c.UserRoute(call.FilesRoute)
-	if c.Path, err = drive.ParsePath(c.R.URL.Query().Get("path")); err != nil {
+func (g *gateway) serveSigned(c *call.Call) error {
+	user, payload, err := g.accounts.Verify(c.Context(), account.Download, c.Rest)
+	if err != nil {
 		return err
 	}
-	return serveOrBrowse(c)
-}
-
-func (g *gateway) serveSigned(c *call.Call) (err error) {
-	token, _ := call.Under(c.R.URL.Path, call.SignedRoute)
-	var payload string
-	if c.User, payload, err = g.accounts.Verify(c.Context(), account.Download, token); err != nil {
-		return err
-	}
-	c.Drive = g.Storage.Drive(c.User.Home, c.User.Quota)
+	g.admit(c, user)
 	return dav.ServeSigned(c, payload)
 }
 
-func (g *gateway) serveSignIn(c *call.Call) error {
-	return web.ShowError(c, web.SignIn(c, g.clientAddress(c.R)))
-}
-
-func (*gateway) serveHealth(c *call.Call) error {
+func serveHealth(c *call.Call) error {
 	_, err := io.WriteString(c.W, "ok\n")
 	return err
 }
@@ -189,7 +192,7 @@ func (g *gateway) serveReadiness(c *call.Call) error {
 		g.Logger.WarnContext(c.Context(), "not ready", "cause", err)
 		return call.Refuse(http.StatusServiceUnavailable, "the store does not answer")
 	}
-	return g.serveHealth(c)
+	return serveHealth(c)
 }
 
 func serveNothing(c *call.Call) error {
@@ -198,5 +201,5 @@ func serveNothing(c *call.Call) error {
 }
 
 func serveUnknown(c *call.Call) error {
-	return fmt.Errorf("%w: nothing is at this address; WebDAV is at %s", drive.ErrNotFound, c.URL("/dav/"))
+	return fmt.Errorf("%w: nothing is at this address; WebDAV is at %s", drive.ErrNotFound, c.URL(call.ShortRoute))
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/fileid"
 )
 
 // Site is the gateway as one request's client sees it.
@@ -30,6 +31,11 @@ type Site struct {
 	StreamBase *url.URL
 	// CutsPaths is set if this request's route cuts a path at a question mark.
 	CutsPaths bool
+	// Properties and FeaturePermissions are what features add to WebDAV's properties and to oc:permissions.
+	Properties         []Property
+	FeaturePermissions string
+	// Provider is the name of the outside provider at which people sign in, if there is one.
+	Provider string
 }
 
 // Href returns the public path of a route, which starts with a slash and is escaped already.
@@ -45,16 +51,28 @@ type Call struct {
 	// R's URL.Path is under Base.
 	R        *http.Request
 	Accounts *account.Directory
-	// User and Drive are set once the request is authenticated.
-	User  account.User
-	Drive drive.Drive
-	// Root and Path are set for a request to the user's files. Root is an escaped route that ends in a slash.
-	Root string
+	FileIDs  *fileid.Index
+	// Client is the client's address, and Rest what follows the route's prefix in the path.
+	Client, Rest string
+	// Challenges are offered after Basic if the request is refused for want of a login.
+	Challenges []string
+	// FeatureMethods are those that features add to WebDAV's at this address.
+	FeatureMethods []string
+	// User and Mount are set once the request is authenticated.
+	User account.User
+	Mount
+	// Path is set for a request to the mounted drive's files.
 	Path drive.Path
 }
 
 // Context returns the request's.
 func (c *Call) Context() context.Context { return c.R.Context() }
+
+// The routes that serve the files of whoever has logged in.
+const (
+	ShortRoute  = "/dav/"
+	WebDAVRoute = "/remote.php/webdav/"
+)
 
 // Routes under the base URL. Those that end in a slash go on with a user's name, or with a token.
 const (
@@ -65,86 +83,13 @@ const (
 	SignedRoute  = "/signed/"
 )
 
-// shortRoots serve the files of whoever has logged in.
-var shortRoots = []string{"/remote.php/webdav", "/dav"}
-
-// UserRoute returns a route with the user's name and a slash after it.
-func (c *Call) UserRoute(route string) string {
-	return route + drive.Path(c.User.Name).URLEncoded() + "/"
-}
-
-// Under returns what follows a route in a path. The route's last slash is optional.
-func Under(path, route string) (rest string, found bool) {
-	rest, found = strings.CutPrefix(path, strings.TrimSuffix(route, "/"))
-	return strings.TrimPrefix(rest, "/"), found && (rest == "" || rest[0] == '/')
-}
-
-// IsFiles reports whether a path lies under one of the roots of users' files.
-func IsFiles(path string) bool {
-	for _, root := range append(shortRoots, FilesRoute) {
-		if _, found := Under(path, root); found {
-			return true
-		}
+// Reads reports whether the request's method changes nothing.
+func (c *Call) Reads() bool {
+	switch c.R.Method {
+	case http.MethodGet, http.MethodHead, http.MethodOptions, "PROPFIND", "SEARCH", "REPORT":
+		return true
 	}
 	return false
-}
-
-// Own returns what follows a route and the user's own name in a path.
-func (c *Call) Own(path, route string) (drive.Path, error) {
-	rest, found := Under(path, route)
-	name, rest, _ := strings.Cut(rest, "/")
-	if !found || name != c.User.Name {
-		return drive.Root, fmt.Errorf("%w: %.200q is outside your own %s", drive.ErrForbidden, path, c.UserRoute(route))
-	}
-	return drive.ParsePath(rest)
-}
-
-// Files splits a path under the base URL into a root and a path in the user's home.
-func (c *Call) Files(path string) (root string, inHome drive.Path, err error) {
-	for _, root := range shortRoots {
-		if rest, found := Under(path, root); found {
-			inHome, err = drive.ParsePath(rest)
-			return root + "/", inHome, err
-		}
-	}
-	inHome, err = c.Own(path, FilesRoute)
-	return c.UserRoute(FilesRoute), inHome, err
-}
-
-// Resolve returns the path in the user's home that a URL or an absolute path in a header names.
-func (c *Call) Resolve(reference string) (drive.Path, error) {
-	// Not url.Parse for the path: clients leave ?, # and spaces in it unescaped.
-	host, escaped := "", strings.TrimSpace(reference)
-	if _, rest, absolute := strings.Cut(escaped, "://"); absolute && !strings.HasPrefix(escaped, "/") {
-		host, escaped, _ = strings.Cut(rest, "/")
-		escaped = "/" + escaped
-	}
-	path, err := url.PathUnescape(escaped)
-	if err != nil || !strings.HasPrefix(path, "/") {
-		return drive.Root, fmt.Errorf("%w: %.200q is neither a URL nor an absolute path, with %% escaped", drive.ErrInvalid, reference)
-	}
-	// Without a public URL in the settings, a proxy may go by any name.
-	if c.Pinned && host != "" && !sameHost(host, c.Base.Host) && !sameHost(host, c.R.Host) {
-		return drive.Root, Refuse(http.StatusBadGateway, "%.200q is on another server", reference)
-	}
-	path = CollapseSlashes(path)
-	if rest, found := Under(path, c.Base.Path); found && IsFiles("/"+rest) {
-		path = "/" + rest
-	}
-	_, inHome, err := c.Files(path)
-	return inHome, err
-}
-
-func sameHost(a, b string) bool {
-	return strings.EqualFold((&url.URL{Host: a[strings.LastIndex(a, "@")+1:]}).Hostname(), (&url.URL{Host: b}).Hostname())
-}
-
-// CollapseSlashes forgives the doubled slashes of clients that join URLs carelessly.
-func CollapseSlashes(path string) string {
-	for strings.Contains(path, "//") {
-		path = strings.ReplaceAll(path, "//", "/")
-	}
-	return path
 }
 
 // Destination returns the path that the Destination header names.
@@ -170,13 +115,17 @@ func (c *Call) CheckNewName(path drive.Path) error {
 
 // Permissions returns ownCloud's letters for what the user may do with a file or a folder.
 func (c *Call) Permissions(folder bool) string {
+	if c.Visitor != "" {
+		return c.VisitorPermissions(folder)
+	}
+	letters := "GWDNV"
 	switch {
 	case c.User.ReadOnly:
-		return "G"
+		letters = "G"
 	case folder:
-		return "GDNVCK"
+		letters = "GDNVCK"
 	}
-	return "GWDNV"
+	return letters + c.FeaturePermissions
 }
 
 // Desktop reports whether the client is an ownCloud or a Nextcloud desktop.

@@ -61,6 +61,9 @@ var statuses = []struct {
 	{drive.ErrTooLarge, http.StatusRequestEntityTooLarge},
 	{drive.ErrQuota, http.StatusInsufficientStorage},
 	{drive.ErrLimit, http.StatusInsufficientStorage},
+	{drive.ErrFull, http.StatusInsufficientStorage},
+	{drive.ErrArchived, http.StatusConflict},
+	{drive.ErrRefused, http.StatusForbidden},
 	{drive.ErrBusy, http.StatusServiceUnavailable},
 	{drive.ErrDeferred, http.StatusServiceUnavailable},
 	{record.ErrNewer, http.StatusInternalServerError},
@@ -82,7 +85,7 @@ func (c *Call) Explain(err error) *Refusal {
 		if locked.Conflict {
 			condition = "d:no-conflicting-lock"
 		}
-		href := davxml.Escape(c.Href(c.UserRoute(FilesRoute)) + locked.Root.URLEncoded())
+		href := davxml.Escape(c.Href(c.Root) + locked.Root.URLEncoded())
 		return &Refusal{Status: http.StatusLocked, Err: err, Condition: fmt.Sprintf("<%[1]s><d:href>%[2]s</d:href></%[1]s>", condition, href)}
 	}
 	for _, known := range statuses {
@@ -113,6 +116,11 @@ func (c *Call) Fail(err error) {
 	switch refusal.Status {
 	case http.StatusUnauthorized:
 		header.Set("WWW-Authenticate", `Basic realm="bucketdav", charset="UTF-8"`)
+		for _, challenge := range c.Challenges {
+			if challenge != "" {
+				header.Add("WWW-Authenticate", challenge)
+			}
+		}
 	case http.StatusServiceUnavailable:
 		header.Set("Retry-After", "5")
 	}

@@ -16,7 +16,7 @@ import (
 
 // uploadID keeps apart the uploads of each protocol, and of accounts that share a home.
 func uploadID(c *call.Call, protocol string, parts ...string) string {
-	return strings.Join(append([]string{protocol, c.User.Name}, parts...), "\x00")
+	return strings.Join(append([]string{protocol, c.Principal()}, parts...), "\x00")
 }
 
 // finish is the last step of every protocol. It sets the reply's headers, and returns its status.

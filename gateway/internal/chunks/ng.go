@@ -20,21 +20,24 @@ const (
 	assembled = ".file"
 )
 
-// ServeNG handles a request under call.UploadsRoute: an upload is a folder there, and its chunks are files.
-func ServeNG(c *call.Call) (err error) {
-	if c.Path, err = c.Own(c.R.URL.Path, call.UploadsRoute); err != nil {
+// ServeNG handles a request under call.UploadsRoute.
+func ServeNG(c *call.Call) error { return ServeNGAt(c, c.UserRoute(call.UploadsRoute)) }
+
+// ServeNGAt handles a request under an escaped route at which an upload is a folder, and its chunks are files.
+func ServeNGAt(c *call.Call, root string) (err error) {
+	if c.Path, err = c.PathUnder(c.R.URL.Path, root); err != nil {
 		return err
 	}
-	c.Root = c.UserRoute(call.UploadsRoute)
 	name, chunk, _ := strings.Cut(string(c.Path), "/")
 	id := uploadID(c, ng, name)
 	status := http.StatusNoContent
 	switch method := c.R.Method; {
 	case name == "" || strings.Contains(chunk, "/"):
-		return fmt.Errorf("%w: uploads are at %sID/CHUNK", drive.ErrNotFound, c.Root)
+		return fmt.Errorf("%w: uploads are at %sID/CHUNK", drive.ErrNotFound, root)
 	case method == "MKCOL" && chunk == "":
 		status, err = http.StatusCreated, beginNG(c, id)
 	case method == "PROPFIND" && chunk == "":
+		c.Root, c.Properties = root, nil
 		return dav.Propfind(c, func(depth int) (drive.Listing, error) { return listNG(c, id, depth) })
 	case method == http.MethodDelete && chunk == "":
 		err = c.Drive.AbortUpload(c.Context(), id)

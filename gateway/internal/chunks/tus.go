@@ -39,6 +39,11 @@ func checkTusVersion(c *call.Call) error {
 	return nil
 }
 
+// IsTus reports whether a request to a folder starts a TUS upload.
+func IsTus(r *http.Request) bool {
+	return r.Method == http.MethodPost && (r.Header.Get("Tus-Resumable") != "" || r.Header.Get("Upload-Length") != "")
+}
+
 // CreateTus handles a POST to a folder of the user's, which starts an upload into it.
 func CreateTus(c *call.Call) error {
 	if err := checkTusVersion(c); err != nil {
@@ -69,7 +74,7 @@ func CreateTus(c *call.Call) error {
 	if err != nil {
 		return header.InDialect(c, err)
 	}
-	c.W.Header().Set("Location", c.URL(c.UserRoute(call.TusRoute))+name)
+	c.W.Header().Set("Location", c.URL(c.TusRoot)+name)
 	c.W.WriteHeader(http.StatusCreated)
 	return nil
 }
@@ -99,7 +104,7 @@ func tusPlan(c *call.Call) (plan drive.Plan, err error) {
 	return plan, c.CheckNewName(plan.Target)
 }
 
-// ServeTus handles a request to an upload's own URL, under call.TusRoute.
+// ServeTus handles a request to an upload's own URL, under the mount's TusRoot.
 func ServeTus(c *call.Call) error {
 	method := cmp.Or(c.R.Header.Get("X-HTTP-Method-Override"), c.R.Method)
 	if method == http.MethodOptions {
@@ -110,7 +115,7 @@ func ServeTus(c *call.Call) error {
 	if err := checkTusVersion(c); err != nil {
 		return err
 	}
-	name, err := c.Own(c.R.URL.Path, call.TusRoute)
+	name, err := c.PathUnder(c.R.URL.Path, c.TusRoot)
 	if err != nil {
 		return err
 	}
@@ -173,7 +178,7 @@ func reportedOffset(c *call.Call, upload drive.Upload) int64 {
 // for success, so an upload that has all its bytes is finished first.
 func reportTus(c *call.Call, id string, upload drive.Upload) error {
 	if upload.Complete && upload.Result == nil {
-		write := drive.Write{Size: drive.Unknown, Conditions: drive.Conditions{Principal: c.User.Name}}
+		write := drive.Write{Size: drive.Unknown, Conditions: drive.Conditions{Principal: c.Principal()}}
 		result, err := c.Drive.FinishUpload(c.Context(), id, upload.Plan.Target, write)
 		if err != nil {
 			return discardIfRefused(c, id, err)

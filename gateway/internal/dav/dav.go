@@ -4,11 +4,13 @@
 package dav
 
 import (
+	"encoding/xml"
 	"errors"
 	"fmt"
 	"io"
 	"mime"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
@@ -18,14 +20,23 @@ import (
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
-const allowed = "OPTIONS, GET, HEAD, PUT, DELETE, MKCOL, COPY, MOVE, PROPFIND, PROPPATCH, LOCK, UNLOCK"
+// allowed returns the value of an Allow header.
+func allowed(c *call.Call) string {
+	methods := "OPTIONS, GET, HEAD, PUT, DELETE, MKCOL, COPY, MOVE, PROPFIND, PROPPATCH, LOCK, UNLOCK"
+	for _, method := range c.FeatureMethods {
+		if !slices.Contains(strings.Split(methods, ", "), method) {
+			methods += ", " + method
+		}
+	}
+	return methods
+}
 
 // Serve handles a request for c.Path. A GET or HEAD of a folder is drive.ErrIsFolder.
 func Serve(c *call.Call) error {
 	switch c.R.Method {
 	case http.MethodOptions:
 		h := c.W.Header()
-		h.Set("Allow", allowed)
+		h.Set("Allow", allowed(c))
 		h.Set("DAV", "1, 2")
 		h.Set("MS-Author-Via", "DAV")
 		return nil
@@ -52,15 +63,18 @@ func Serve(c *call.Call) error {
 			return reportChecksum(c, checksum.Algorithm(strings.ToUpper(algorithm)))
 		}
 	}
-	return c.NotAllowed(allowed)
+	return c.NotAllowed(allowed(c))
 }
 
-func parseBody(c *call.Call, root string) (*davxml.Element, error) {
+func parseBody(c *call.Call, root string) (*davxml.Element, error) { return ParseBody(c, dav(root)) }
+
+// ParseBody reads a request's XML, whose root must have one of some names. It returns nil for an empty body.
+func ParseBody(c *call.Call, roots ...xml.Name) (*davxml.Element, error) {
 	if c.R.ContentLength > davxml.MaxBytes {
 		return nil, fmt.Errorf("%w: an XML body may have %d bytes", drive.ErrTooLarge, davxml.MaxBytes)
 	}
 	_, parameters, _ := mime.ParseMediaType(c.R.Header.Get("Content-Type"))
-	return davxml.Parse(c.R.Body, parameters["charset"], root)
+	return davxml.Parse(c.R.Body, parameters["charset"], roots...)
 }
 
 func put(c *call.Call) error {

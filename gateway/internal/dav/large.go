@@ -25,7 +25,7 @@ const (
 // Most clients follow a redirect to the store. Desktops cannot: they send it their
 // password, which S3 refuses, and they need our ETag and mtime on the final reply.
 func divert(c *call.Call, info drive.Info, signed bool) (stream bool, err error) {
-	if !signed && (c.Tunnelled || !c.Desktop()) {
+	if !signed && (c.Tunnelled || !c.Desktop() || c.Visitor != "") {
 		return false, redirectToStore(c, info)
 	}
 	if err := checkStreamable(c.Site, info); err != nil {

@@ -74,7 +74,7 @@ func unlock(c *call.Call) error {
 	if token == "" {
 		return fmt.Errorf("%w: the Lock-Token header is missing", drive.ErrInvalid)
 	}
-	err := c.Drive.Unlock(c.Context(), c.Path, token, c.User.Name)
+	err := c.Drive.Unlock(c.Context(), c.Path, token, c.Principal())
 	if errors.Is(err, drive.ErrNoLock) {
 		return &call.Refusal{Status: http.StatusConflict, Err: err, Condition: "<d:lock-token-matches-request-uri/>"}
 	}

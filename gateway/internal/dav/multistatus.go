@@ -37,7 +37,7 @@ type multistatus struct {
 
 func newMultistatus(c *call.Call) *multistatus {
 	m := &multistatus{c: c, root: davxml.Escape(c.Href(c.Root)), xml: make([]byte, 0, 4<<10)}
-	m.write(davxml.Prolog, `<d:multistatus xmlns:d="DAV:" xmlns:oc="`+davxml.OwnCloud+`">`)
+	m.write(davxml.Prolog, `<d:multistatus xmlns:d="DAV:" xmlns:oc="`+davxml.OwnCloud+`" xmlns:nc="`+davxml.Nextcloud+`">`)
 	return m
 }
 

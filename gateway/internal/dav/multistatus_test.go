@@ -18,7 +18,7 @@ import (
 func TestTwentyThousandEntriesFitIntoALambdaReply(t *testing.T) {
 	const entries = 20_000
 	recorded := httptest.NewRecorder()
-	c := &call.Call{Site: call.Site{Base: new(url.URL), MaxResponseBody: 4_500_000}, W: &call.Reply{ResponseWriter: recorded}, Root: "/dav/"}
+	c := &call.Call{Site: call.Site{Base: new(url.URL), MaxResponseBody: 4_500_000}, W: &call.Reply{ResponseWriter: recorded}, Mount: call.Mount{Root: "/dav/"}}
 	c.R = httptest.NewRequest("PROPFIND", "/dav/", nil)
 	c.R.Header.Set("Accept-Encoding", "deflate, gzip")
 	err := Propfind(c, func(int) (drive.Listing, error) {

@@ -16,14 +16,17 @@ import (
 type resource struct {
 	*call.Call
 	drive.Info
+	own    []drive.Prop    // values that stand in for any others of their names
 	signer *account.Signer // set if download URLs are wanted
 }
 
+// liveValue appends a property's inner XML, and reports whether the resource has the property.
+type liveValue func(out []byte, r *resource) ([]byte, bool)
+
 // liveProperty is one that the server computes.
 type liveProperty struct {
-	name xml.Name
-	// value appends the inner XML, and reports whether the resource has the property.
-	value func(out []byte, r *resource) ([]byte, bool)
+	name  xml.Name
+	value liveValue
 	// onRequest ones are left out of allprop.
 	onRequest bool
 }
@@ -119,6 +122,16 @@ func findLive(name xml.Name) *liveProperty {
 	return nil
 }
 
+// findFeature returns the property of that name that a feature has added, or nil.
+func findFeature(c *call.Call, name xml.Name) *call.Property {
+	for i := range c.Properties {
+		if c.Properties[i].Name == name {
+			return &c.Properties[i]
+		}
+	}
+	return nil
+}
+
 func appendLock(out []byte, c *call.Call, lock drive.Lock) []byte {
 	scope, depth := "<d:exclusive/>", "0"
 	if lock.Shared {
@@ -147,6 +160,8 @@ func tagsOf(name xml.Name, lang string) tags {
 		qualified = "d:" + name.Local
 	case davxml.OwnCloud:
 		qualified = "oc:" + name.Local
+	case davxml.Nextcloud:
+		qualified = "nc:" + name.Local
 	default:
 		attributes = ` xmlns="` + davxml.Escape(name.Space) + `"`
 	}

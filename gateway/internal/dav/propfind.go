@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"slices"
 
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
 	"github.com/bucketdav/bucketdav/gateway/internal/davxml"
@@ -19,50 +18,46 @@ const (
 	maxNamedBytes = 64 << 10
 )
 
-// query is what a PROPFIND asks for.
-type query struct {
-	props     []wanted
+// Query is the properties that a request asks for.
+type Query struct {
+	names     []xml.Name
 	all       bool // and every custom property
 	namesOnly bool
 }
 
-type wanted struct {
-	name xml.Name
-	tags
-	live *liveProperty
-	// named properties are reported even where they are missing.
-	named bool
+// NewQuery reads the names in a d:prop element. Without one it asks for all properties.
+func NewQuery(prop *davxml.Element) (Query, error) {
+	names, err := namesIn(prop)
+	return Query{names: names, all: prop == nil}, err
 }
 
-func (q *query) add(name xml.Name, named bool) {
-	if !slices.ContainsFunc(q.props, func(w wanted) bool { return w.name == name }) {
-		q.props = append(q.props, wanted{name: name, tags: tagsOf(name, ""), live: findLive(name), named: named})
+func namesIn(lists ...*davxml.Element) (names []xml.Name, err error) {
+	count, size := 0, 0
+	for _, list := range lists {
+		for _, element := range list.Elements() {
+			count, size = count+1, size+len(element.Name.Space)+len(element.Name.Local)
+			if count > maxNamed || size > maxNamedBytes {
+				return nil, fmt.Errorf("%w: a request may name %d properties, in %d bytes", drive.ErrTooLarge, maxNamed, maxNamedBytes)
+			}
+			names = append(names, element.Name)
+		}
 	}
+	return names, nil
 }
 
-func parseQuery(c *call.Call) (*query, error) {
+// ReadPropfind reads the body of a PROPFIND.
+func ReadPropfind(c *call.Call) (q Query, err error) {
 	body, err := parseBody(c, "propfind")
 	if err != nil {
-		return nil, err
+		return q, err
 	}
-	q := &query{namesOnly: body.Child("propname") != nil}
+	q.namesOnly = body.Child("propname") != nil
 	q.all = body == nil || q.namesOnly || body.Child("allprop") != nil
 	if q.all == (body.Child("prop") != nil) || q.namesOnly && body.Child("allprop") != nil {
-		return nil, fmt.Errorf("%w: a propfind holds exactly one of prop, allprop and propname", drive.ErrInvalid)
+		return q, fmt.Errorf("%w: a propfind holds exactly one of prop, allprop and propname", drive.ErrInvalid)
 	}
-	size := 0
-	for i, element := range append(body.Child("prop").Elements(), body.Child("include").Elements()...) {
-		if size += len(element.Name.Space) + len(element.Name.Local); i >= maxNamed || size > maxNamedBytes {
-			return nil, fmt.Errorf("%w: a propfind may name %d properties, in %d bytes", drive.ErrTooLarge, maxNamed, maxNamedBytes)
-		}
-		q.add(element.Name, true)
-	}
-	for _, live := range liveProperties {
-		if q.all && (!live.onRequest || q.namesOnly) {
-			q.add(live.name, false)
-		}
-	}
-	return q, nil
+	q.names, err = namesIn(body.Child("prop"), body.Child("include"))
+	return q, err
 }
 
 func propfind(c *call.Call) error {
@@ -87,7 +82,7 @@ func Propfind(c *call.Call, find func(depth int) (drive.Listing, error)) error {
 	if err != nil {
 		return err
 	}
-	q, err := parseQuery(c)
+	q, err := ReadPropfind(c)
 	if err != nil {
 		return err
 	}
@@ -95,73 +90,19 @@ func Propfind(c *call.Call, find func(depth int) (drive.Listing, error)) error {
 	if err != nil {
 		return err
 	}
-	r := &resource{Call: c, Info: listing.Info}
-	if c.StreamBase != nil && !c.Tunnelled && slices.ContainsFunc(q.props, func(w wanted) bool { return w.name == downloadURL }) {
-		if r.signer, err = c.Accounts.Signer(c.Context(), c.User); err != nil {
-			return err
-		}
+	reply, err := NewReply(c, q)
+	if err != nil {
+		return err
 	}
-	reply := newMultistatus(c)
-	q.respond(reply, r)
+	reply.Add(listing.Info)
 	if listing.Entries != nil {
-		for r.Info = range listing.Entries {
-			if q.respond(reply, r); reply.err != nil {
+		for entry := range listing.Entries {
+			if !reply.Add(entry) {
 				break
 			}
 		}
 	}
-	return reply.finish()
-}
-
-func (q *query) respond(m *multistatus, r *resource) {
-	m.begin(r.Info.Path, r.IsFolder)
-	found, missing := m.found[:0], m.missing[:0]
-	for _, w := range q.props {
-		var has bool
-		if found, has = q.appendProp(found, w, r); !has && w.named {
-			missing = append(missing, w.empty...)
-		}
-	}
-	for _, prop := range r.Props {
-		name := xml.Name{Space: prop.Space, Local: prop.Name}
-		if q.all && !slices.ContainsFunc(q.props, func(w wanted) bool { return w.name == name }) {
-			found = q.appendCustom(found, prop)
-		}
-	}
-	if len(found) > 0 || len(missing) == 0 {
-		m.propstat(found, http.StatusOK, "")
-	}
-	if len(missing) > 0 {
-		m.propstat(missing, http.StatusNotFound, "")
-	}
-	m.found, m.missing = found, missing
-	m.end()
-}
-
-func (q *query) appendProp(out []byte, w wanted, r *resource) ([]byte, bool) {
-	if w.live == nil {
-		i := slices.IndexFunc(r.Props, func(p drive.Prop) bool { return p.Space == w.name.Space && p.Name == w.name.Local })
-		if i < 0 {
-			return out, false
-		}
-		return q.appendCustom(out, r.Props[i]), true
-	}
-	filled, has := w.live.value(append(out, w.start...), r)
-	switch {
-	case !has:
-		return out, false
-	case q.namesOnly || len(filled) == len(out)+len(w.start):
-		return append(out, w.empty...), true
-	}
-	return append(filled, w.end...), true
-}
-
-func (q *query) appendCustom(out []byte, prop drive.Prop) []byte {
-	t := tagsOf(xml.Name{Space: prop.Space, Local: prop.Name}, prop.Lang)
-	if q.namesOnly {
-		return append(out, t.empty...)
-	}
-	return append(out, t.start+prop.XML+t.end...)
+	return reply.Finish()
 }
 
 // customProp returns the property that an element of a PROPPATCH sets.

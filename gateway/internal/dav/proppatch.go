@@ -24,6 +24,8 @@ type update struct {
 	drive.Patch
 	names    []xml.Name
 	refusals map[xml.Name]*call.Refusal
+	// file is looked up only for the properties of features.
+	file *drive.Info
 }
 
 func proppatch(c *call.Call) error {
@@ -82,7 +84,14 @@ func parseUpdate(c *call.Call) (*update, error) {
 			if len(u.names) > maxNamed {
 				return nil, fmt.Errorf("%w: a propertyupdate may name %d properties", drive.ErrTooLarge, maxNamed)
 			}
-			if refusal := u.add(element, instruction.Is("remove")); refusal != nil {
+			if u.file == nil && findFeature(c, element.Name) != nil {
+				file, err := c.Drive.Stat(c.Context(), c.Path)
+				if err != nil {
+					return nil, err
+				}
+				u.file = &file
+			}
+			if refusal := u.add(c, element, instruction.Is("remove")); refusal != nil {
 				u.refusals[element.Name] = refusal
 			}
 		}
@@ -93,10 +102,14 @@ func parseUpdate(c *call.Call) (*update, error) {
 	return u, nil
 }
 
-func (u *update) add(element *davxml.Element, remove bool) *call.Refusal {
+func (u *update) add(c *call.Call, element *davxml.Element, remove bool) *call.Refusal {
 	var err error
-	switch name := element.Name; {
-	case findLive(name) == nil:
+	switch name, feature := element.Name, findFeature(c, element.Name); {
+	case feature != nil && feature.Set != nil && c.Visitor == "":
+		var change drive.PropChange
+		change, err = feature.Set(*u.file, element.Text(), remove)
+		u.Props = append(u.Props, change)
+	case feature == nil && findLive(name) == nil:
 		u.Props = append(u.Props, drive.PropChange{Prop: customProp(element), Remove: remove})
 		if mtime, err := parseTime(element.Text()); name == win32ModTime && !remove && err == nil {
 			u.ModTime = mtime

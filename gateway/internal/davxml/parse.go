@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"golang.org/x/text/encoding/htmlindex"
@@ -25,9 +26,10 @@ const (
 
 // Namespaces.
 const (
-	DAV      = "DAV:"
-	OwnCloud = "http://owncloud.org/ns"
-	xmlSpace = "http://www.w3.org/XML/1998/namespace"
+	DAV       = "DAV:"
+	OwnCloud  = "http://owncloud.org/ns"
+	Nextcloud = "http://nextcloud.org/ns"
+	xmlSpace  = "http://www.w3.org/XML/1998/namespace"
 )
 
 // Element is an XML element or, if it has no name, a run of text.
@@ -77,9 +79,9 @@ func (e *Element) Text() string {
 	return strings.TrimSpace(text.String())
 }
 
-// Parse reads a document whose root is WebDAV's element of some name. It returns nil
+// Parse reads a document whose root has one of some names. It returns nil
 // for an empty body. Charset, which may be empty, is that of the Content-Type.
-func Parse(body io.Reader, charset, root string) (*Element, error) {
+func Parse(body io.Reader, charset string, roots ...xml.Name) (*Element, error) {
 	raw, err := io.ReadAll(io.LimitReader(body, MaxBytes+1))
 	if err != nil {
 		return nil, fmt.Errorf("%w: the body broke off: %w", drive.ErrIncomplete, err)
@@ -91,8 +93,9 @@ func Parse(body io.Reader, charset, root string) (*Element, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w: malformed XML: %w", drive.ErrInvalid, err)
 	}
-	if document != nil && !document.Is(root) {
-		return nil, fmt.Errorf("%w: the XML's root must be %s in the namespace DAV:, and not %.80q in %.80q", drive.ErrInvalid, root, document.Name.Local, document.Name.Space)
+	if document != nil && !slices.Contains(roots, document.Name) {
+		return nil, fmt.Errorf("%w: the XML's root must be %s in the namespace %s, and not %.80q in %.80q",
+			drive.ErrInvalid, roots[0].Local, roots[0].Space, document.Name.Local, document.Name.Space)
 	}
 	return document, nil
 }

@@ -1,6 +1,7 @@
 package davxml
 
 import (
+	"encoding/xml"
 	"errors"
 	"strings"
 	"testing"
@@ -26,7 +27,7 @@ func TestEveryEncodingGivesTheSameText(t *testing.T) {
 		"declared Latin-1":        {`<?xml version="1.0" encoding="ISO-8859-1"?>` + latin, ""},
 		"Latin-1 by content type": {latin, "windows-1252"},
 	} {
-		if root, err := Parse(strings.NewReader(c.body), c.charset, "p"); err != nil || root.Text() != "café" {
+		if root, err := Parse(strings.NewReader(c.body), c.charset, xml.Name{Space: DAV, Local: "p"}); err != nil || root.Text() != "café" {
 			t.Errorf("%s gave %+v, %v", name, root, err)
 		}
 	}
@@ -40,11 +41,11 @@ func TestBadXMLIsRefused(t *testing.T) {
 		`<p xmlns="DAV:">` + strings.Repeat("<a>", MaxDepth) + strings.Repeat("</a>", MaxDepth) + "</p>",
 		`<p xmlns="DAV:">` + strings.Repeat("<a/>", MaxElements) + "</p>",
 	} {
-		if _, err := Parse(strings.NewReader(body), "", "p"); !errors.Is(err, drive.ErrInvalid) {
+		if _, err := Parse(strings.NewReader(body), "", xml.Name{Space: DAV, Local: "p"}); !errors.Is(err, drive.ErrInvalid) {
 			t.Errorf("%.60q gave %v", body, err)
 		}
 	}
-	if _, err := Parse(strings.NewReader(strings.Repeat(" ", MaxBytes+1)), "", "p"); !errors.Is(err, drive.ErrTooLarge) {
+	if _, err := Parse(strings.NewReader(strings.Repeat(" ", MaxBytes+1)), "", xml.Name{Space: DAV, Local: "p"}); !errors.Is(err, drive.ErrTooLarge) {
 		t.Errorf("a large body gave %v", err)
 	}
 }
@@ -55,11 +56,11 @@ func FuzzInnerXML(f *testing.F) {
 	f.Add(`<b first="" o:second=""/>`)
 	f.Add(`<b xmlns:0="x" xmlns:y="x" xmlns:1="x" y:c=""/>`)
 	f.Fuzz(func(t *testing.T, inner string) {
-		first, err := Parse(strings.NewReader(`<p xmlns="DAV:" xmlns:o="urn:outer">`+inner+`</p>`), "", "p")
+		first, err := Parse(strings.NewReader(`<p xmlns="DAV:" xmlns:o="urn:outer">`+inner+`</p>`), "", xml.Name{Space: DAV, Local: "p"})
 		if err != nil {
 			return
 		}
-		second, err := Parse(strings.NewReader(`<d:p xmlns:d="DAV:" xmlns="urn:other">`+first.InnerXML()+`</d:p>`), "", "p")
+		second, err := Parse(strings.NewReader(`<d:p xmlns:d="DAV:" xmlns="urn:other">`+first.InnerXML()+`</d:p>`), "", xml.Name{Space: DAV, Local: "p"})
 		if err != nil || second.InnerXML() != first.InnerXML() || second.Text() != first.Text() {
 			t.Errorf("%q is stored as %q, which gives %v", inner, first.InnerXML(), err)
 		}

@@ -56,7 +56,7 @@ func ETags(h http.Header, name string) ([]string, error) {
 // Conditions reads the conditional headers. Untagged lists of the If header are about subject.
 func Conditions(c *call.Call, subject drive.Path) (conditions drive.Conditions, err error) {
 	h := c.R.Header
-	conditions.Principal = c.User.Name
+	conditions.Principal = c.Principal()
 	if conditions.IfMatch, err = ETags(h, "If-Match"); err != nil {
 		return conditions, err
 	}

@@ -8,15 +8,24 @@ import (
 
 type capabilitiesData struct {
 	Version      version      `json:"version"      xml:"version"`
-	Capabilities capabilities `json:"capabilities" xml:"capabilities"`
+	Capabilities Capabilities `json:"capabilities" xml:"capabilities"`
 }
 
-type capabilities struct {
+// Capabilities tell a client what this server can do. Features fill in their own.
+type Capabilities struct {
 	Core      core      `json:"core"          xml:"core"`
 	Checksums checksums `json:"checksums"     xml:"checksums"`
 	DAV       dav       `json:"dav"           xml:"dav"`
 	Files     files     `json:"files"         xml:"files"`
-	Sharing   sharing   `json:"files_sharing" xml:"files_sharing"`
+	Sharing   Sharing   `json:"files_sharing" xml:"files_sharing"`
+	Spaces    *Spaces   `json:"spaces,omitempty" xml:"spaces,omitempty"`
+}
+
+// Spaces announces ownCloud's spaces.
+type Spaces struct {
+	Enabled  bool   `json:"enabled" xml:"enabled"`
+	Projects bool   `json:"projects" xml:"projects"`
+	Version  string `json:"version" xml:"version"`
 }
 
 type core struct {
@@ -32,6 +41,9 @@ type checksums struct {
 type dav struct {
 	Chunking     string `json:"chunking,omitempty"             xml:"chunking,omitempty"`
 	InvalidNames string `json:"invalidFilenameRegex,omitempty" xml:"invalidFilenameRegex,omitempty"`
+	// Trashbin is ownCloud's word for files.undelete, and Reports names the REPORTs that are answered.
+	Trashbin string       `json:"trashbin,omitempty" xml:"trashbin,omitempty"`
+	Reports  List[string] `json:"reports,omitempty" xml:"reports,omitempty"`
 	// Without this, a client would go on resuming an upload that has a damaged chunk.
 	ResetUploadsOn []int `json:"httpErrorCodesThatResetFailingChunkedUploads" xml:"httpErrorCodesThatResetFailingChunkedUploads>element"`
 }
@@ -40,6 +52,7 @@ type files struct {
 	BigFileChunking bool           `json:"bigfilechunking"                         xml:"bigfilechunking"`
 	Undelete        bool           `json:"undelete"                                xml:"undelete"`
 	Versioning      bool           `json:"versioning"                              xml:"versioning"`
+	Favorites       bool           `json:"favorites" xml:"favorites"`
 	ChunkedUpload   *chunkedUpload `json:"chunked_upload,omitempty"                xml:"chunked_upload,omitempty"`
 	Tus             *tus           `json:"tus_support,omitempty"                   xml:"tus_support,omitempty"`
 	ForbiddenChars  []string       `json:"forbidden_filename_characters,omitempty" xml:"forbidden_filename_characters>element,omitempty"`
@@ -56,13 +69,9 @@ type tus struct {
 	MaxChunkSize int64  `json:"max_chunk_size" xml:"max_chunk_size"`
 }
 
-type sharing struct {
-	// Clients assume that sharing works unless they are told otherwise.
-	Enabled bool `json:"api_enabled" xml:"api_enabled"`
-}
-
-func capabilitiesOf(c *call.Call) capabilitiesData {
-	announced := capabilities{
+// BaseCapabilities returns those that need no feature.
+func BaseCapabilities(c *call.Call) Capabilities {
+	announced := Capabilities{
 		Core:      core{WebDAVRoot: "remote.php/webdav", Status: serverStatus},
 		Checksums: checksums{Supported: checksum.Algorithms[:], Preferred: checksum.SHA1},
 		DAV:       dav{Chunking: "1.0", ResetUploadsOn: []int{400}},
@@ -78,5 +87,13 @@ func capabilitiesOf(c *call.Call) capabilitiesData {
 	if c.CutsPaths {
 		announced.DAV.InvalidNames, announced.Files.ForbiddenChars = `\?`, []string{"?"}
 	}
-	return capabilitiesData{Version: protocol, Capabilities: announced}
+	return announced
+}
+
+// ServeCapabilities answers the call for them.
+func ServeCapabilities(c *call.Call, announced Capabilities) error {
+	if !c.Reads() {
+		return errNoSuchCall
+	}
+	return Reply(c, capabilitiesData{Version: protocol, Capabilities: announced})
 }

@@ -5,6 +5,8 @@ package ocs
 import (
 	"encoding/json"
 	"encoding/xml"
+	"errors"
+	"fmt"
 	"io"
 	"net/http"
 	"strings"
@@ -47,29 +49,71 @@ func ServeStatus(c *call.Call) error {
 	return json.NewEncoder(c.W).Encode(serverStatus)
 }
 
-// Serve answers a request under /ocs/.
-func Serve(c *call.Call) error {
-	api, route, _ := strings.Cut(strings.Trim(strings.TrimPrefix(c.R.URL.Path, "/ocs"), "/"), "/")
-	ok, known := map[string]int{"v1.php": 100, "v2.php": 200}[api]
-	reads := known && (c.R.Method == http.MethodGet || c.R.Method == http.MethodHead)
-	switch {
-	case reads && route == "cloud/capabilities":
-		return reply(c, http.StatusOK, ok, capabilitiesOf(c))
-	case reads && (route == "cloud/user" || route == "cloud/users/"+c.User.Name):
-		user, err := userOf(c)
-		if err != nil {
-			return err
-		}
-		return reply(c, http.StatusOK, ok, user)
-	case known && c.R.Method == http.MethodDelete && route == "core/apppassword" && c.User.Device != "":
-		// A Nextcloud client gives its password back when its account is removed.
-		if err := c.Accounts.Revoke(c.Context(), c.User.Name, c.User.Device); err != nil {
-			return err
-		}
-		return reply(c, http.StatusOK, ok, struct{}{})
+var errNoSuchCall = fmt.Errorf("%w: this server has no such call", drive.ErrNotFound)
+
+// ServeUnknown answers a request under /ocs/ that has no route.
+func ServeUnknown(c *call.Call) error { return Fail(c, errNoSuchCall) }
+
+// ServeUser describes the user, and nobody else.
+func ServeUser(c *call.Call) error {
+	if !c.Reads() || c.Rest != "" && c.Rest != c.User.Name {
+		return errNoSuchCall
 	}
-	// A 200 here, as OCS v1 would give, stops Nextcloud at its terms-of-service check.
-	return reply(c, http.StatusNotFound, 998, struct{}{})
+	user, err := userOf(c)
+	if err != nil {
+		return err
+	}
+	return Reply(c, user)
+}
+
+// ServeAppPassword takes back the app password of a Nextcloud client whose account is removed.
+func ServeAppPassword(c *call.Call) error {
+	if c.R.Method != http.MethodDelete || c.User.Device == "" {
+		return errNoSuchCall
+	}
+	if err := c.Accounts.Revoke(c.Context(), c.User.Name, c.User.Device); err != nil {
+		return err
+	}
+	return Reply(c, struct{}{})
+}
+
+// Reply answers with data in the OCS envelope, as JSON or XML.
+func Reply[T any](c *call.Call, data T) error {
+	code := 200
+	if strings.HasPrefix(c.R.URL.Path, "/ocs/v1.php/") {
+		code = 100
+	}
+	return send(c, http.StatusOK, meta{Status: "ok", StatusCode: code, Message: "OK"}, data)
+}
+
+// Fail answers an error, if there is one, in the OCS envelope. It returns what is still to be answered or logged.
+// The HTTP status is the error's under version 1 too: a 200 for an unknown call stops Nextcloud's desktop.
+func Fail(c *call.Call, err error) error {
+	if err == nil || c.W.Status != 0 {
+		return err
+	}
+	refusal := c.Explain(err)
+	if refusal.Status == http.StatusUnauthorized || refusal.Status >= http.StatusInternalServerError {
+		return err
+	}
+	failure := meta{Status: "failure", StatusCode: refusal.Status, Message: refusal.Error()}
+	if errors.Is(err, errNoSuchCall) {
+		failure.StatusCode = 998
+	}
+	return &call.Aftermath{Err: errors.Join(err, send(c, refusal.Status, failure, List[string]{}))}
+}
+
+// List is an array in JSON, also when it is empty, and a row of <element> in XML.
+type List[T any] []T
+
+// MarshalJSON writes no null.
+func (l List[T]) MarshalJSON() ([]byte, error) { return json.Marshal(append([]T{}, l...)) }
+
+// MarshalXML writes one element with a child for each item.
+func (l List[T]) MarshalXML(e *xml.Encoder, start xml.StartElement) error {
+	return e.EncodeElement(struct {
+		Items []T `xml:"element"`
+	}{l}, start)
 }
 
 type envelope[T any] struct {
@@ -84,11 +128,8 @@ type meta struct {
 	Message    string `json:"message"    xml:"message"`
 }
 
-func reply[T any](c *call.Call, status, code int, data T) error {
-	body := envelope[T]{Meta: meta{Status: "ok", StatusCode: code, Message: http.StatusText(status)}, Data: data}
-	if status != http.StatusOK {
-		body.Meta.Status = "failure"
-	}
+func send[T any](c *call.Call, status int, outcome meta, data T) error {
+	body := envelope[T]{Meta: outcome, Data: data}
 	format := c.R.URL.Query().Get("format")
 	if format == "json" || format == "" && strings.Contains(c.R.Header.Get("Accept"), "application/json") {
 		c.W.Header().Set("Content-Type", "application/json; charset=utf-8")
