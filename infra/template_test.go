@@ -70,7 +70,11 @@ var needs = map[string][]string{
 func operationsInSource(t *testing.T) []string {
 	inputs := regexp.MustCompile(`\b(?:s3|lambda|secretsmanager)\.(\w+)Input\{`)
 	var operations []string
+	notDeployed := []string{"../internal/testkit", "../localdev", "../infra"}
 	must(t, filepath.WalkDir("..", func(path string, _ os.DirEntry, err error) error {
+		if slices.Contains(notDeployed, path) {
+			return filepath.SkipDir
+		}
 		if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {
 			return err
 		}

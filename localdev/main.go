@@ -47,7 +47,7 @@ func parse(args []string) (*options, error) {
 	flags.StringVar(&o.data, "data", ".localdev", "the `folder` that keeps the store's files and the login")
 	flags.StringVar(&o.store, "store", "embedded", "embedded, minio, or the `URL` of a running store, whose keys are in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")
 	flags.StringVar(&o.Bucket, "bucket", "bucketdav", "the bucket, which is made if it is missing")
-	flags.BoolVar(&o.versioning, "versioning", false, "turn the bucket's versioning on, so that changes can be undone; not with the embedded store")
+	flags.BoolVar(&o.versioning, "versioning", false, "turn the bucket's versioning on, for trash and versions (default: on with the embedded store)")
 	flags.StringVar(&o.door.Kind, "front-door", "none", "none, or run the Lambda functions behind an emulated http-api, function-url, alb or rest")
 	flags.BoolVar(&o.door.RefuseWebDAV, "refuse-webdav-verbs", false, "make the front door refuse WebDAV's verbs, as rest always does")
 	flags.StringVar(&o.door.Stage, "stage", "", "a stage `name` that prefixes the paths of http-api or rest")
@@ -64,6 +64,9 @@ func parse(args []string) (*options, error) {
 	}
 	if err := app.ApplyEnvironment(flags); err != nil {
 		return nil, err
+	}
+	if !flags.Changed("versioning") {
+		o.versioning = o.store == "embedded"
 	}
 	flags.Visit(func(flag *pflag.Flag) {
 		o.door.Environment = append(o.door.Environment, app.Variable(flag.Name)+"="+flag.Value.String())
@@ -86,7 +89,7 @@ func run(ctx context.Context, o *options) (err error) {
 		return err
 	}
 	defer stop()
-	if err := store.MakeBucket(ctx, o.Bucket, o.versioning); err != nil {
+	if err := o.makeBuckets(ctx, store); err != nil {
 		return err
 	}
 	o.Endpoint, o.AWS = store.URL, store.AWS()

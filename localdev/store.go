@@ -56,6 +56,30 @@ func (o *options) login(ctx context.Context) (name, password string, err error) 
 	return o.User, o.Password, err
 }
 
+// makeBuckets gives a new bucket of the embedded store an unversioned one for its state, as the template does.
+// A bucket that is there without one has its state beside its files, and keeps it there.
+func (o *options) makeBuckets(ctx context.Context, store devstore.Store) error {
+	if o.store == "embedded" {
+		client, err := store.Client()
+		if err != nil {
+			return err
+		}
+		state := o.Bucket + "-state"
+		hasFiles, filesErr := client.BucketExists(ctx, o.Bucket)
+		hasState, stateErr := client.BucketExists(ctx, state)
+		if err := errors.Join(filesErr, stateErr); err != nil {
+			return err
+		}
+		if hasState || !hasFiles {
+			o.StateBucket = state
+			if err := store.MakeBucket(ctx, state, false); err != nil {
+				return err
+			}
+		}
+	}
+	return store.MakeBucket(ctx, o.Bucket, o.versioning)
+}
+
 func (o *options) startStore(ctx context.Context) (store devstore.Store, stop func(), err error) {
 	if strings.HasPrefix(o.store, "http://") || strings.HasPrefix(o.store, "https://") {
 		store = devstore.Store{URL: o.store, Key: os.Getenv("AWS_ACCESS_KEY_ID"), Secret: os.Getenv("AWS_SECRET_ACCESS_KEY"), Region: cmp.Or(os.Getenv("AWS_REGION"), "us-east-1")}
@@ -66,9 +90,6 @@ func (o *options) startStore(ctx context.Context) (store devstore.Store, stop fu
 	}
 	if o.store != "embedded" && o.store != "minio" {
 		return store, nil, fmt.Errorf("the store %q is not embedded, minio or a URL", o.store)
-	}
-	if o.versioning && o.store == "embedded" {
-		return store, nil, errors.New("the embedded store keeps no versions; add --store minio")
 	}
 	secret, err := o.secret("s3-secret")
 	if err == nil {

@@ -101,7 +101,7 @@ func Run(ctx context.Context, o Options) (err error) {
 	storeURL = strings.Replace(storeURL, "127.0.0.1", "localhost", 1)
 	maintenance.environment = slices.Concat(o.Environment, o.Store.Environment(), []string{
 		"AWS_ENDPOINT_URL_LAMBDA=" + apis, "AWS_ENDPOINT_URL_SECRETS_MANAGER=" + apis, "BUCKETDAV_S3_ENDPOINT=" + storeURL,
-		"BUCKETDAV_BUCKET=" + o.Settings.Bucket, "BUCKETDAV_USER=" + o.Settings.User,
+		"BUCKETDAV_BUCKET=" + o.Settings.Bucket, "BUCKETDAV_STATE_BUCKET=" + o.Settings.StateBucket, "BUCKETDAV_USER=" + o.Settings.User,
 		"BUCKETDAV_MAINTENANCE_FUNCTION=maintenance",
 	})
 	if o.Settings.User != "" {

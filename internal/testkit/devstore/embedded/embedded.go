@@ -1,5 +1,5 @@
-// Package embedded is an S3 server on a folder, which needs nothing but Go: versitygw, linked in.
-// Only localdev and the tests use it.
+// Package embedded is an S3 server on a folder, which needs nothing but Go: versitygw, linked in,
+// with versioning added. Only localdev and the tests use it.
 package embedded
 
 import (
@@ -21,11 +21,10 @@ func Run(ctx context.Context, store devstore.Store, dir string) error {
 	if err != nil {
 		return err
 	}
-	buckets := filepath.Join(dir, "buckets")
-	if err := os.MkdirAll(buckets, 0o750); err != nil {
+	buckets, histories := filepath.Join(dir, "buckets"), filepath.Join(dir, "histories")
+	if err := errors.Join(os.MkdirAll(filepath.Join(buckets, archiveBucket), 0o750), os.MkdirAll(histories, 0o750)); err != nil {
 		return err
 	}
-	// No versioning: with it, versitygw refuses to create a key that has been deleted.
 	options := posix.PosixOpts{Concurrency: 512, CopyObjectThreshold: 5 << 30}
 	var metadata meta.MetadataStorer = meta.XattrMeta{}
 	if (meta.XattrMeta{}).Test(buckets) != nil {
@@ -37,7 +36,11 @@ func Run(ctx context.Context, store devstore.Store, dir string) error {
 			return err
 		}
 	}
-	backend, err := posix.New(buckets, metadata, options)
+	folder, err := posix.New(buckets, metadata, options)
+	if err != nil {
+		return err
+	}
+	backend, err := openVersioned(folder, histories)
 	if err != nil {
 		return err
 	}
