@@ -137,7 +137,7 @@ func TestAnOutageIsNoWrongPassword(t *testing.T) {
 	withAnn(t, func(t *testing.T, _, instance *Directory, records *memoryRecords) {
 		records.down = errors.New("down")
 		expect(t, login(instance, "first password"), records.down)
-		records.down, records.data = nil, []byte(`{"format":2}`)
+		records.down, records.data = nil, []byte(`{"format":1000}`)
 		expect(t, login(instance, "first password"), record.ErrNewer)
 	})
 }

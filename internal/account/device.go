@@ -20,18 +20,20 @@ const (
 	maxDeviceLabel = 100
 )
 
-// Device is an app password, without the password.
+// Device is an app password, without the password, or an app that has signed in with OAuth.
 type Device struct {
 	ID      string    `json:"id"`
 	Label   string    `json:"label"`
 	Created time.Time `json:"created"`
+	// Client is the app's OAuth client id. It is empty for an app password.
+	Client string `json:"client,omitempty"`
 }
 
 type device struct {
 	Device
 	User string `json:"user"`
-	// Digest is a plain SHA-256: the password is random, so there is nothing to stretch.
-	Digest []byte `json:"digest"`
+	// Digest is a plain SHA-256: the password is random, so there is nothing to stretch. An OAuth device has none.
+	Digest []byte `json:"digest,omitempty"`
 }
 
 func (d *Directory) deviceLogin(r *roster, name, password string) (User, bool) {
@@ -67,18 +69,30 @@ func cleanLabel(label string) string {
 	return string(runes[:min(len(runes), maxDeviceLabel)])
 }
 
-func (d *Directory) issue(r *roster, name, label string) (password string, err error) {
+func (d *Directory) checkRoom(r *roster, name string) error {
 	if _, exists := d.find(r, name); !exists {
-		return "", fmt.Errorf("the account %q: %w", name, drive.ErrNotFound)
+		return noAccount(name)
 	}
 	if len(r.devices(name)) >= maxDevices {
-		return "", fmt.Errorf("%w: an account may have %d app passwords; revoke some", drive.ErrLimit, maxDevices)
+		return fmt.Errorf("%w: an account may have %d app passwords and signed-in devices; revoke some", drive.ErrLimit, maxDevices)
 	}
+	return nil
+}
+
+// enrol adds a device, and returns its id.
+func (d *Directory) enrol(r *roster, dev device) (string, error) {
+	if err := d.checkRoom(r, dev.User); err != nil {
+		return "", err
+	}
+	dev.ID, dev.Label, dev.Created = hex.EncodeToString(randomBytes(6)), cleanLabel(dev.Label), d.Now().UTC().Truncate(time.Second)
+	r.Devices = append(r.Devices, dev)
+	return dev.ID, nil
+}
+
+func (d *Directory) issue(r *roster, name, label string) (password string, err error) {
 	password = devicePrefix + strings.ToLower(rand.Text())
-	r.Devices = append(r.Devices, device{User: name, Digest: digest(password), Device: Device{
-		ID: hex.EncodeToString(randomBytes(6)), Label: cleanLabel(label), Created: d.now().UTC().Truncate(time.Second),
-	}})
-	return password, nil
+	_, err = d.enrol(r, device{User: name, Digest: digest(password), Device: Device{Label: label}})
+	return password, err
 }
 
 // AddDevice returns a new app password, which cannot be shown again.
@@ -90,24 +104,24 @@ func (d *Directory) AddDevice(ctx context.Context, name, label string) (password
 	return password, err
 }
 
-// Devices lists an account's app passwords, oldest first.
+// Devices lists an account's devices, oldest first.
 func (d *Directory) Devices(ctx context.Context, name string) ([]Device, error) {
-	r, err := d.current(ctx, 0)
+	r, err := d.latest(ctx)
 	if err != nil {
 		return nil, err
 	}
 	if _, exists := d.find(r, name); !exists {
-		return nil, fmt.Errorf("the account %q: %w", name, drive.ErrNotFound)
+		return nil, noAccount(name)
 	}
 	return r.devices(name), nil
 }
 
-// Revoke ends an app password, and the URLs signed under it.
+// Revoke ends a device, with its password or its tokens and the URLs signed under it.
 func (d *Directory) Revoke(ctx context.Context, name, id string) error {
 	return d.update(ctx, func(r *roster) error {
 		i := slices.IndexFunc(r.Devices, func(dev device) bool { return dev.User == name && dev.ID == id })
 		if i < 0 {
-			return fmt.Errorf("the app password %.40q: %w", id, drive.ErrNotFound)
+			return fmt.Errorf("the device %.40q: %w", id, drive.ErrNotFound)
 		}
 		r.Devices = slices.Delete(r.Devices, i, i+1)
 		return nil

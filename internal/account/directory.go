@@ -1,31 +1,24 @@
 // Package account decides who a request comes from.
 //
-// All accounts, app passwords and the signing key are one state object, replaced
+// All accounts, devices and signing keys are one state object, replaced
 // only by compare-and-swap. Each instance reads it again once its copy is MaxAge
 // old, so that is how long a change or a revocation takes to reach them all.
 package account
 
 import (
+	"cmp"
 	"context"
+	"encoding/hex"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"strings"
 	"sync"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/bucketdav/bucketdav/internal/drive"
-	"github.com/bucketdav/bucketdav/internal/record"
-)
-
-const (
-	// MaxAge is how long an instance trusts its copy of the accounts.
-	MaxAge = 10 * time.Second
-	// doubtAge is the same for a login that the copy would refuse.
-	doubtAge = 250 * time.Millisecond
-
-	recordName = "accounts"
 )
 
 // ErrDenied refuses a login without saying which part of it was wrong.
@@ -37,8 +30,21 @@ type User struct {
 	Home     string `json:"home"` // a key prefix: empty, or ending in a slash
 	Quota    int64  `json:"quota,omitempty"`
 	ReadOnly bool   `json:"readOnly,omitempty"`
-	// Device is the id of the app password that was used, if one was.
+	// Generation tells the account from an earlier one of the same name that was removed.
+	Generation int `json:"generation,omitempty"`
+	// Identity is who the user is at an outside provider, if they sign in there.
+	Identity Identity `json:"identity,omitzero"`
+	// Device is the id of the app password or the OAuth device that was used, if one was.
 	Device string `json:"-"`
+}
+
+// ID returns the UUID by which clients know the user and their space. It follows
+// from the name alone, so it stays when a single user becomes an account.
+func (u User) ID() string {
+	sum := digest("bucketdav user " + u.Name)
+	sum[6], sum[8] = sum[6]&0x0f|0x80, sum[8]&0x3f|0x80 // version 8 of RFC 9562
+	id := hex.EncodeToString(sum[:16])
+	return id[:8] + "-" + id[8:12] + "-" + id[12:16] + "-" + id[16:20] + "-" + id[20:]
 }
 
 // Single is the one user of a gateway that has no accounts.
@@ -64,127 +70,34 @@ func NewSingle(name, password, home string) (*Single, error) {
 
 type account struct {
 	User
+	// Hash is empty for an account that has no password.
 	Hash string `json:"hash"`
-}
-
-// roster is the state object.
-type roster struct {
-	Accounts []account `json:"accounts,omitempty"`
-	Devices  []device  `json:"devices,omitempty"`
-	Grants   []grant   `json:"grants,omitempty"`
-	Key      []byte    `json:"key,omitempty"`
-}
-
-func (r *roster) index(name string) int {
-	return slices.IndexFunc(r.Accounts, func(a account) bool { return a.Name == name })
 }
 
 // Directory is safe for concurrent use.
 type Directory struct {
 	records drive.Records
 	single  *Single
-	now     func() time.Time
 	logins  *logins
 
-	reading sync.Mutex
-	mu      sync.Mutex
-	roster  *roster
-	readAt  time.Time
-	failure error // of a read that began at failAt
-	failAt  time.Time
+	mu    sync.Mutex
+	known snapshot
+
+	// reading is held during a read of the record, and guards the last read's failure.
+	reading  *semaphore.Weighted
+	failure  error
+	failedAt time.Time
 }
 
 // New returns the directory in a bucket's records. If single is not nil, nobody else can log in.
 func New(records drive.Records, single *Single) *Directory {
-	return &Directory{records: records, single: single, now: time.Now, logins: newLogins()}
+	return &Directory{records: records, single: single, logins: newLogins(), reading: semaphore.NewWeighted(1)}
 }
 
-func (d *Directory) read(ctx context.Context) (*roster, string, error) {
-	raw, revision, err := d.records.Get(ctx, recordName)
-	if errors.Is(err, drive.ErrNotFound) {
-		return new(roster), "", nil
-	}
-	if err != nil {
-		return nil, "", fmt.Errorf("read the accounts: %w", err)
-	}
-	stored, err := record.Decode[roster](raw)
-	if err != nil {
-		return nil, "", fmt.Errorf("read the accounts: %w", err)
-	}
-	return stored, revision, nil
-}
+// Now returns the time in which expiries are written and judged.
+func (d *Directory) Now() time.Time { return time.Now() }
 
-// current returns a roster that is at most so old. It must not be changed.
-func (d *Directory) current(ctx context.Context, age time.Duration) (*roster, error) {
-	arrived := d.now()
-	if known := d.since(arrived.Add(-age)); known != nil {
-		return known, nil
-	}
-	d.reading.Lock()
-	defer d.reading.Unlock()
-	if known := d.since(arrived.Add(-age)); known != nil {
-		return known, nil
-	}
-	if d.failure != nil && d.failAt.After(arrived) {
-		return nil, d.failure // those who waited on a dead store do not each try it in turn
-	}
-	began := d.now()
-	stored, _, err := d.read(ctx)
-	if err != nil {
-		if ctx.Err() == nil {
-			d.failure, d.failAt = err, d.now()
-		}
-		return nil, err
-	}
-	d.remember(stored, began)
-	return stored, nil
-}
-
-func (d *Directory) since(oldest time.Time) *roster {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.readAt.Before(oldest) {
-		return nil
-	}
-	return d.roster
-}
-
-func (d *Directory) remember(r *roster, asOf time.Time) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if !asOf.Before(d.readAt) {
-		d.roster, d.readAt = r, asOf
-	}
-}
-
-// update changes the stored roster, and tries again if another instance was quicker.
-func (d *Directory) update(ctx context.Context, change func(*roster) error) error {
-	for range 50 {
-		stored, revision, err := d.read(ctx)
-		if err != nil {
-			return err
-		}
-		stored.Grants = slices.DeleteFunc(stored.Grants, func(g grant) bool { return g.Expires.Before(d.now()) })
-		if stored.Key == nil {
-			stored.Key = randomBytes(32)
-		}
-		if err := change(stored); err != nil {
-			return err
-		}
-		raw, err := record.Encode(stored)
-		if err != nil {
-			return err
-		}
-		if _, err = d.records.Swap(ctx, recordName, raw, revision); err == nil {
-			d.remember(stored, d.now())
-		}
-		if !errors.Is(err, drive.ErrPrecondition) {
-			return err
-		}
-		time.Sleep(rand.N(50 * time.Millisecond))
-	}
-	return fmt.Errorf("%w: the accounts keep changing; try again", drive.ErrBusy)
-}
+func noAccount(name string) error { return fmt.Errorf("the account %q: %w", name, drive.ErrNotFound) }
 
 // find returns a user, with the secret that their password stands behind.
 func (d *Directory) find(r *roster, name string) (account, bool) {
@@ -197,12 +110,25 @@ func (d *Directory) find(r *roster, name string) (account, bool) {
 	return account{}, false
 }
 
+// Lookup returns a user as they are now, or drive.ErrNotFound if that generation of the account has been removed.
+func (d *Directory) Lookup(ctx context.Context, name string, generation int) (User, error) {
+	var a account
+	found, err := d.accepts(ctx, func(r *roster) (exists bool) {
+		a, exists = d.find(r, name)
+		return exists && a.Generation == generation
+	})
+	if !found {
+		return User{}, cmp.Or(err, noAccount(name))
+	}
+	return a.User, nil
+}
+
 // Users returns everybody who can log in.
 func (d *Directory) Users(ctx context.Context) ([]User, error) {
 	if d.single != nil {
 		return []User{{Name: d.single.Name, Home: d.single.Home}}, nil
 	}
-	r, err := d.current(ctx, doubtAge)
+	r, err := d.latest(ctx)
 	if err != nil {
 		return nil, err
 	}

@@ -3,6 +3,7 @@ package account
 import (
 	"context"
 	"crypto/sha256"
+	"fmt"
 	"strings"
 	"sync"
 	"time"
@@ -10,6 +11,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/sync/semaphore"
 
+	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/sleep"
 )
 
@@ -33,7 +35,7 @@ type logins struct {
 	suspects *lru.Cache[string, *suspect]
 }
 
-// suspect is a name, or a client's address, that logins have failed for.
+// suspect is a name, a hash or a client's address, that logins have failed for.
 type suspect struct {
 	failures int
 	last     time.Time
@@ -48,65 +50,117 @@ func newLogins() *logins {
 
 // Login checks a password or an app password. Client is the address that it comes from.
 // An error other than ErrDenied says nothing about the password.
-func (d *Directory) Login(ctx context.Context, name, password, client string) (User, error) {
-	known := new(roster)
-	if d.single == nil || strings.HasPrefix(password, devicePrefix) {
-		var err error
-		if known, err = d.current(ctx, MaxAge); err != nil {
+func (d *Directory) Login(ctx context.Context, name, password, client string) (user User, err error) {
+	arrived := time.Now()
+	if d.single == nil || name != d.single.Name {
+		name = fromLatin1(name)
+	}
+	known, stored := new(roster), d.single == nil || strings.HasPrefix(password, devicePrefix)
+	if stored {
+		if known, err = d.current(ctx); err != nil {
 			return User{}, err
 		}
 	}
 	if user, ok := d.deviceLogin(known, name, password); ok {
 		return user, nil
 	}
-	// The client is part of the key, or a guesser could tell right from wrong without waiting.
-	if a, exists := d.find(known, name); exists && d.logins.verified.Contains(d.logins.key(a, password, client)) {
+	if a, exists := d.find(known, name); exists && d.logins.verified.Contains(d.logins.key(a.Name, a.Hash, password, client)) {
 		return a.User, nil
 	}
-
-	suspects := []string{"name " + string(digest(name)), "client " + client}
-	if err := d.logins.delay(ctx, suspects); err != nil {
+	err = d.logins.try(ctx, "name "+string(digest(name)), client, func() (ok bool, err error) {
+		tried, _ := d.find(known, name)
+		if ok, err = d.checkOwn(ctx, tried, name, password, client); ok || err != nil || !stored {
+			user = tried.User
+			return ok, err
+		}
+		// Another instance may just have made the account, the password or the app password.
+		if known, err = d.recheck(ctx, arrived); err != nil {
+			return false, err
+		}
+		if user, ok = d.deviceLogin(known, name, password); ok {
+			return true, nil
+		}
+		a, _ := d.find(known, name)
+		if user = a.User; a.Hash == tried.Hash {
+			return false, nil
+		}
+		return d.checkOwn(ctx, a, name, password, client)
+	})
+	if err != nil {
 		return User{}, err
 	}
-	user, ok, err := d.slowLogin(ctx, name, password, client)
-	if err == nil && !ok {
-		d.logins.fail(suspects)
-		err = ErrDenied
-	}
-	return user, err
+	return user, nil
 }
 
-func (d *Directory) slowLogin(ctx context.Context, name, password, client string) (_ User, ok bool, err error) {
-	known := new(roster)
-	if d.single == nil || strings.HasPrefix(password, devicePrefix) {
-		if known, err = d.current(ctx, doubtAge); err != nil { // the account or its password may be new
-			return User{}, false, err
-		}
+// checkOwn checks an account's own password. It takes as long if no account has the name.
+func (d *Directory) checkOwn(ctx context.Context, a account, name, password, client string) (bool, error) {
+	key := d.logins.key(name, a.Hash, password, client)
+	if d.single == nil {
+		return d.logins.verify(ctx, key, a.Hash, password)
 	}
-	if user, ok := d.deviceLogin(known, name, password); ok {
-		return user, true, nil
+	ok := (sameSecret(password, a.Hash) || sameSecret(fromLatin1(password), a.Hash)) && name == a.Name
+	if ok {
+		d.logins.verified.Add(key, struct{}{})
 	}
-	a, exists := d.find(known, name)
-	key := d.logins.key(a, password, client)
-	if d.single != nil {
-		ok = sameSecret(password, a.Hash)
-	} else if len(password) <= maxPassword {
-		if err := d.logins.hashing.Acquire(ctx, 1); err != nil {
-			return User{}, false, err
-		}
-		defer d.logins.hashing.Release(1)
-		ok = d.logins.verified.Contains(key) || verifyPassword(a.Hash, password)
-	}
-	if !ok || !exists {
-		return User{}, false, nil
-	}
-	d.logins.verified.Add(key, struct{}{})
-	return a.User, true, nil
+	return ok, nil
 }
 
-// key holds the stored hash, so a changed password voids what was verified.
-func (l *logins) key(a account, password, client string) [sha256.Size]byte {
-	return sha256.Sum256([]byte(strings.Join([]string{l.salt, a.Name, a.Hash, client, password}, "\x00")))
+// HashPassword returns what to store for a password that guards something other than an account.
+func (d *Directory) HashPassword(ctx context.Context, password string) (string, error) {
+	if len(password) > maxPassword {
+		return "", fmt.Errorf("%w: a password may have %d bytes", drive.ErrInvalid, maxPassword)
+	}
+	if err := d.logins.hashing.Acquire(ctx, 1); err != nil {
+		return "", err
+	}
+	defer d.logins.hashing.Release(1)
+	return hashPassword(password), nil
+}
+
+// CheckPassword compares a password with what HashPassword returned. A wrong one is ErrDenied, and
+// slows further tries as a failed login does: those from the client's address, and those at the same hash.
+func (d *Directory) CheckPassword(ctx context.Context, hash, password, client string) error {
+	key := d.logins.key("", hash, password, client)
+	if d.logins.verified.Contains(key) {
+		return nil
+	}
+	return d.logins.try(ctx, "hash "+hash, client, func() (bool, error) { return d.logins.verify(ctx, key, hash, password) })
+}
+
+// key names a password that has been verified. It holds the stored hash, so a changed password voids
+// it. It holds the client's address, or a guesser could tell right from wrong without waiting.
+func (l *logins) key(name, hash, password, client string) [sha256.Size]byte {
+	return sha256.Sum256([]byte(strings.Join([]string{l.salt, name, hash, client, password}, "\x00")))
+}
+
+// verify hashes a password, and remembers a right one under its key.
+func (l *logins) verify(ctx context.Context, key [sha256.Size]byte, hash, password string) (bool, error) {
+	if len(password) > maxPassword {
+		return false, nil
+	}
+	if err := l.hashing.Acquire(ctx, 1); err != nil {
+		return false, err
+	}
+	defer l.hashing.Release(1)
+	converted := fromLatin1(password)
+	ok := l.verified.Contains(key) || verifyPassword(hash, converted) || converted != password && verifyPassword(hash, password)
+	if ok {
+		l.verified.Add(key, struct{}{})
+	}
+	return ok, nil
+}
+
+// try runs a check after the delay that its target and its client have earned, and counts a failure against both.
+func (l *logins) try(ctx context.Context, target, client string, check func() (bool, error)) error {
+	suspects := []string{target, "client " + client}
+	if err := l.delay(ctx, suspects); err != nil {
+		return err
+	}
+	if ok, err := check(); ok || err != nil {
+		return err
+	}
+	l.fail(suspects)
+	return ErrDenied
 }
 
 // delay waits before a login is checked, so that nothing is gained by not waiting for the answer.

@@ -42,6 +42,12 @@ func (r *roster) place(i int, user User) (err error) {
 	if user.Quota < 0 {
 		return fmt.Errorf("%w: a quota cannot be negative", drive.ErrInvalid)
 	}
+	if err := user.Identity.check(); err != nil {
+		return err
+	}
+	if j := r.indexOf(user.Identity); j >= 0 && j != i {
+		return fmt.Errorf("%w: that subject already signs in as %s", drive.ErrInvalid, r.Accounts[j].Name)
+	}
 	for j, other := range r.Accounts {
 		if j != i && other.Home != user.Home && (strings.HasPrefix(other.Home, user.Home) || strings.HasPrefix(user.Home, other.Home)) {
 			return fmt.Errorf("%w: the home %q and %s's home %q are nested; homes must be the same or apart",
@@ -59,38 +65,47 @@ func checkPassword(password string) error {
 	return nil
 }
 
-// Add makes an account.
-func (d *Directory) Add(ctx context.Context, user User, password string) error {
-	if !namePattern.MatchString(user.Name) {
+func (r *roster) taken(name string) bool {
+	return slices.ContainsFunc(r.Accounts, func(a account) bool { return strings.EqualFold(a.Name, name) })
+}
+
+func (r *roster) add(user User, hash string) error {
+	switch {
+	case !namePattern.MatchString(user.Name):
 		return fmt.Errorf("%w: the name %q must start with a letter or a digit, go on with those or . _ @ + -, and have at most 64", drive.ErrInvalid, user.Name)
+	case r.taken(user.Name):
+		return fmt.Errorf("the account %q %w", user.Name, drive.ErrExists)
+	case len(r.Accounts) >= maxAccounts:
+		return fmt.Errorf("%w: a bucket may have %d accounts", drive.ErrLimit, maxAccounts)
 	}
-	if err := checkPassword(password); err != nil {
-		return err
+	user.Generation = r.Removals
+	r.Accounts = append(r.Accounts, account{Hash: hash})
+	return r.place(len(r.Accounts)-1, user)
+}
+
+// Add makes an account. One with an outside identity needs no password.
+func (d *Directory) Add(ctx context.Context, user User, password string) error {
+	var hash string
+	if password != "" || user.Identity == (Identity{}) {
+		if err := checkPassword(password); err != nil {
+			return err
+		}
+		hash = hashPassword(password)
 	}
-	hash := hashPassword(password)
-	return d.update(ctx, func(r *roster) error {
-		if slices.ContainsFunc(r.Accounts, func(a account) bool { return strings.EqualFold(a.Name, user.Name) }) {
-			return fmt.Errorf("the account %q %w", user.Name, drive.ErrExists)
-		}
-		if len(r.Accounts) >= maxAccounts {
-			return fmt.Errorf("%w: a bucket may have %d accounts", drive.ErrLimit, maxAccounts)
-		}
-		r.Accounts = append(r.Accounts, account{Hash: hash})
-		return r.place(len(r.Accounts)-1, user)
-	})
+	return d.update(ctx, func(r *roster) error { return r.add(user, hash) })
 }
 
 func (d *Directory) edit(ctx context.Context, name string, change func(r *roster, i int) error) error {
 	return d.update(ctx, func(r *roster) error {
 		i := r.index(name)
 		if i < 0 {
-			return fmt.Errorf("the account %q: %w", name, drive.ErrNotFound)
+			return noAccount(name)
 		}
 		return change(r, i)
 	})
 }
 
-// Set changes an account's home, quota or access.
+// Set changes an account's home, quota, access or outside identity.
 func (d *Directory) Set(ctx context.Context, name string, change func(*User)) error {
 	return d.edit(ctx, name, func(r *roster, i int) error {
 		user := r.Accounts[i].User
@@ -99,7 +114,7 @@ func (d *Directory) Set(ctx context.Context, name string, change func(*User)) er
 	})
 }
 
-// SetPassword ends the account's browser sessions. Its app passwords stay.
+// SetPassword ends the account's browser sessions, and the grants that no device has collected yet. Its devices stay.
 func (d *Directory) SetPassword(ctx context.Context, name, password string) error {
 	if err := checkPassword(password); err != nil {
 		return err
@@ -107,16 +122,18 @@ func (d *Directory) SetPassword(ctx context.Context, name, password string) erro
 	hash := hashPassword(password)
 	return d.edit(ctx, name, func(r *roster, i int) error {
 		r.Accounts[i].Hash = hash
+		r.dropGrants(name)
 		return nil
 	})
 }
 
-// Remove removes an account with its app passwords, but none of its files.
+// Remove removes an account with its devices, but none of its files.
 func (d *Directory) Remove(ctx context.Context, name string) error {
 	return d.edit(ctx, name, func(r *roster, i int) error {
 		r.Accounts = slices.Delete(r.Accounts, i, i+1)
 		r.Devices = slices.DeleteFunc(r.Devices, func(dev device) bool { return dev.User == name })
-		r.Grants = slices.DeleteFunc(r.Grants, func(g grant) bool { return g.User == name })
+		r.dropGrants(name)
+		r.Removals++
 		return nil
 	})
 }

@@ -1,27 +1,14 @@
 package account
 
 import (
-	"bytes"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
-	"fmt"
-	"slices"
 	"time"
-
-	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
 // pairingTime is how long a device has to be granted access, and then to collect its password.
 const pairingTime = 20 * time.Minute
-
-// grant is a user's consent that waits for its device.
-type grant struct {
-	Poll    []byte    `json:"poll"` // the digest of the device's secret
-	User    string    `json:"user"`
-	Label   string    `json:"label"`
-	Expires time.Time `json:"expires"`
-}
 
 // BeginPairing returns a secret for a device to poll with, and a token for its user's
 // browser. Anybody may ask, so it stores nothing.
@@ -49,36 +36,14 @@ func (d *Directory) Grant(ctx context.Context, token, name string) error {
 	if err != nil {
 		return err
 	}
-	g := grant{Poll: []byte(payload[:sha256.Size]), User: name, Label: payload[sha256.Size:], Expires: d.now().Add(pairingTime)}
-	return d.update(ctx, func(r *roster) error {
-		r.Grants = slices.DeleteFunc(r.Grants, func(other grant) bool { return bytes.Equal(other.Poll, g.Poll) })
-		if len(r.Grants) >= maxDevices {
-			return fmt.Errorf("%w: too many devices are waiting to collect their passwords", drive.ErrLimit)
-		}
-		r.Grants = append(r.Grants, g)
-		return nil
-	})
+	return d.addGrant(ctx, grant{Digest: []byte(payload[:sha256.Size]), User: name, Label: payload[sha256.Size:], Expires: d.Now().Add(pairingTime)})
 }
 
 // Collect returns the granted app password, once. Until then and afterwards it is drive.ErrNotFound.
 func (d *Directory) Collect(ctx context.Context, poll string) (name, password string, err error) {
-	mine := func(g grant) bool { return bytes.Equal(g.Poll, digest(poll)) }
-	notGranted := fmt.Errorf("%w: access has not been granted", drive.ErrNotFound)
-	known, err := d.current(ctx, doubtAge)
-	if err != nil {
-		return "", "", err
-	}
-	if !slices.ContainsFunc(known.Grants, mine) {
-		return "", "", notGranted
-	}
-	err = d.update(ctx, func(r *roster) (err error) {
-		i := slices.IndexFunc(r.Grants, mine)
-		if i < 0 {
-			return notGranted
-		}
-		name = r.Grants[i].User
-		password, err = d.issue(r, name, r.Grants[i].Label)
-		r.Grants = slices.Delete(r.Grants, i, i+1)
+	err = d.collect(ctx, poll, false, func(r *roster, g grant) (err error) {
+		name = g.User
+		password, err = d.issue(r, name, g.Label)
 		return err
 	})
 	return name, password, err

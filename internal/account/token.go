@@ -1,6 +1,7 @@
 package account
 
 import (
+	"cmp"
 	"context"
 	"crypto/hmac"
 	"crypto/sha256"
@@ -20,6 +21,8 @@ const (
 	Session  Purpose = "session"
 	Form     Purpose = "form"
 	Download Purpose = "download"
+	Access   Purpose = "access"
+	Refresh  Purpose = "refresh"
 	pairing  Purpose = "pairing"
 )
 
@@ -34,14 +37,22 @@ type Signer struct {
 	now    time.Time
 }
 
+// secret is what an account's sessions stand on. They end when it changes.
+func (a account) secret() string {
+	if a.Identity == (Identity{}) {
+		return a.Hash
+	}
+	return strings.Join([]string{a.Hash, a.Identity.Issuer, a.Identity.Subject, strconv.Itoa(a.Generation)}, "\x00")
+}
+
 // signer returns nil if the user's login has ended. The zero User is nobody.
 func (d *Directory) signer(r *roster, user User) *Signer {
-	s := &Signer{key: r.Key, now: d.now()}
+	s := &Signer{key: r.Key, now: d.Now()}
 	if user.Name != "" {
 		a, exists := d.find(r, user.Name)
-		a.Device, s.secret = user.Device, a.Hash
+		a.Device, s.secret = user.Device, a.secret()
 		if user.Device != "" {
-			exists, s.secret = exists && slices.ContainsFunc(r.devices(user.Name), func(dev Device) bool { return dev.ID == user.Device }), ""
+			exists, s.secret = exists && slices.ContainsFunc(r.Devices, func(dev device) bool { return dev.ID == user.Device && dev.User == user.Name }), ""
 		}
 		if s.user = a.User; !exists {
 			return nil
@@ -55,19 +66,18 @@ func (d *Directory) signer(r *roster, user User) *Signer {
 
 // Signer returns the maker of a user's tokens.
 func (d *Directory) Signer(ctx context.Context, user User) (*Signer, error) {
-	r, err := d.current(ctx, MaxAge)
-	if err == nil && r.Key == nil {
-		if err = d.update(ctx, func(*roster) error { return nil }); err == nil {
-			r, err = d.current(ctx, MaxAge)
-		}
+	r, err := d.current(ctx)
+	if err == nil && r.Key == nil && user.Device == "" { // a device is stored together with the key
+		err = d.update(ctx, func(*roster) error { return nil })
 	}
 	if err != nil {
 		return nil, err
 	}
-	if s := d.signer(r, user); s != nil {
-		return s, nil
+	var s *Signer
+	if live, err := d.accepts(ctx, func(r *roster) bool { s = d.signer(r, user); return s != nil }); !live {
+		return nil, cmp.Or(err, ErrToken)
 	}
-	return nil, ErrToken
+	return s, nil
 }
 
 // Sign returns a token of URL-safe characters that carries a payload, readably, for some time.
@@ -92,17 +102,16 @@ func (d *Directory) Verify(ctx context.Context, purpose Purpose, token string) (
 	claims := string(raw[sha256.Size:])
 	fields := strings.SplitN(claims, "\x00", 4)
 	expires, err := strconv.ParseInt(fields[0], 10, 64)
-	if err != nil || len(fields) != 4 || d.now().Unix() > expires {
+	if err != nil || len(fields) != 4 || d.Now().Unix() > expires {
 		return User{}, "", ErrToken
 	}
-	for _, age := range []time.Duration{MaxAge, doubtAge} {
-		r, err := d.current(ctx, age)
-		if err != nil {
-			return User{}, "", err
-		}
-		if s := d.signer(r, User{Name: fields[1], Device: fields[2]}); s != nil && hmac.Equal(s.mac(purpose, claims), raw[:sha256.Size]) {
-			return s.user, fields[3], nil
-		}
+	var s *Signer
+	valid, err := d.accepts(ctx, func(r *roster) bool {
+		s = d.signer(r, User{Name: fields[1], Device: fields[2]})
+		return s != nil && hmac.Equal(s.mac(purpose, claims), raw[:sha256.Size])
+	})
+	if !valid {
+		return User{}, "", cmp.Or(err, ErrToken)
 	}
-	return User{}, "", ErrToken
+	return s.user, fields[3], nil
 }

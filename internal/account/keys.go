@@ -1,0 +1,53 @@
+package account
+
+import (
+	"context"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/hkdf"
+	"crypto/rand"
+	"crypto/sha256"
+	"fmt"
+)
+
+// makeKeys adds the keys that a roster lacks. They are made with a write, never at start-up.
+func (r *roster) makeKeys() error {
+	if r.Key == nil {
+		r.Key = randomBytes(32)
+	}
+	if r.IDKey != nil {
+		return nil
+	}
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	if err == nil {
+		r.IDKey, err = key.Bytes()
+	}
+	return err
+}
+
+// IDKey returns the key that signs ID tokens. It is nil until the accounts are first written, as every sign-in does.
+func (d *Directory) IDKey(ctx context.Context) (*ecdsa.PrivateKey, error) {
+	var raw []byte
+	if made, err := d.accepts(ctx, func(r *roster) bool { raw = r.IDKey; return raw != nil }); !made {
+		return nil, err
+	}
+	key, err := ecdsa.ParseRawPrivateKey(elliptic.P256(), raw)
+	if err != nil {
+		return nil, fmt.Errorf("read the key for ID tokens: %w", err)
+	}
+	return key, nil
+}
+
+// DeviceKey returns a user's OAuth device as it is now, with a key for its tokens of one
+// purpose. Once the device has been revoked it fails with ErrToken, so nothing has that key.
+func (d *Directory) DeviceKey(ctx context.Context, purpose Purpose, name, id string) (user User, key []byte, err error) {
+	if name == "" || id == "" {
+		return User{}, nil, ErrToken
+	}
+	s, err := d.Signer(ctx, User{Name: name, Device: id})
+	if err != nil {
+		return User{}, nil, err
+	}
+	key, err = hkdf.Key(sha256.New, s.key, nil, string(purpose)+" "+id, sha256.Size)
+	return s.user, key, err
+}

@@ -1,0 +1,177 @@
+package account
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/record"
+	"github.com/bucketdav/bucketdav/internal/sleep"
+)
+
+const (
+	// MaxAge is how long an instance trusts its copy of the accounts.
+	MaxAge = 10 * time.Second
+	// recheckInterval is the least time between two reads that refused credentials can cause.
+	recheckInterval = 100 * time.Millisecond
+
+	recordName = "accounts"
+	maxTries   = 50 // of one update
+	keptWrites = 32
+)
+
+// roster is the state object.
+type roster struct {
+	Accounts []account `json:"accounts,omitempty"`
+	Devices  []device  `json:"devices,omitempty"`
+	Grants   []grant   `json:"grants,omitempty"`
+	// Key signs the tokens that only gateways check, and IDKey the ID tokens that clients check.
+	Key   []byte `json:"key,omitempty"`
+	IDKey []byte `json:"idKey,omitempty"`
+	// Removals counts the accounts that have ever been removed.
+	Removals int `json:"removals,omitempty"`
+	// Writes names the latest updates, so that one whose reply was lost can see that it took effect.
+	Writes []string `json:"writes,omitempty"`
+}
+
+func (r *roster) index(name string) int {
+	return slices.IndexFunc(r.Accounts, func(a account) bool { return a.Name == name })
+}
+
+// snapshot is a roster with the time at which its read began. It must not be changed.
+type snapshot struct {
+	*roster
+	asOf time.Time
+}
+
+// age goes by whichever clock has moved more. The monotonic clock stops while
+// a machine sleeps, and the wall clock can be set back.
+func (s snapshot) age() time.Duration {
+	now := time.Now()
+	return max(now.Sub(s.asOf), now.Round(0).Sub(s.asOf.Round(0)))
+}
+
+func (d *Directory) read(ctx context.Context) (*roster, string, error) {
+	raw, revision, err := d.records.Get(ctx, recordName)
+	if errors.Is(err, drive.ErrNotFound) {
+		return new(roster), "", nil
+	}
+	if err != nil {
+		return nil, "", fmt.Errorf("read the accounts: %w", err)
+	}
+	stored, err := record.Decode[roster](raw)
+	if err != nil {
+		return nil, "", fmt.Errorf("read the accounts: %w", err)
+	}
+	return stored, revision, nil
+}
+
+func (d *Directory) cached() snapshot {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.known
+}
+
+func (d *Directory) remember(s snapshot) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if !s.asOf.Before(d.known.asOf) {
+		d.known = s
+	}
+}
+
+// forget drops the copy, and any read that is under way, so that the instance shows its own change at once.
+func (d *Directory) forget() { d.remember(snapshot{asOf: time.Now()}) }
+
+// current returns a roster that is younger than MaxAge.
+func (d *Directory) current(ctx context.Context) (*roster, error) {
+	if known := d.cached(); known.roster != nil && known.age() < MaxAge {
+		return known.roster, nil
+	}
+	return d.latest(ctx)
+}
+
+// latest returns a roster that shows every change made before the call.
+func (d *Directory) latest(ctx context.Context) (*roster, error) {
+	return d.readAfter(ctx, time.Now())
+}
+
+// readAfter returns a roster whose read began after a request arrived. Requests that wait together share one read.
+func (d *Directory) readAfter(ctx context.Context, arrived time.Time) (*roster, error) {
+	if err := d.reading.Acquire(ctx, 1); err != nil {
+		return nil, err
+	}
+	defer d.reading.Release(1)
+	if known := d.cached(); known.roster != nil && known.asOf.After(arrived) {
+		return known.roster, nil
+	}
+	if d.failure != nil && d.failedAt.After(arrived) {
+		return nil, d.failure // those who waited on a dead store do not each try it in turn
+	}
+	began := time.Now()
+	stored, _, err := d.read(ctx)
+	if err != nil {
+		if ctx.Err() == nil {
+			d.failure, d.failedAt = err, time.Now()
+		}
+		return nil, err
+	}
+	d.remember(snapshot{stored, began})
+	return stored, nil
+}
+
+// accepts asks the instance's copy of the roster. Before it takes no for an answer it asks the latest roster too,
+// because another instance may just have made the account, the device or the grant.
+func (d *Directory) accepts(ctx context.Context, accept func(*roster) bool) (bool, error) {
+	arrived := time.Now()
+	r, err := d.current(ctx)
+	if err != nil {
+		return false, err
+	}
+	if accept(r) {
+		return true, nil
+	}
+	if r, err = d.recheck(ctx, arrived); err != nil {
+		return false, err
+	}
+	return accept(r), nil
+}
+
+// recheck returns a roster that was read after a request arrived. Anybody
+// can cause it, so it waits until recheckInterval has passed since the last read.
+func (d *Directory) recheck(ctx context.Context, arrived time.Time) (*roster, error) {
+	if known := d.cached(); !known.asOf.After(arrived) {
+		sleep.For(ctx, max(recheckInterval-time.Since(known.asOf), 0))
+	}
+	return d.readAfter(ctx, arrived)
+}
+
+// update changes the stored roster once, and tries again if another instance was quicker.
+func (d *Directory) update(ctx context.Context, change func(*roster) error) error {
+	id := rand.Text()[:13]
+	for range maxTries {
+		stored, revision, err := d.read(ctx)
+		if err != nil || slices.Contains(stored.Writes, id) {
+			return err
+		}
+		if err := errors.Join(stored.makeKeys(), change(stored)); err != nil {
+			return err
+		}
+		stored.Writes = append(stored.Writes[max(len(stored.Writes)+1-keptWrites, 0):], id)
+		raw, err := record.Encode(stored)
+		if err != nil {
+			return err
+		}
+		_, err = d.records.Swap(ctx, recordName, raw, revision)
+		d.forget()
+		if !errors.Is(err, drive.ErrPrecondition) {
+			return err
+		}
+		sleep.For(ctx, sleep.Jitter(50*time.Millisecond))
+	}
+	return fmt.Errorf("%w: the accounts keep changing; try again", drive.ErrBusy)
+}
