@@ -1,23 +1,50 @@
 // Package history brings back what was deleted or overwritten, from the bucket's own versioning.
+//
+// Versions alone cannot tell a deletion from a move, or say which files were deleted
+// together. So where versioning is on, this package keeps records on the home's shelf:
+//
+//	history/trash/ID     one deletion, with every file and folder that it took
+//	history/trash-index  a summary of those records, which only saves requests
+//	history/moves/HASH   where the things that were moved to one path came from
+//
+// No record holds content. If they are lost, undo by path still reaches every version.
 package history
 
 import (
 	"context"
-	"fmt"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/record"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
 	"github.com/bucketdav/bucketdav/s3fs/internal/home"
 	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
 
+const (
+	shelfFolder = "history/"
+	trashFolder = shelfFolder + "trash/"
+	trashIndex  = shelfFolder + "trash-index"
+	movesFolder = shelfFolder + "moves/"
+
+	// parallel bounds the requests that one call has in flight.
+	parallel = 16
+	// maxSwaps is how often a change to a record is tried while other writers come first.
+	maxSwaps = 8
+)
+
 // Home is what this package needs of a home.
 type Home interface {
 	Stat(ctx context.Context, path drive.Path) (drive.Info, error)
+	Tree(ctx context.Context, path drive.Path) (drive.Tree, error)
 	Mkdir(ctx context.Context, path drive.Path, modTime time.Time, conditions drive.Conditions) (drive.Info, error)
+	Patch(ctx context.Context, path drive.Path, patch drive.Patch, conditions drive.Conditions) (drive.Info, error)
 	Admit(ctx context.Context, path drive.Path, write drive.Write) (home.Admission, error)
 	Publish(ctx context.Context, path drive.Path, draft *object.Draft, write drive.Write) (drive.Result, error)
+	Room(ctx context.Context, size int64) error
 	AwaitJobs(ctx context.Context, path drive.Path) error
 	Key(path drive.Path) string
 	Objects() *object.Store
@@ -32,25 +59,63 @@ type History struct {
 	versioning *Versioning
 }
 
-// Versioning is shared by the homes of one bucket.
-type Versioning struct{}
-
 // New makes no request.
 func New(h Home, shelf drive.Shelf, versioning *Versioning) *History {
 	return &History{home: h, data: h.Objects().Bucket, shelf: shelf, versioning: versioning}
 }
 
 // RecordDeparture is the home's drive.Witness.
-func (h *History) RecordDeparture(context.Context, drive.Departure) error { return nil }
-
-// ExpireHistory removes the records that are of no more use.
-func (h *History) ExpireHistory(context.Context) error { return nil }
-
-func (h *History) requireVersioning(ctx context.Context) error {
-	versioned, err := h.data.Versioned(ctx)
-	if err != nil || versioned {
-		return err
+func (h *History) RecordDeparture(ctx context.Context, departure drive.Departure) (err error) {
+	switch {
+	case h.versioning.recent(ctx, h.data, h.home.Now()) == off:
+		return nil
+	case departure.To == drive.Root:
+		err = h.recordDeletion(ctx, departure)
+	default:
+		err = h.recordMove(ctx, departure.Info.Path, departure.To)
 	}
-	return fmt.Errorf("%w, so nothing can be undone. To keep them from now on: aws s3api put-bucket-versioning "+
-		"--bucket %s --versioning-configuration Status=Enabled (on MinIO: mc version enable)", drive.ErrNoHistory, h.data.Name())
+	if refused(err) {
+		return nil // deleting is how a full bucket gets room again
+	}
+	return err
+}
+
+// refused reports whether the store would refuse the same request again.
+func refused(err error) bool {
+	return errors.Is(err, bucket.ErrRefused) || errors.Is(err, drive.ErrRefused) || errors.Is(err, drive.ErrFull)
+}
+
+// softDeadline is when to stop starting work, so as to answer before the context ends.
+func softDeadline(ctx context.Context) time.Time { return home.SoftDeadline(ctx, 365*24*time.Hour) }
+
+// hashed turns any text into a short name for a record.
+func hashed(text string) string {
+	sum := sha256.Sum256([]byte(text))
+	return hex.EncodeToString(sum[:10])
+}
+
+func load[T any](ctx context.Context, shelf drive.Shelf, name string) (value *T, revision string, err error) {
+	raw, revision, err := shelf.Get(ctx, name)
+	if err != nil {
+		return nil, "", err
+	}
+	value, err = record.Decode[T](raw)
+	return value, revision, err
+}
+
+// loadOrEmpty is load for a record that can start again from nothing.
+func loadOrEmpty[T any](ctx context.Context, shelf drive.Shelf, name string) (value *T, revision string, err error) {
+	value, revision, err = load[T](ctx, shelf, name)
+	if errors.Is(err, drive.ErrNotFound) || errors.Is(err, record.ErrDamaged) {
+		return new(T), revision, nil
+	}
+	return value, revision, err
+}
+
+func swap[T any](ctx context.Context, shelf drive.Shelf, name string, value *T, revision string) error {
+	raw, err := record.Encode(value)
+	if err == nil {
+		_, err = shelf.Swap(ctx, name, raw, revision)
+	}
+	return err
 }

@@ -11,7 +11,6 @@ import (
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
-	"github.com/bucketdav/bucketdav/s3fs/internal/home"
 	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
 
@@ -20,8 +19,13 @@ var errEnough = errors.New("enough")
 
 // histories visits each file at or beneath path with its versions, newest first.
 func (h *History) histories(ctx context.Context, path drive.Path, visit func(drive.Path, []bucket.Listed) error) error {
-	if err := h.requireVersioning(ctx); err != nil {
+	// Undo also works where versioning is suspended: the versions from before are still there.
+	versioned, err := h.data.Versioned(ctx)
+	if err != nil {
 		return err
+	}
+	if !versioned {
+		return h.noHistory()
 	}
 	var versions []bucket.Listed
 	flush := func() error {
@@ -71,7 +75,7 @@ func (h *History) Restore(ctx context.Context, path drive.Path, from drive.Resto
 	if err := h.home.AwaitJobs(ctx, path); err != nil {
 		return nil, err
 	}
-	until, matched := home.SoftDeadline(ctx, 365*24*time.Hour), false
+	until, matched := softDeadline(ctx), false
 	var skipped []error
 	err = h.histories(ctx, path, func(file drive.Path, history []bucket.Listed) error {
 		chosen, err := h.choose(ctx, history, from, file == path)
@@ -85,8 +89,8 @@ func (h *History) Restore(ctx context.Context, path drive.Path, from drive.Resto
 		if done {
 			restored = append(restored, file)
 		}
-		if _, locked := errors.AsType[*drive.LockedError](err); locked || errors.Is(err, drive.ErrIsFolder) || errors.Is(err, drive.ErrNoParent) {
-			skipped = append(skipped, err) // one name that is taken must not keep the other files away
+		if concernsOneFile(err) {
+			skipped = append(skipped, err)
 			return nil
 		}
 		return err
@@ -156,17 +160,7 @@ func (h *History) restore(ctx context.Context, path drive.Path, chosen bucket.Li
 	if err := h.mkdirAll(ctx, path.Parent(), conditions); err != nil {
 		return false, err
 	}
-	write := drive.Write{Size: old.Size, ModTime: was.ModTime, Sums: was.Sums, Conditions: conditions}
-	admission, err := h.home.Admit(ctx, path, write)
-	if err != nil {
-		return false, err
-	}
-	draft, err := h.home.Objects().Duplicate(ctx, source, old.Size, chosen.Key, admission.Label)
-	if err != nil {
-		return false, err
-	}
-	defer draft.Close(ctx)
-	_, err = h.home.Publish(ctx, path, draft, write)
+	_, err = h.writeBack(ctx, source, path, drive.Write{Size: old.Size, ModTime: was.ModTime, Sums: was.Sums, Conditions: conditions})
 	return err == nil, err
 }
 

@@ -1,0 +1,291 @@
+package s3fs
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/minio/minio-go/v7"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
+)
+
+func versionedInstance(t *testing.T) *instance {
+	t.Helper()
+	return rigIn(t, teststore.NewVersioned(t)).instance()
+}
+
+// wantTrash checks where the entries at a trash path were, and returns their trash paths in that order.
+func (i *instance) wantTrash(at drive.Path, places ...drive.Path) []drive.Path {
+	i.t.Helper()
+	_, entries, err := i.ListTrash(ctx, at)
+	must(i.t, err)
+	slices.SortStableFunc(entries, func(a, b drive.Trashed) int { return strings.Compare(string(a.Path), string(b.Path)) })
+	var got, paths []drive.Path
+	for _, e := range entries {
+		got, paths = append(got, e.Path), append(paths, e.At)
+	}
+	if !slices.Equal(got, places) {
+		i.t.Fatalf("the trash holds %q, want %q", got, places)
+	}
+	return paths
+}
+
+// trash deletes a path and returns its item, which must be the only one.
+func (i *instance) trash(path drive.Path) drive.Path {
+	i.t.Helper()
+	must(i.t, i.Remove(ctx, path, none))
+	return i.wantTrash(drive.Root, path)[0]
+}
+
+func (i *instance) untrash(at drive.Path) drive.Info {
+	i.t.Helper()
+	result, err := i.RestoreTrash(ctx, at, drive.Untrash{})
+	must(i.t, err)
+	return result.Info
+}
+
+// expireVersions does to the keys with some prefix what a lifecycle rule would.
+func (i *instance) expireVersions(prefix string) {
+	i.t.Helper()
+	for v := range i.Client.ListObjectsIter(ctx, i.Name, minio.ListObjectsOptions{Prefix: i.prefix + prefix, WithVersions: true, Recursive: true}) {
+		if must(i.t, v.Err); !v.IsLatest {
+			must(i.t, i.Client.RemoveObject(ctx, i.Name, v.Key, minio.RemoveObjectOptions{VersionID: v.VersionID}))
+		}
+	}
+}
+
+func contentOf(t testing.TB, file drive.OldFile) string {
+	t.Helper()
+	download, err := file.Open(ctx, drive.Span{Length: 1})
+	must(t, err)
+	content, err := io.ReadAll(download)
+	must(t, errors.Join(err, download.Close()))
+	return string(content)
+}
+
+func TestAFolderIsOneItemAndComesBackAsItWasDeleted(t *testing.T) {
+	t.Parallel()
+	i := versionedInstance(t)
+	want := with(folder, tree{"d/empty/": "", "d/\xff <&>": "odd", "d/zero": ""})
+	i.make(with(want, tree{"d/moved": "M", "d/earlier": "E"}))
+	colour := drive.Prop{Space: "x:", Name: "colour", XML: "red"}
+	before, err := i.Patch(ctx, "d/a", drive.Patch{ModTime: time.Unix(1e9, 0), Props: []drive.PropChange{{Prop: colour}}}, none)
+	must(t, err)
+	must(t, failure(i.Move(ctx, "d/moved", "moved", drive.Transfer{})))
+	must(t, i.Remove(ctx, "d/earlier", none))
+	must(t, i.Remove(ctx, "d", none))
+
+	other := i.instance()
+	var items []drive.Path
+	calls := other.During(func() { items = other.wantTrash(drive.Root, "d", "d/earlier") })
+	equal(t, "the listings of versions", count(calls, "ListObjectVersions"), 0)
+	other.untrash(items[0])
+	i.wantTree(with(want, tree{"moved": "M"}))
+	i.wantTrash(drive.Root, "d/earlier")
+	if back := i.stat("d/a"); back.ID == before.ID || !back.ModTime.Equal(before.ModTime) || !slices.Equal(back.Props, before.Props) {
+		t.Errorf("%+v came back as %+v", before, back)
+	}
+	wantErr(t, failure(i.RestoreTrash(ctx, items[0], drive.Untrash{})), drive.ErrNotFound)
+}
+
+func TestPartsOfADeletedFolderAreReadRestoredAndPurged(t *testing.T) {
+	t.Parallel()
+	i := versionedInstance(t)
+	i.make(with(folder, tree{"d/c": "content"}))
+	item := i.trash("d")
+	parts := i.wantTrash(item, "d/a", "d/c", "d/s")
+	file, err := i.TrashedFile(ctx, parts[1])
+	must(t, err)
+	equal(t, "a deleted file's content", contentOf(t, file), "content")
+
+	i.untrash(parts[2].Join("b"))
+	must(t, i.PurgeTrash(ctx, parts[1]))
+	i.wantTree(tree{"d/": "", "d/s/": "", "d/s/b": "B"})
+	left, _, err := i.ListTrash(ctx, item)
+	must(t, err)
+	equal(t, "the size of what is left", left.Size, 1)
+	i.untrash(item)
+	i.wantTree(folder)
+	for _, bad := range []drive.Path{item, "..", "trash-index", item + "0"} {
+		wantErr(t, i.PurgeTrash(ctx, bad), drive.ErrNotFound)
+	}
+}
+
+func TestRestoringOverwritesOnlyWhenToldTo(t *testing.T) {
+	t.Parallel()
+	i := versionedInstance(t)
+	i.make(tree{"d/": "", "d/a.txt": "old", "d/b": "B"})
+	item := i.trash("d")
+	i.make(tree{"d/": "", "d/a.txt": "new", "d/a (restored).txt": "other"})
+	i.untrash(item)
+	want := tree{"d/": "", "d/a.txt": "new", "d/a (restored).txt": "other", "d/a (restored 2).txt": "old", "d/b": "B"}
+	i.wantTree(want)
+
+	item = i.trash("d/b")
+	wantErr(t, failure(i.RestoreTrash(ctx, item, drive.Untrash{To: "d/a.txt"})), drive.ErrExists)
+	wantErr(t, failure(i.RestoreTrash(ctx, item, drive.Untrash{To: "none/b"})), drive.ErrNoParent)
+	wantErr(t, failure(i.RestoreTrash(ctx, item, drive.Untrash{To: "d", Overwrite: true})), drive.ErrExists)
+	result, err := i.RestoreTrash(ctx, item, drive.Untrash{To: "d/a.txt", Overwrite: true})
+	must(t, err)
+	equal(t, "whether a file was created", result.Created, false)
+	i.wantRevisions("d/a.txt", "B", "new", "B")
+}
+
+func TestRestoringRespectsTheQuotaAndLocks(t *testing.T) {
+	t.Parallel()
+	i := versionedInstance(t)
+	i.make(folder)
+	item := i.trash("d")
+	wantErr(t, failure(i.store.Drive(i.prefix, 1).RestoreTrash(ctx, item, drive.Untrash{})), drive.ErrQuota)
+	i.wantTree(tree{})
+
+	i.make(tree{"d/": "", "d/s/": ""})
+	lock, _, err := i.Lock(ctx, drive.Lock{Root: "d/s", Deep: true}, 0, none)
+	must(t, err)
+	_, err = i.RestoreTrash(ctx, item, drive.Untrash{})
+	if _, locked := errors.AsType[*drive.LockedError](err); !locked {
+		t.Fatalf("a restore into a locked folder gave %v", err)
+	}
+	i.wantTrash(item, "d/s")
+	must(t, i.Unlock(ctx, "d/s", lock.Token, ""))
+	i.untrash(item)
+	i.wantTree(folder)
+}
+
+func TestARestoreThatRunsOutOfTimeGoesOnWhenRepeated(t *testing.T) {
+	t.Parallel()
+	i := versionedInstance(t)
+	i.make(with(folder, tree{"d/c": "C"}))
+	item := i.trash("d")
+	short, cancel := context.WithTimeout(ctx, 3*time.Second)
+	defer cancel()
+	// The first folder takes more than half of the time that is left.
+	i.Inject(func(c teststore.Call) (*http.Response, error) {
+		if deadline, _ := short.Deadline(); c.Operation == "PutObject" && strings.HasSuffix(c.Key, "/e/") {
+			time.Sleep(time.Until(deadline) * 6 / 10)
+		}
+		return c.Send()
+	})
+	_, err := i.RestoreTrash(short, item, drive.Untrash{To: "e"})
+	i.Inject(nil)
+	if short.Err() != nil {
+		t.Skip("the machine is too slow to stop before the deadline")
+	}
+	wantErr(t, err, drive.ErrBusy)
+	must(t, failure(i.RestoreTrash(ctx, item, drive.Untrash{To: "e"})))
+	i.wantTree(tree{"e/": "", "e/a": "A", "e/c": "C", "e/s/": "", "e/s/b": "B"})
+	i.wantTrash(drive.Root)
+}
+
+func TestTheTrashIsListedFromItsIndexAndEmptiedWithoutDeletingVersions(t *testing.T) {
+	t.Parallel()
+	i := versionedInstance(t)
+	var places []drive.Path
+	for n := range 18 {
+		places = append(places, drive.Path(fmt.Sprintf("f%02d", n)))
+		i.put(places[n], "F")
+		must(t, i.Remove(ctx, places[n], none))
+	}
+	items := i.wantTrash(drive.Root, places...)
+	must(t, i.PurgeTrash(ctx, items[0]))
+	other := i.instance()
+	if calls := other.During(func() { other.wantTrash(drive.Root, places[1:]...) }); len(calls) > 6 {
+		t.Errorf("listing the trash again took %v", calls)
+	}
+	must(t, i.PurgeTrash(ctx, drive.Root))
+	i.wantTrash(drive.Root)
+	equal(t, "the files that undo still brings back", i.restore("f00", drive.RestorePoint{}), 1)
+}
+
+func TestMaintenanceDropsItemsThatAreOldOrHaveLostTheirVersions(t *testing.T) {
+	t.Parallel()
+	i := versionedInstance(t)
+	i.make(with(folder, tree{"gone": "G", "kept": "K", "empty/": ""}))
+	must(t, failure(i.Move(ctx, "kept", "moved", drive.Transfer{})))
+	for _, path := range []drive.Path{"d", "empty", "gone", "moved"} {
+		must(t, i.Remove(ctx, path, none))
+	}
+	i.expireVersions("gone")
+	i.expireVersions("d/a")
+	items := i.wantTrash(drive.Root, "d", "empty", "gone", "moved")
+	wantErr(t, failure(i.RestoreTrash(ctx, items[2], drive.Untrash{})), drive.ErrNotFound)
+	i.scan()
+	i.wantTrash(drive.Root, "d", "empty", "moved")
+	wantErr(t, failure(i.RestoreTrash(ctx, items[0], drive.Untrash{})), drive.ErrNotFound)
+	i.wantTree(tree{"d/": "", "d/s/": "", "d/s/b": "B"})
+
+	i.skip((drive.HistoryDays + 1) * 24 * time.Hour)
+	i.scan()
+	records, err := i.Shelf().List(ctx, "history/")
+	must(t, err)
+	equal(t, "the number of records left", len(records), 0)
+}
+
+func TestAFileThatTheStoreRefusesToDeleteIsNotInTheTrash(t *testing.T) {
+	t.Parallel()
+	i := versionedInstance(t)
+	i.put("f", "F")
+	i.Inject(func(c teststore.Call) (*http.Response, error) {
+		if strings.HasPrefix(c.Operation, "DeleteObject") && !strings.Contains(c.Key, drive.StateFolder) {
+			return c.Refuse(http.StatusForbidden, "AccessDenied")
+		}
+		return c.Send()
+	})
+	equal(t, "whether the delete failed", i.Remove(ctx, "f", none) != nil, true)
+	i.wantTrash(drive.Root)
+	i.Inject(nil)
+	i.trash("f")
+}
+
+func TestTheTrashNeverHoldsUpADelete(t *testing.T) {
+	t.Parallel()
+	for name, fault := range map[string]teststore.Fault{
+		"no right to ask about versioning": func(c teststore.Call) (*http.Response, error) {
+			if c.Operation == "GetBucketVersioning" {
+				return c.Refuse(http.StatusForbidden, "AccessDenied")
+			}
+			return c.Send()
+		},
+		"no room for the record": func(c teststore.Call) (*http.Response, error) {
+			if strings.Contains(c.Key, "/history/") {
+				return c.Refuse(http.StatusBadRequest, "XMinioAdminBucketQuotaExceeded")
+			}
+			return c.Send()
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			i := versionedInstance(t)
+			i.make(folder)
+			i.Inject(fault)
+			must(t, failure(i.Move(ctx, "d/a", "a", drive.Transfer{})))
+			must(t, i.Remove(ctx, "d", none))
+			i.wantObjects(tree{"a": "A"})
+		})
+	}
+}
+
+func TestWithoutVersioningNothingIsRecorded(t *testing.T) {
+	t.Parallel()
+	i := newRig(t).instance()
+	i.make(folder)
+	equal(t, "whether history is kept", i.KeepsHistory(ctx), false)
+	i.Inject(func(c teststore.Call) (*http.Response, error) {
+		if c.Operation == "GetBucketVersioning" || strings.Contains(c.URL.String(), "history") {
+			t.Errorf("the store was sent %s %s", c.Operation, c.URL)
+		}
+		return c.Send()
+	})
+	must(t, failure(i.Move(ctx, "d", "e", drive.Transfer{})))
+	must(t, i.Remove(ctx, "e", none))
+	i.Inject(nil)
+	_, _, err := i.ListTrash(ctx, drive.Root)
+	wantErr(t, err, drive.ErrNoHistory)
+}

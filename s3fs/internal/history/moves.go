@@ -1,0 +1,59 @@
+package history
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/record"
+)
+
+// maxOrigins bounds a record of moves. An editor that saves by moving a new file into place adds one with each save.
+const maxOrigins = 32
+
+// moves is the record of one destination.
+type moves struct {
+	// From has the paths that were moved there, the latest first.
+	From []drive.Path `json:"from"`
+}
+
+func movesName(to drive.Path) string { return movesFolder + hashed(string(to)) }
+
+// recordMove writes one record however many files move. Most destinations are new, so it tries to create that first.
+func (h *History) recordMove(ctx context.Context, from, to drive.Path) (err error) {
+	known, revision := new(moves), ""
+	for range maxSwaps {
+		origins := slices.Insert(slices.DeleteFunc(known.From, func(p drive.Path) bool { return p == from }), 0, from)
+		if len(origins) > maxOrigins {
+			// The first origin stays: it is likely the file's old name, and the later ones an editor's temporary files.
+			origins = slices.Delete(origins, maxOrigins-1, len(origins)-1)
+		}
+		if err = swap(ctx, h.shelf, movesName(to), &moves{From: origins}, revision); !errors.Is(err, drive.ErrPrecondition) {
+			return err
+		}
+		if known, revision, err = loadOrEmpty[moves](ctx, h.shelf, movesName(to)); errors.Is(err, record.ErrNewer) {
+			return nil // it must be left alone, and must not hold up the move
+		} else if err != nil {
+			return err
+		}
+	}
+	return drive.ErrBusy
+}
+
+// origins returns the paths that the file at path may have had just before, by a move of itself or of a folder above it.
+func (l *lineage) origins(ctx context.Context, path drive.Path) (origins []drive.Path, err error) {
+	for to := path; to != drive.Root; to = to.Parent() {
+		known, found := l.moves[to]
+		if !found {
+			if known, _, err = loadOrEmpty[moves](ctx, l.shelf, movesName(to)); err != nil {
+				return nil, err
+			}
+			l.moves[to] = known
+		}
+		for _, from := range known.From {
+			origins = append(origins, path.Rebase(to, from))
+		}
+	}
+	return origins, nil
+}
