@@ -70,6 +70,9 @@ func TestRestoreAFolder(t *testing.T) {
 // MinIO's listings hide x/y while x has any version, even a deleted one.
 func TestAFolderThatMinIOCannotListIsNeverShownAsEmpty(t *testing.T) {
 	t.Parallel()
+	if !teststore.IsMinIO() {
+		t.Skip("only MinIO hides such a folder; `make test` runs this there")
+	}
 	r := rigIn(t, teststore.NewVersioned(t))
 	i := r.instance()
 	for _, want := range []tree{{"d": "file"}, folder, {"d": "file again"}} {

@@ -64,10 +64,12 @@ func (h *History) listItems(ctx context.Context) (self drive.Trashed, items []dr
 	if err == nil {
 		items, err = h.withoutStayed(ctx, items)
 	}
-	self.IsFolder = true
+	var state strings.Builder
 	for _, it := range items {
 		self.Size += it.Size
+		fmt.Fprintln(&state, it.At, it.Size)
 	}
+	self.IsFolder, self.ETag, self.ModTime = true, hashed(state.String()), h.home.Now()
 	return self, items, err
 }
 

@@ -1,0 +1,119 @@
+package history
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"strconv"
+	"strings"
+
+	"github.com/bucketdav/bucketdav/gateway/internal/call"
+	"github.com/bucketdav/bucketdav/gateway/internal/dav"
+	"github.com/bucketdav/bucketdav/gateway/internal/davxml"
+	"github.com/bucketdav/bucketdav/gateway/internal/header"
+	"github.com/bucketdav/bucketdav/internal/drive"
+)
+
+// TrashbinRoute is Nextcloud's. It goes on with the user's name, and then with trash or restore.
+const TrashbinRoute = "/remote.php/dav/trashbin/"
+
+// Trash serves the user's trash.
+type Trash struct {
+	// HasPreview reports whether a picture can be made of a file.
+	HasPreview func(drive.Info) bool
+}
+
+// Serve handles a request under root, which is the escaped route of the whole trash.
+func (t Trash) Serve(c *call.Call, root string) error {
+	at, err := c.PathUnder(c.R.URL.Path, root)
+	if err != nil {
+		return err
+	}
+	switch c.R.Method {
+	case "PROPFIND":
+		return propfind(c, root, func() ([]entry, error) { return t.list(c, at) })
+	case http.MethodGet, http.MethodHead:
+		file, err := c.Drive.TrashedFile(c.Context(), at)
+		return download(c, file, err)
+	case "MOVE":
+		return untrash(c, at)
+	case http.MethodDelete:
+		if err := c.Drive.PurgeTrash(c.Context(), at); err != nil {
+			return err
+		}
+		c.W.WriteHeader(http.StatusNoContent)
+		return nil
+	}
+	return otherMethod(c, "OPTIONS, GET, HEAD, PROPFIND, MOVE, DELETE")
+}
+
+func (t Trash) list(c *call.Call, at drive.Path) ([]entry, error) {
+	self, held, err := c.Drive.ListTrash(c.Context(), at)
+	if err != nil {
+		return nil, err
+	}
+	entries := []entry{t.describe(c, self)}
+	for _, trashed := range held {
+		entries = append(entries, t.describe(c, trashed))
+	}
+	return entries, nil
+}
+
+func (t Trash) describe(c *call.Call, trashed drive.Trashed) entry {
+	permissions := "GD"
+	if c.User.ReadOnly {
+		permissions = "G"
+	}
+	props := []drive.Prop{dav.TextProp(davxml.OwnCloud, "permissions", permissions)}
+	if trashed.At == drive.Root {
+		return entry{Info: trashed.Info, props: props}
+	}
+	name, place, seconds := trashed.Path.Name(), string(trashed.Path), strconv.FormatInt(trashed.Deleted.Unix(), 10)
+	return describe(trashed.Info, trashed.At, append(props,
+		dav.TextProp(davxml.Nextcloud, "has-preview", strconv.FormatBool(t.HasPreview(trashed.Info))),
+		dav.TextProp(davxml.Nextcloud, "trashbin-filename", name),
+		dav.TextProp(davxml.Nextcloud, "trashbin-title", place),
+		dav.TextProp(davxml.Nextcloud, "trashbin-original-location", place),
+		dav.TextProp(davxml.Nextcloud, "trashbin-deletion-time", seconds),
+		dav.TextProp(davxml.OwnCloud, "trashbin-original-filename", name),
+		dav.TextProp(davxml.OwnCloud, "trashbin-original-location", place),
+		dav.TextProp(davxml.OwnCloud, "trashbin-delete-datetime", trashed.Deleted.UTC().Format(http.TimeFormat)),
+		dav.TextProp(davxml.OwnCloud, "trashbin-delete-timestamp", seconds),
+	)...)
+}
+
+func untrash(c *call.Call, at drive.Path) (err error) {
+	var how drive.Untrash
+	if how.To, err = destination(c, c.UserRoute(TrashbinRoute)+"restore/"); err != nil {
+		return err
+	}
+	if how.Conditions, err = header.Conditions(c, how.To); err != nil {
+		return err
+	}
+	// WebDAV's default is to overwrite, but nobody who undeletes a file expects to lose another.
+	how.Overwrite = how.To != drive.Root && strings.EqualFold(c.R.Header.Get("Overwrite"), "T")
+	result, err := c.Drive.RestoreTrash(c.Context(), at, how)
+	if errors.Is(err, drive.ErrExists) {
+		return call.Refuse(http.StatusPreconditionFailed, "%w; restore it under another name", err)
+	}
+	if err != nil {
+		return err
+	}
+	c.W.Header().Set("Location", c.URL(c.Root)+result.Path.URLEncoded())
+	c.W.WriteHeader(c.Written(result, false))
+	return nil
+}
+
+// FindTrashed returns the item of the trash that is the file with some id.
+func FindTrashed(c *call.Call, id int64) (drive.Trashed, error) {
+	_, items, err := c.Drive.ListTrash(c.Context(), drive.Root)
+	if err != nil {
+		return drive.Trashed{}, err
+	}
+	for _, item := range items {
+		if item.FileID() == id {
+			return item, nil
+		}
+	}
+	return drive.Trashed{}, fmt.Errorf("%w: the trash holds no item with the id %d", drive.ErrNotFound, id)
+}
