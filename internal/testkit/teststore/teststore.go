@@ -109,13 +109,7 @@ type Bucket struct {
 func New(t testing.TB) *Bucket { return newBucket(t, false) }
 
 // NewVersioned makes a bucket that keeps versions.
-func NewVersioned(t testing.TB) *Bucket {
-	t.Helper()
-	if !IsMinIO() {
-		t.Skip("the embedded store keeps no versions; `make test` runs this on MinIO")
-	}
-	return newBucket(t, true)
-}
+func NewVersioned(t testing.TB) *Bucket { return newBucket(t, true) }
 
 func newBucket(t testing.TB, versioned bool) *Bucket {
 	t.Helper()

@@ -46,7 +46,8 @@ func (c Call) Hold() func() {
 // Reply answers in the store's place.
 func (c Call) Reply(status int, body string) (*http.Response, error) {
 	return &http.Response{
-		StatusCode: status, Header: http.Header{}, Request: c.Request, Body: io.NopCloser(strings.NewReader(body)), ContentLength: int64(len(body)),
+		StatusCode: status, Status: fmt.Sprint(status, " ", http.StatusText(status)), Header: http.Header{},
+		Request: c.Request, Body: io.NopCloser(strings.NewReader(body)), ContentLength: int64(len(body)),
 	}, nil
 }
 

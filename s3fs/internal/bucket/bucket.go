@@ -10,23 +10,18 @@
 // refused for now on every try. Or its outcome is unknown. The last two are any other
 // error, which says nothing about what exists.
 //
-// IAM actions: s3:GetObject, s3:GetObjectVersion, s3:PutObject, s3:DeleteObject,
-// s3:AbortMultipartUpload, s3:ListBucket, s3:ListBucketVersions, s3:GetBucketVersioning.
+// Stores differ, and the methods hide that as far as they can. What is left shows in
+// Habits: above all, many stores ignore the condition of a copy or of a delete.
 //
-// Caveats: MinIO ignores a delete's condition, and MinIO and versitygw ignore a
-// copy's condition on its destination. Only Put and Complete are fenced everywhere.
+// State objects: .bucketdav/habits.json, and for a moment those under .bucketdav/probes/.
 package bucket
 
 import (
-	"net/http"
+	"cmp"
 	"strings"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
-	awshttp "github.com/aws/aws-sdk-go-v2/aws/transport/http"
-	"github.com/aws/aws-sdk-go-v2/service/s3"
-
-	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
 // S3's limits.
@@ -39,51 +34,44 @@ const (
 
 // Bucket is one bucket of a store.
 type Bucket struct {
-	api        API
-	name       string
-	options    Options
-	withoutTLS bool
+	api     API
+	name    string
+	options Options
+	// files names the bucket that holds the files.
+	files     string
+	knowledge *knowledge
+	pacer     *pacer
 }
 
 // Options shape the connection to a store.
 type Options struct {
 	Endpoint string // path-style when set
-	OnCall   func(operation string)
+	// StateBucket is where the store's habits are probed and kept. The default is the bucket that is opened.
+	StateBucket string
+	// Habits, if set, are taken as known, so that nothing is loaded or probed.
+	Habits *Habits
+	OnCall func(operation string)
 	// OnTry is called before each try. What it returns gets the Date of the reply, if one comes.
 	OnTry func() (replied func(date time.Time))
 }
 
-// New connects to a bucket, and makes no request.
+// New connects to the bucket that holds the files, and makes no request.
 func New(config aws.Config, name string, options Options) *Bucket {
-	client := s3.NewFromConfig(config, func(o *s3.Options) {
-		o.AppID = drive.AppID
-		o.Retryer = aws.NopRetryer{}        // the SDK's retries would hide tries that are in doubt
-		o.ContinueHeaderThresholdBytes = -1 // 100-continue costs a round trip per part
-		o.ResponseChecksumValidation = aws.ResponseChecksumValidationWhenRequired
-		o.RequestChecksumCalculation = aws.RequestChecksumCalculationWhenRequired
-		if options.Endpoint != "" {
-			o.BaseEndpoint, o.UsePathStyle = &options.Endpoint, true
-		}
-		if buildable, ok := o.HTTPClient.(*awshttp.BuildableClient); ok {
-			o.HTTPClient = buildable.WithTransportOptions(func(t *http.Transport) {
-				t.MaxIdleConns, t.MaxIdleConnsPerHost = 256, 256
-				t.DisableCompression = true
-				t.WriteBufferSize, t.ReadBufferSize = 32<<10, 32<<10
-			})
-		}
-	})
-	return Over(client, name, options)
+	return Over(newClient(config, options.Endpoint), name, options)
 }
 
-// Over returns a bucket that makes its calls to api.
+// Over is New for a store that is reached through api.
 func Over(api API, name string, options Options) *Bucket {
+	options.StateBucket = cmp.Or(options.StateBucket, name)
 	if options.OnCall == nil {
 		options.OnCall = func(string) {}
 	}
 	if options.OnTry == nil {
 		options.OnTry = func() func(time.Time) { return func(time.Time) {} }
 	}
-	return &Bucket{api: api, name: name, options: options, withoutTLS: strings.HasPrefix(options.Endpoint, "http:")}
+	b := &Bucket{api: api, name: name, files: name, options: options, knowledge: &knowledge{learning: make(chan struct{}, 1)}, pacer: new(pacer)}
+	b.knowledge.habits.Store(options.Habits)
+	return b
 }
 
 // Sibling returns another bucket of the same store.
@@ -105,7 +93,7 @@ type Object struct {
 	Modified  time.Time
 	// Archived says that the object cannot be read or copied until it is restored.
 	Archived bool
-	// Attributes is nil in a listing, which has none.
+	// Attributes is nil in a listing, unless Query.WithAttributes has filled it in.
 	Attributes *Attributes
 }
 
@@ -120,6 +108,8 @@ type Attributes struct {
 	StorageClass       string
 	Encryption         string
 	KMSKey             string
+	// Tags are as Bucket.Tags gives them, and only Begin uses them. Copy keeps those of its source.
+	Tags string
 }
 
 // Condition guards a write. The zero Condition always holds.
@@ -131,13 +121,6 @@ type Condition struct {
 // Replacing holds if the object has the ETag or, if that is empty, is absent.
 func Replacing(etag string) Condition { return Condition{Absent: etag == "", ETag: etag} }
 
-func (c Condition) ifNoneMatch() *string {
-	if c.Absent {
-		return aws.String("*")
-	}
-	return nil
-}
-
 // Source names the object to read or copy. VersionID and ETag are optional.
 type Source struct {
 	Key, VersionID, ETag string
@@ -148,7 +131,7 @@ type Source struct {
 // Written is the store's receipt for a write.
 type Written struct {
 	ETag string
-	// By is the store's time of the reply. It is no earlier than the object's LastModified, to the second.
+	// By is the Date of the store's reply. Servers that cache that header can give one up to a second before the object's LastModified.
 	By time.Time
 }
 

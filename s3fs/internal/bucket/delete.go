@@ -32,7 +32,8 @@ func (b *Bucket) Delete(ctx context.Context, objects ...Source) error {
 }
 
 // DeleteEach removes objects in batches. A folder's marker goes after the objects
-// that are listed before it. An object that is missing is no error.
+// that are listed before it. An object that is missing is no error. An ETag only
+// counts with Habits.DeleteCondition.
 //
 // refused has, by key, the objects that the store refused for good, and
 // ErrPrecondition for those that no longer have their ETag. err is for passing and
@@ -46,7 +47,7 @@ func (b *Bucket) DeleteEach(ctx context.Context, objects []Source) (refused map[
 		}
 		count = min(max(count, 1), MaxBatchSize)
 		left := objects[:count]
-		if count > 1 {
+		if habits, _ := b.assumed(); count > 1 && !habits.NoBatchDelete {
 			left, err = b.deleteBatch(ctx, left, refused)
 		}
 		if err == nil {
@@ -98,15 +99,22 @@ func (b *Bucket) deleteSingly(ctx context.Context, objects []Source, refused map
 }
 
 func (b *Bucket) deleteOne(ctx context.Context, object Source) error {
+	return b.adapt(ctx, object.ETag, func(habits Habits) error {
+		err := b.sendDelete(ctx, habits, object)
+		if errors.Is(err, ErrUnsupported) && object.ETag != "" {
+			return b.sendDelete(ctx, habits, Source{Key: object.Key})
+		}
+		return err
+	})
+}
+
+func (b *Bucket) sendDelete(ctx context.Context, habits Habits, object Source) error {
 	c := call{operation: "DeleteObject", key: object.Key, timeout: quick, effect: changesObject}
 	_, err := retry(ctx, b, c, func(ctx context.Context) (*s3.DeleteObjectOutput, error) {
-		return b.api.DeleteObject(ctx, &s3.DeleteObjectInput{Bucket: &b.name, Key: &object.Key, IfMatch: quoted(object.ETag)})
+		return b.api.DeleteObject(ctx, &s3.DeleteObjectInput{Bucket: &b.name, Key: &object.Key, IfMatch: habits.ifMatch(object.ETag)})
 	})
 	if nothingToDelete(errorCode(err)) {
 		return nil
-	}
-	if errors.Is(err, ErrUnsupported) && object.ETag != "" {
-		return b.deleteOne(ctx, Source{Key: object.Key})
 	}
 	return err
 }
@@ -120,7 +128,7 @@ func (b *Bucket) deleteBatch(ctx context.Context, objects []Source, refused map[
 		for i, object := range left {
 			batch.Objects[i] = types.ObjectIdentifier{Key: &object.Key, ETag: optional(object.ETag)}
 		}
-		out, err := b.api.DeleteObjects(ctx, &s3.DeleteObjectsInput{Bucket: &b.name, Delete: batch})
+		out, err := b.api.DeleteObjects(ctx, &s3.DeleteObjectsInput{Bucket: &b.name, Delete: batch}, contentMD5)
 		if err != nil {
 			return nil, err
 		}

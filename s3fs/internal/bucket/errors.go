@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"github.com/aws/smithy-go"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
 // Answers that say what exists. None of them is a refusal.
@@ -39,6 +41,9 @@ type refusal string
 
 func (r refusal) Error() string { return string(r) }
 func (refusal) Unwrap() error   { return ErrRefused }
+
+// Is makes ErrFull a drive.ErrFull, so that no write has to translate it.
+func (r refusal) Is(target error) bool { return r == ErrFull && target == drive.ErrFull }
 
 // Code returns the store's error code or else its HTTP status, fit to show to a
 // user. It is empty if the error holds no reply of the store.
@@ -150,7 +155,7 @@ func judgeCode(code string) (v verdict, known bool) {
 	case "NotImplemented":
 		v.named = ErrUnsupported
 	case "SlowDown", "SlowDownRead", "SlowDownWrite", "TooManyRequests", "ConditionalRequestConflict", "OperationAborted",
-		"RequestTimeout", "BadDigest", "IncompleteBody", "RequestTimeTooSkewed":
+		"RequestTimeout", "BadDigest", "XAmzContentChecksumMismatch", "IncompleteBody", "RequestTimeTooSkewed":
 		// Refused for now. The SDK signs the next try with the store's time.
 	case "InternalError", "ServiceUnavailable":
 		v.ambiguous = true
@@ -159,6 +164,15 @@ func judgeCode(code string) (v verdict, known bool) {
 	}
 	return v, true
 }
+
+// malformed reports a refusal of the request's form, which another dialect may avoid.
+func malformed(err error) bool {
+	_, named := errors.AsType[refusal](err)
+	return errors.Is(err, ErrUnsupported) || errors.Is(err, ErrRefused) && !named
+}
+
+// throttled reports a 429.
+func throttled(err error) bool { return statusOf(err) == http.StatusTooManyRequests }
 
 func describe(operation, key string, named, err error) error {
 	if named == nil {

@@ -2,11 +2,12 @@ package bucket
 
 import (
 	"bytes"
+	"cmp"
 	"context"
-	"encoding/base64"
-	"encoding/binary"
 	"errors"
-	"hash/crc32"
+	"fmt"
+	"net/url"
+	"strings"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
@@ -26,7 +27,7 @@ func (b *Bucket) Begin(ctx context.Context, key string, attributes Attributes) (
 	c := call{operation: "CreateMultipartUpload", key: key, timeout: quick, effect: addsToUpload}
 	out, err := retry(ctx, b, c, func(ctx context.Context) (*s3.CreateMultipartUploadOutput, error) {
 		return b.api.CreateMultipartUpload(ctx, &s3.CreateMultipartUploadInput{
-			Bucket: &b.name, Key: &key, Metadata: attributes.Metadata,
+			Bucket: &b.name, Key: &key, Metadata: attributes.Metadata, Tagging: optional(attributes.Tags),
 			StorageClass:         types.StorageClass(attributes.StorageClass),
 			ServerSideEncryption: types.ServerSideEncryption(attributes.Encryption),
 			SSEKMSKeyId:          optional(attributes.KMSKey),
@@ -43,19 +44,44 @@ func (b *Bucket) Begin(ctx context.Context, key string, attributes Attributes) (
 	return Multipart{Key: key, ID: aws.ToString(out.UploadId)}, nil
 }
 
+// Tags returns an object's tags, for a copy in parts to keep. There are none where the
+// store has no tags, or the credentials may not read them.
+func (b *Bucket) Tags(ctx context.Context, source Source) (string, error) {
+	tags, err := cmp.Or(source.In, b).tags(ctx, source)
+	if errors.Is(err, ErrRefused) {
+		return "", nil
+	}
+	return tags, err
+}
+
+func (b *Bucket) tags(ctx context.Context, source Source) (string, error) {
+	out, err := retry(ctx, b, call{operation: "GetObjectTagging", key: source.Key, timeout: quick}, func(ctx context.Context) (*s3.GetObjectTaggingOutput, error) {
+		return b.api.GetObjectTagging(ctx, &s3.GetObjectTaggingInput{Bucket: &b.name, Key: &source.Key, VersionId: optional(source.VersionID)})
+	})
+	if err != nil {
+		return "", err
+	}
+	tags := make(url.Values)
+	for _, tag := range out.TagSet {
+		tags.Set(aws.ToString(tag.Key), aws.ToString(tag.Value))
+	}
+	return strings.ReplaceAll(tags.Encode(), "+", "%20"), nil // not every store reads a plus as a space
+}
+
 func partNumber(index int) *int32 { return aws.Int32(int32(min(index, MaxParts)) + 1) }
 
 // PutPart uploads one part, and returns its ETag.
 func (b *Bucket) PutPart(ctx context.Context, upload Multipart, index int, body []byte) (string, error) {
-	c := call{operation: "UploadPart", key: upload.Key, timeout: sending(len(body)), effect: addsToUpload}
-	// Without TLS to guard a part, the SDK would hash it with SHA-256. A CRC finds damage at a fraction of the cost.
-	var crc *string
-	if b.withoutTLS {
-		crc = aws.String(base64.StdEncoding.EncodeToString(binary.BigEndian.AppendUint32(nil, crc32.ChecksumIEEE(body))))
-	}
+	habits, _ := b.Habits(ctx) // without them the part takes longer, or fails with a better error
+	return b.putPart(ctx, upload, index, body, habits.ofPart(body), maxTries)
+}
+
+func (b *Bucket) putPart(ctx context.Context, upload Multipart, index int, body []byte, sum digest, tries int) (string, error) {
+	c := call{operation: "UploadPart", key: upload.Key, timeout: sending(len(body)), effect: addsToUpload, tries: tries}
 	out, err := retry(ctx, b, c, func(ctx context.Context) (*s3.UploadPartOutput, error) {
 		return b.api.UploadPart(ctx, &s3.UploadPartInput{
-			Bucket: &b.name, Key: &upload.Key, UploadId: &upload.ID, PartNumber: partNumber(index), Body: bytes.NewReader(body), ChecksumCRC32: crc,
+			Bucket: &b.name, Key: &upload.Key, UploadId: &upload.ID, PartNumber: partNumber(index),
+			Body: bytes.NewReader(body), ContentLength: aws.Int64(int64(len(body))), ContentMD5: sum.md5, ChecksumCRC32: sum.crc32,
 		}, unsignedPayload)
 	})
 	if err != nil {
@@ -73,7 +99,7 @@ func (b *Bucket) CopyPart(ctx context.Context, upload Multipart, index int, sour
 			CopySource: b.copySource(source), CopySourceIfMatch: quoted(source.ETag), CopySourceRange: rangeHeader(span),
 		})
 		if err == nil && out.CopyPartResult == nil {
-			err = errors.New("the reply holds no result")
+			err = errNoResult
 		}
 		return out, err
 	})
@@ -85,7 +111,35 @@ func (b *Bucket) CopyPart(ctx context.Context, upload Multipart, index int, sour
 
 // Complete makes the parts an object. Its condition works as Put's does. After
 // a lost reply, it may report ErrNoUpload for an upload that it has completed.
-func (b *Bucket) Complete(ctx context.Context, upload Multipart, etags []string, condition Condition) (Written, error) {
+func (b *Bucket) Complete(ctx context.Context, upload Multipart, etags []string, condition Condition) (written Written, err error) {
+	if habits, _ := b.Habits(ctx); condition != (Condition{}) && !habits.CompleteCondition { // also if the habits are unknown
+		if err := b.meets(ctx, upload.Key, condition); err != nil {
+			return Written{}, err
+		}
+	}
+	err = b.adapt(ctx, condition.ETag, func(habits Habits) (err error) {
+		written, err = b.complete(ctx, habits, upload, etags, condition)
+		if errors.Is(err, ErrUnsupported) && condition != (Condition{}) && !habits.CompleteCondition {
+			written, err = b.complete(ctx, habits, upload, etags, Condition{})
+		}
+		return err
+	})
+	return written, err
+}
+
+// meets tests a condition ahead of a call that would ignore it. That leaves a short gap for another writer.
+func (b *Bucket) meets(ctx context.Context, key string, condition Condition) error {
+	current, err := b.Head(ctx, Source{Key: key})
+	if err != nil && !errors.Is(err, ErrNotFound) {
+		return err
+	}
+	if Replacing(current.ETag) != condition {
+		return fmt.Errorf("%s %q: %w", opComplete, key, ErrPrecondition)
+	}
+	return nil
+}
+
+func (b *Bucket) complete(ctx context.Context, habits Habits, upload Multipart, etags []string, condition Condition) (Written, error) {
 	parts := make([]types.CompletedPart, len(etags))
 	for i, etag := range etags {
 		parts[i] = types.CompletedPart{PartNumber: partNumber(i), ETag: quoted(etag)}
@@ -94,7 +148,7 @@ func (b *Bucket) Complete(ctx context.Context, upload Multipart, etags []string,
 	out, err := retry(ctx, b, c, func(ctx context.Context) (*s3.CompleteMultipartUploadOutput, error) {
 		return b.api.CompleteMultipartUpload(ctx, &s3.CompleteMultipartUploadInput{
 			Bucket: &b.name, Key: &upload.Key, UploadId: &upload.ID, MultipartUpload: &types.CompletedMultipartUpload{Parts: parts},
-			IfMatch: quoted(condition.ETag), IfNoneMatch: condition.ifNoneMatch(),
+			IfMatch: habits.ifMatch(condition.ETag), IfNoneMatch: condition.ifNoneMatch(),
 		})
 	})
 	if err != nil {

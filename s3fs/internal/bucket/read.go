@@ -110,22 +110,34 @@ func (w *watchedBody) Close() error {
 
 // Read returns a small object whole, or ErrNotModified if it still has the known ETag.
 func (b *Bucket) Read(ctx context.Context, key, knownETag string) (data []byte, etag string, err error) {
-	_, err = retry(ctx, b, call{operation: "GetObject", key: key, timeout: quick}, func(ctx context.Context) (*s3.GetObjectOutput, error) {
+	data, object, err := b.Fetch(ctx, key, knownETag)
+	return data, object.ETag, err
+}
+
+// Fetch is Read that also describes the object, without its Attributes.
+func (b *Bucket) Fetch(ctx context.Context, key, knownETag string) ([]byte, Object, error) {
+	data, out, err := b.read(ctx, key, knownETag)
+	if err != nil {
+		return nil, Object{}, err
+	}
+	return data, Object{
+		Key: key, VersionID: aws.ToString(out.VersionId), ETag: unquoted(out.ETag), Size: int64(len(data)), Modified: aws.ToTime(out.LastModified),
+	}, nil
+}
+
+func (b *Bucket) read(ctx context.Context, key, knownETag string) (data []byte, out *s3.GetObjectOutput, err error) {
+	out, err = retry(ctx, b, call{operation: "GetObject", key: key, timeout: quick}, func(ctx context.Context) (*s3.GetObjectOutput, error) {
 		out, err := b.api.GetObject(ctx, &s3.GetObjectInput{Bucket: &b.name, Key: &key, IfNoneMatch: quoted(knownETag)})
 		if err != nil {
 			return nil, err
 		}
 		defer func() { _ = out.Body.Close() }()
-		etag = unquoted(out.ETag)
 		content := bytes.NewBuffer(make([]byte, 0, max(aws.ToInt64(out.ContentLength), 0)+bytes.MinRead))
 		_, err = content.ReadFrom(out.Body)
 		data = content.Bytes()
 		return out, err
 	})
-	if err != nil {
-		return nil, "", err
-	}
-	return data, etag, nil
+	return data, out, err
 }
 
 // Presign returns a URL that serves an object as a download, and makes no request.

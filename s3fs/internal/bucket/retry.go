@@ -1,10 +1,10 @@
 package bucket
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"net/http"
 	"sync/atomic"
 	"time"
@@ -21,6 +21,10 @@ const (
 	maxTimeouts = 2
 	firstPause  = 20 * time.Millisecond
 	longPause   = time.Second
+
+	// A write that gets a 429 is tried so often, and more often where that is the store's habit.
+	maxThrottled      = 12
+	maxThrottledPaced = 60
 
 	// quick bounds a try that moves little data, so that a dead store shows in seconds.
 	quick = 4 * time.Second
@@ -60,13 +64,6 @@ func WithGuard(ctx context.Context, check func() error) context.Context {
 	return context.WithValue(ctx, guardKey{}, check)
 }
 
-func checkGuard(ctx context.Context) error {
-	if check, _ := ctx.Value(guardKey{}).(func() error); check != nil {
-		return check()
-	}
-	return nil
-}
-
 // effect is what a call does to the store.
 type effect int
 
@@ -82,21 +79,25 @@ type call struct {
 	key       string
 	timeout   time.Duration
 	effect    effect
+	tries     int // 0 is maxTries
 	// keep, if set, takes over the context of the successful try, whose reply is still streaming.
 	keep func(cancel context.CancelFunc)
 }
 
 // retry makes a call whose result is an output of the SDK.
 func retry[Output any](ctx context.Context, b *Bucket, c call, try func(context.Context) (*Output, error)) (*Output, error) {
-	pause, timeouts := firstPause, 0
-	for tries := 1; ; tries++ {
-		if ctx.Err() != nil {
-			return nil, describe(c.operation, c.key, nil, context.Cause(ctx))
+	habits, _ := b.assumed()
+	tries, timeouts, throttles := cmp.Or(c.tries, maxTries), maxTimeouts, maxThrottled
+	if habits.OneWritePerSecond {
+		throttles = maxThrottledPaced
+	}
+	paced, pacedKey := c.effect == changesObject, b.name+"/"+c.key
+	for pause := firstPause; ; {
+		if paced {
+			b.pacer.take(ctx, pacedKey, habits.OneWritePerSecond)
 		}
-		if c.effect != changesNothing {
-			if err := checkGuard(ctx); err != nil {
-				return nil, describe(c.operation, c.key, nil, err)
-			}
+		if err := c.mayBeSent(ctx); err != nil {
+			return nil, describe(c.operation, c.key, nil, err)
 		}
 		b.options.OnCall(c.operation)
 		drive.CountCall(ctx)
@@ -105,6 +106,9 @@ func retry[Output any](ctx context.Context, b *Bucket, c call, try func(context.
 		if date, ok := dateOf(replyHeader(result, err)); ok {
 			replied(date)
 		}
+		if paced {
+			b.pacer.done(pacedKey, habits.OneWritePerSecond, throttled(err))
+		}
 		if err == nil {
 			return result, nil
 		}
@@ -112,15 +116,37 @@ func retry[Output any](ctx context.Context, b *Bucket, c call, try func(context.
 		if c.effect == changesObject && v.ambiguous {
 			Doubt(ctx)
 		}
-		if errors.Is(err, errSilent) {
-			timeouts++
+		if v.passing() && paced && throttled(err) && throttles > 1 { // the pacer pauses
+			throttles--
+			continue
 		}
-		if !v.passing() || tries == maxTries || timeouts == maxTimeouts {
+		if errors.Is(err, errSilent) {
+			timeouts--
+		}
+		if tries--; !v.passing() || tries == 0 || timeouts == 0 || paced && throttled(err) {
 			return nil, describe(c.operation, c.key, v.named, err)
 		}
-		sleep.For(ctx, pause/2+rand.N(pause/2))
+		sleep.For(ctx, sleep.Jitter(pause))
 		pause = min(3*pause, longPause)
 	}
+}
+
+func (c call) mayBeSent(ctx context.Context) error {
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	if check, _ := ctx.Value(guardKey{}).(func() error); check != nil && c.effect != changesNothing {
+		return check()
+	}
+	return nil
+}
+
+// storeTime returns a reply's Date, or the local time if the store sends none.
+func storeTime(header http.Header) time.Time {
+	if date, ok := dateOf(header); ok {
+		return date
+	}
+	return time.Now()
 }
 
 func dateOf(header http.Header) (time.Time, bool) {

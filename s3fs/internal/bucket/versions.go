@@ -7,7 +7,6 @@ import (
 	"iter"
 	"net/http"
 	"slices"
-	"strings"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
@@ -16,23 +15,38 @@ import (
 
 // Versioned reports whether the bucket keeps versions, or once did.
 func (b *Bucket) Versioned(ctx context.Context) (bool, error) {
+	status, err := b.versioning(ctx)
+	return status != "", err
+}
+
+// KeepsVersions reports whether the bucket keeps what is replaced or deleted now.
+func (b *Bucket) KeepsVersions(ctx context.Context) (bool, error) {
+	status, err := b.versioning(ctx)
+	return status == types.BucketVersioningStatusEnabled, err
+}
+
+func (b *Bucket) versioning(ctx context.Context) (types.BucketVersioningStatus, error) {
 	out, err := retry(ctx, b, call{operation: "GetBucketVersioning", timeout: quick}, func(ctx context.Context) (*s3.GetBucketVersioningOutput, error) {
 		return b.api.GetBucketVersioning(ctx, &s3.GetBucketVersioningInput{Bucket: &b.name})
 	})
-	return err == nil && out.Status != "", err
+	if err != nil {
+		return "", err
+	}
+	return out.Status, nil
 }
 
 // Versions lists versions and delete markers: those of one key together, newest first.
 func (b *Bucket) Versions(ctx context.Context, prefix string) iter.Seq2[Listed, error] {
 	in := s3.ListObjectVersionsInput{Bucket: &b.name, Prefix: &prefix, EncodingType: types.EncodingTypeUrl}
-	return paged(func() (items []Listed, _ types.EncodingType, more bool, err error) {
+	return paged(func() (page, error) {
 		out, err := retry(ctx, b, call{operation: "ListObjectVersions", key: prefix, timeout: slow / 2},
 			func(ctx context.Context) (*s3.ListObjectVersionsOutput, error) {
 				return b.api.ListObjectVersions(ctx, &in)
 			})
 		if err != nil {
-			return nil, "", false, err
+			return page{}, err
 		}
+		var items []Listed
 		for _, v := range out.Versions {
 			items = append(items, Listed{Current: aws.ToBool(v.IsLatest), Object: Object{
 				Key: aws.ToString(v.Key), VersionID: aws.ToString(v.VersionId), ETag: unquoted(v.ETag),
@@ -44,16 +58,17 @@ func (b *Bucket) Versions(ctx context.Context, prefix string) iter.Seq2[Listed, 
 				Key: aws.ToString(m.Key), VersionID: aws.ToString(m.VersionId), Modified: aws.ToTime(m.LastModified),
 			}})
 		}
-		// Keys are decoded here, because their order must continue across pages.
-		for i := range items {
-			if items[i].Key, err = decodeKey(items[i].Key, out.EncodingType); err != nil {
-				return nil, "", false, err
-			}
-		}
-		slices.SortStableFunc(items, newestFirst)
 		marker, err := decodeKey(aws.ToString(out.NextKeyMarker), out.EncodingType)
+		if err != nil {
+			return page{}, err
+		}
 		in.KeyMarker, in.VersionIdMarker = optional(marker), out.NextVersionIdMarker
-		return items, "", aws.ToBool(out.IsTruncated) && marker != "", err
+		if marker != "" {
+			marker += "?" + aws.ToString(in.VersionIdMarker)
+		}
+		p, err := newPage(items, out.EncodingType, out.IsTruncated, marker)
+		slices.SortStableFunc(p.items, newestFirst)
+		return p, err
 	})
 }
 
@@ -70,7 +85,7 @@ func newestFirst(a, b Listed) int {
 }
 
 // Shadows reports whether a key hides from listings all keys that go on from it with a
-// slash. On MinIO any object does, even one that is deleted but still has versions.
+// slash. With Habits.HidesNested any object does, even one that is deleted but still has versions.
 func (b *Bucket) Shadows(ctx context.Context, key string) (bool, error) {
 	var header http.Header
 	_, err := retry(ctx, b, call{operation: opHead, key: key, timeout: quick}, func(ctx context.Context) (*s3.HeadObjectOutput, error) {
@@ -81,5 +96,12 @@ func (b *Bucket) Shadows(ctx context.Context, key string) (bool, error) {
 	if err != nil && !errors.Is(err, ErrNotFound) {
 		return false, err
 	}
-	return strings.HasPrefix(header.Get("Server"), "MinIO") && (err == nil || header.Get("X-Amz-Delete-Marker") == "true"), nil
+	if err != nil && header.Get("X-Amz-Delete-Marker") != "true" {
+		return false, nil
+	}
+	habits, err := b.Habits(ctx)
+	if errors.Is(err, ErrRefused) { // a store that cannot be probed must not pass for one that lists everything
+		return true, nil
+	}
+	return habits.HidesNested, err
 }

@@ -4,16 +4,13 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"encoding/base64"
-	"encoding/hex"
 	"errors"
+	"fmt"
 	"io"
 	"net/http"
 	"net/url"
-	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
-	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 
@@ -23,7 +20,7 @@ import (
 // Content is an object that fits in memory.
 type Content struct {
 	Body []byte
-	MD5  string // hex; if set, the store verifies it
+	MD5  string // hex; computed if it is empty
 	// Release, if set, holds the last byte back until it is closed. Until then the
 	// store has the request but cannot store the object, and cancelling undoes it.
 	Release <-chan struct{}
@@ -51,20 +48,32 @@ func (g gate) Read([]byte) (int, error) {
 }
 
 // Put writes an object. A condition that fails is ErrPrecondition, also if the object is missing.
-func (b *Bucket) Put(ctx context.Context, key string, content Content, condition Condition) (Written, error) {
-	digest, _ := hex.DecodeString(content.MD5)
-	c := call{operation: "PutObject", key: key, timeout: sending(len(content.Body)), effect: changesObject}
-	var options []func(*s3.Options)
-	if content.MD5 != "" { // which is signed, and guards the body
-		options = append(options, unsignedPayload)
+func (b *Bucket) Put(ctx context.Context, key string, content Content, condition Condition) (written Written, err error) {
+	if habits, known := b.assumed(); known && !habits.PutCondition && condition != (Condition{}) {
+		return Written{}, fmt.Errorf("PutObject %q: %w", key, ErrUnconditional)
 	}
+	err = b.adapt(ctx, condition.ETag, func(habits Habits) (err error) {
+		written, err = b.put(ctx, habits, key, content, condition)
+		if err == nil && condition.ETag != "" && !habits.BareETags {
+			b.knowledge.quotesFit.Store(true)
+		}
+		return err
+	})
+	return written, err
+}
+
+func (b *Bucket) put(ctx context.Context, habits Habits, key string, content Content, condition Condition) (Written, error) {
+	c := call{operation: "PutObject", key: key, timeout: sending(len(content.Body)), effect: changesObject}
+	sum := habits.ofObject(content)
 	out, err := retry(ctx, b, c, func(ctx context.Context) (*s3.PutObjectOutput, error) {
 		return b.api.PutObject(ctx, &s3.PutObjectInput{
 			Bucket: &b.name, Key: &key, Body: content.reader(ctx), ContentLength: aws.Int64(int64(len(content.Body))),
-			IfMatch: quoted(condition.ETag), IfNoneMatch: condition.ifNoneMatch(),
-			ContentMD5:  optional(base64.StdEncoding.EncodeToString(digest)),
-			ContentType: optional(content.ContentType), Metadata: content.Metadata,
-		}, options...)
+			IfMatch: habits.ifMatch(condition.ETag), IfNoneMatch: condition.ifNoneMatch(), ContentMD5: sum.md5, ChecksumCRC32: sum.crc32,
+			Metadata: content.Metadata, ContentType: optional(content.ContentType), ContentEncoding: optional(content.ContentEncoding),
+			ContentDisposition: optional(content.ContentDisposition), ContentLanguage: optional(content.ContentLanguage),
+			CacheControl: optional(content.CacheControl), StorageClass: types.StorageClass(content.StorageClass),
+			ServerSideEncryption: types.ServerSideEncryption(content.Encryption), SSEKMSKeyId: optional(content.KMSKey),
+		}, unsignedPayload)
 	})
 	if err != nil {
 		return Written{}, missingIsChanged(err)
@@ -72,7 +81,7 @@ func (b *Bucket) Put(ctx context.Context, key string, content Content, condition
 	return receipt(out.ETag, replyHeader(out, nil)), nil
 }
 
-var unsignedPayload = s3.WithAPIOptions(v4.SwapComputePayloadSHA256ForUnsignedPayloadMiddleware)
+var errNoResult = errors.New("the reply holds no result")
 
 func missingIsChanged(err error) error {
 	if errors.Is(err, ErrNotFound) {
@@ -82,32 +91,41 @@ func missingIsChanged(err error) error {
 }
 
 func receipt(etag *string, header http.Header) Written {
-	date, ok := dateOf(header)
-	if !ok {
-		date = time.Now()
-	}
-	return Written{ETag: unquoted(etag), By: date}
+	return Written{ETag: unquoted(etag), By: storeTime(header)}
 }
 
-// Copy copies an object of at most MaxCopySize inside the store, with new attributes.
-func (b *Bucket) Copy(ctx context.Context, source Source, size int64, key string, attributes Attributes, condition Condition) (Written, error) {
+// Copy copies an object of at most MaxCopySize inside the store, with its tags and with
+// new attributes. The condition on the destination only counts with Habits.CopyCondition.
+func (b *Bucket) Copy(ctx context.Context, source Source, size int64, key string, attributes Attributes, condition Condition) (written Written, err error) {
+	err = b.adapt(ctx, condition.ETag, func(habits Habits) (err error) {
+		written, err = b.copy(ctx, habits, source, size, key, attributes, condition)
+		if errors.Is(err, ErrUnsupported) && condition != (Condition{}) && !habits.CopyCondition {
+			written, err = b.copy(ctx, habits, source, size, key, attributes, Condition{})
+		}
+		return err
+	})
+	return written, err
+}
+
+func (b *Bucket) copy(ctx context.Context, habits Habits, source Source, size int64, key string, attributes Attributes, condition Condition) (Written, error) {
 	c := call{operation: "CopyObject", key: key, timeout: copying(size), effect: changesObject}
 	out, err := retry(ctx, b, c, func(ctx context.Context) (*s3.CopyObjectOutput, error) {
-		return b.api.CopyObject(ctx, &s3.CopyObjectInput{
+		out, err := b.api.CopyObject(ctx, &s3.CopyObjectInput{
 			Bucket: &b.name, Key: &key, CopySource: b.copySource(source), CopySourceIfMatch: quoted(source.ETag),
-			IfMatch: quoted(condition.ETag), IfNoneMatch: condition.ifNoneMatch(),
+			IfMatch: habits.ifMatch(condition.ETag), IfNoneMatch: condition.ifNoneMatch(),
 			MetadataDirective: types.MetadataDirectiveReplace, Metadata: attributes.Metadata,
 			ContentType: optional(attributes.ContentType), ContentEncoding: optional(attributes.ContentEncoding),
 			ContentDisposition: optional(attributes.ContentDisposition), ContentLanguage: optional(attributes.ContentLanguage),
 			CacheControl: optional(attributes.CacheControl), StorageClass: types.StorageClass(attributes.StorageClass),
 			ServerSideEncryption: types.ServerSideEncryption(attributes.Encryption), SSEKMSKeyId: optional(attributes.KMSKey),
 		})
+		if err == nil && out.CopyObjectResult == nil {
+			err = errNoResult
+		}
+		return out, err
 	})
 	if err != nil {
 		return Written{}, err
-	}
-	if out.CopyObjectResult == nil {
-		return Written{}, describe(c.operation, key, nil, errors.New("the reply holds no result"))
 	}
 	return receipt(out.CopyObjectResult.ETag, replyHeader(out, nil)), nil
 }
