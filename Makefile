@@ -3,20 +3,19 @@ export MINIO_UPDATE := off
 
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
 PLATFORMS := linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
-BUILD := CGO_ENABLED=0 go build -trimpath
+# nodynamic keeps the HEIC decoder from linking against a system library.
+BUILD := CGO_ENABLED=0 go build -trimpath -tags nodynamic
 INSTALL := go run ./internal/testkit/devstore/install
-ARTIFACTS_DIR ?= dist/$(@:build-%=%)
 
-.PHONY: test tools lint fuzz bench dist functions build-GatewayFunction build-StreamFunction build-MaintenanceFunction
+.PHONY: test tools lint fuzz bench dist
 
 # Everything, with no test skipped: on MinIO with the race detector, then on the embedded store.
 test: tools
 	BUCKETDAV_TEST_STRICT=1 BUCKETDAV_TEST_STORE=minio go test -race -count=1 -p 1 -timeout 45m ./...
 	BUCKETDAV_TEST_STRICT=1 go test -count=1 -p 1 -timeout 30m ./...
 
-tools:
+tools: clients
 	$(INSTALL) minio rclone
-	e2e/install-clients.sh
 
 lint:
 	go build ./...
@@ -44,10 +43,4 @@ dist:
 			-o dist/bucketdav-$$os-$$arch$$(GOOS=$$os go env GOEXE) ./cmd/bucketdav || exit; \
 	done
 
-# `sam build` calls build-<LogicalId>, with ARTIFACTS_DIR set.
-functions: build-GatewayFunction build-StreamFunction build-MaintenanceFunction
-
-build-GatewayFunction build-StreamFunction: FUNCTION := gateway
-build-MaintenanceFunction: FUNCTION := maintenance
-build-GatewayFunction build-StreamFunction build-MaintenanceFunction:
-	GOOS=linux GOARCH=arm64 $(BUILD) -tags lambda.norpc -ldflags '-s -w' -o "$(ARTIFACTS_DIR)/bootstrap" ./functions/$(FUNCTION)
+-include infra/aws.mk e2e/clients.mk

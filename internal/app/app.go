@@ -41,12 +41,11 @@ func Open(ctx context.Context, s Settings, config s3fs.Config) (_ *App, err erro
 	if s.Prefix, err = account.CleanHome(s.Prefix); err != nil {
 		return nil, err
 	}
-	if s.PasswordFile != "" {
-		content, err := os.ReadFile(s.PasswordFile)
-		if err != nil {
-			return nil, fmt.Errorf("read the password: %w", err)
-		}
-		s.Password = strings.TrimRight(string(content), "\r\n")
+	if s.Password, err = secret(s.Password, s.PasswordFile); err != nil {
+		return nil, fmt.Errorf("read the password: %w", err)
+	}
+	if s.OIDC.ClientSecret, err = secret(s.OIDC.ClientSecret, s.OIDCSecretFile); err != nil {
+		return nil, fmt.Errorf("read the OpenID client secret: %w", err)
 	}
 	if config.Logger == nil {
 		if config.Logger, err = s.Logger(os.Stderr); err != nil {
@@ -65,6 +64,15 @@ func Open(ctx context.Context, s Settings, config s3fs.Config) (_ *App, err erro
 	return &App{Settings: s, Store: store, Accounts: account.New(store.Records(), nil), Log: config.Logger}, nil
 }
 
+// secret returns the content of a file if one is named, and otherwise the value.
+func secret(value, file string) (string, error) {
+	if file == "" {
+		return value, nil
+	}
+	content, err := os.ReadFile(file)
+	return strings.TrimRight(string(content), "\r\n"), err
+}
+
 // Gateway returns the handler for a front door with some limits, which the settings may lower.
 func (a *App) Gateway(limits gateway.Limits, onRequest func(string, int, time.Duration)) (http.Handler, error) {
 	if own := int64(a.MaxRequestBody); own > 0 && (limits.RequestBody == 0 || own < limits.RequestBody) {
@@ -73,6 +81,7 @@ func (a *App) Gateway(limits gateway.Limits, onRequest func(string, int, time.Du
 	return gateway.New(gateway.Config{
 		Storage: a.Store, User: a.User, Password: a.Password, Home: a.Prefix,
 		PublicURL: a.PublicURL, TrustProxy: a.TrustProxy, Limits: limits, Logger: a.Log, OnRequest: onRequest,
+		CORSOrigins: a.CORSOrigins, NoLinks: a.NoLinks, OIDC: a.OIDC,
 	})
 }
 
@@ -92,7 +101,7 @@ func (a *App) ScanAll(ctx context.Context) error {
 		report, scanErr := a.Store.Drive(home, 0).Scan(ctx, drive.Root, drive.ScanOptions{})
 		a.Log.InfoContext(ctx, "scan", "home", home, "complete", scanErr == nil, "files", report.Files, "added", report.Added,
 			"changed", report.Changed, "removed", report.Removed, "unusable", report.Unusable, "collected", report.Collected)
-		if err = errors.Join(err, scanErr); ctx.Err() != nil {
+		if err = errors.Join(err, scanErr, gateway.Sweep(ctx, a.Store, home)); ctx.Err() != nil {
 			break
 		}
 	}

@@ -14,6 +14,8 @@ import (
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/pflag"
+
+	"github.com/bucketdav/bucketdav/gateway"
 )
 
 // Settings are what flags and BUCKETDAV_* variables set.
@@ -32,6 +34,12 @@ type Settings struct {
 	MaxRequestBody Bytes
 	UploadMemory   Bytes
 	CheckInterval  time.Duration
+	CORSOrigins    []string
+	NoLinks        bool
+	// OIDC.ClientSecret has no flag either.
+	OIDC           gateway.OIDC
+	OIDCSecretFile string
+	OIDCAllow      []string
 }
 
 // StoreFlags adds the flags of every command that opens a bucket.
@@ -59,6 +67,14 @@ func (s *Settings) GatewayFlags(flags *pflag.FlagSet) {
 	flags.Var(&s.MaxRequestBody, "max-request-body", "the largest request body, such as 4MiB, which clients are told to keep under (0: no limit)")
 	flags.Var(&s.UploadMemory, "upload-memory", "the memory that all uploads together may hold")
 	flags.DurationVar(&s.CheckInterval, "check-interval", time.Minute, "the least time between two comparisons of an opened folder with the bucket")
+	flags.StringSliceVar(&s.CORSOrigins, "cors-origin", nil, "the `origins` of web apps, such as https://app.example.org, that may call the gateway")
+	flags.BoolVar(&s.NoLinks, "no-links", false, "turn public links off")
+
+	s.OIDC.ClientSecret = os.Getenv("BUCKETDAV_OIDC_CLIENT_SECRET")
+	flags.StringVar(&s.OIDC.Issuer, "oidc-issuer", "", "the `URL` of an outside OpenID provider at which people sign in")
+	flags.StringVar(&s.OIDC.ClientID, "oidc-client-id", "", "the gateway's client `id` at that provider, whose secret is BUCKETDAV_OIDC_CLIENT_SECRET")
+	flags.StringVar(&s.OIDCSecretFile, "oidc-client-secret-file", "", "a `file` that holds that secret")
+	flags.StringSliceVar(&s.OIDCAllow, "oidc-allow", nil, "`who` gets an account at their first sign-in there: addresses, @domains, group:NAME, or * for everybody")
 }
 
 // LogFlags adds the flags that Logger goes by.

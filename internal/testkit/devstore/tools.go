@@ -2,6 +2,7 @@ package devstore
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"os"
 	"os/exec"
@@ -15,13 +16,18 @@ import (
 )
 
 // Tool is a Go program of somebody else's, at the version that the project is tested with.
-type Tool struct{ Package, Version string }
+type Tool struct {
+	Package, Version string
+	// Module is set if its go.mod replaces other modules, so that `go install` refuses it.
+	Module string
+}
 
 // The pinned tools. MinIO is under the AGPL, so it only ever runs as a process of its own.
 var (
-	MinIO  = Tool{"github.com/minio/minio", "v0.0.0-20260212201848-7aac2a2c5b7c"}
-	Rclone = Tool{"github.com/rclone/rclone", "v1.76.0"}
-	Linter = Tool{"github.com/golangci/golangci-lint/v2/cmd/golangci-lint", "v2.15.0"}
+	MinIO     = Tool{Package: "github.com/minio/minio", Version: "v0.0.0-20260212201848-7aac2a2c5b7c"}
+	Rclone    = Tool{Package: "github.com/rclone/rclone", Version: "v1.76.0"}
+	Linter    = Tool{Package: "github.com/golangci/golangci-lint/v2/cmd/golangci-lint", Version: "v2.15.0"}
+	SeaweedFS = Tool{Package: "github.com/seaweedfs/seaweedfs/weed", Version: "v0.0.0-20261109003541-7506e5f91cd6", Module: "github.com/seaweedfs/seaweedfs"}
 )
 
 // cached returns the path of a program in a folder of the user's cache.
@@ -58,8 +64,27 @@ func Install(ctx context.Context, t Tool) (string, error) {
 	}
 	fmt.Fprintf(os.Stderr, "Building %s %s, once; this can take minutes.\n", path.Base(t.Package), t.Version)
 	cmd := exec.CommandContext(ctx, "go", "install", t.Package+"@"+t.Version)
+	if t.Module != "" {
+		cmd = exec.CommandContext(ctx, "go", "install", t.Package)
+		if cmd.Dir, err = download(ctx, t.Module+"@"+t.Version); err != nil {
+			return "", err
+		}
+	}
 	cmd.Env = append(os.Environ(), "CGO_ENABLED=0", "GOBIN="+filepath.Dir(program))
 	return program, runLocked(ctx, cmd, program)
+}
+
+// download returns the folder that holds a module's source.
+func download(ctx context.Context, module string) (string, error) {
+	cmd := exec.CommandContext(ctx, "go", "mod", "download", "-json", module)
+	cmd.Dir = os.TempDir() // outside the project, whose go.sum would change
+	output, err := cmd.Output()
+	if err != nil {
+		return "", fmt.Errorf("%s: %w\n%s", cmd, err, output)
+	}
+	var downloaded struct{ Dir string }
+	err = json.Unmarshal(output, &downloaded)
+	return downloaded.Dir, err
 }
 
 // Root returns the top of the source tree that this program was built from.
@@ -83,7 +108,7 @@ func Build(ctx context.Context, folder string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	cmd := exec.CommandContext(ctx, "go", "build", "-o", program, "./"+folder)
+	cmd := exec.CommandContext(ctx, "go", "build", "-tags", "nodynamic", "-o", program, "./"+folder)
 	cmd.Dir = tree
 	return program, runLocked(ctx, cmd, program)
 }
