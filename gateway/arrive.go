@@ -14,13 +14,14 @@ import (
 )
 
 // arrive undoes what proxies, front doors and the tunnel have done to a request, and refuses what no route should see.
+// It answers a CORS preflight itself.
 func (g *gateway) arrive(c *call.Call) error {
 	if !c.Pinned {
 		c.Base = forwardedBase(c.R)
 	}
 	c.R.URL.Path, c.R.URL.RawPath = g.underBase(c.R.URL.Path, c.Base.Path), ""
-	if err := g.forgeries.Check(c.R); err != nil {
-		return fmt.Errorf("%w: a page on another site cannot make this request", drive.ErrForbidden)
+	if err := g.checkOrigin(c); err != nil || answerPreflight(c) {
+		return err
 	}
 	if c.R.URL.Path == tunnel.Route {
 		if err := leaveTunnel(c); err != nil {
@@ -55,12 +56,16 @@ func leaveTunnel(c *call.Call) error {
 // underBase removes the public prefix from a path, unless a proxy has done so.
 func (g *gateway) underBase(path, prefix string) string {
 	path = call.CollapseSlashes(path)
-	if rest, found := call.Under(path, prefix); found {
-		if r, _ := g.findRoute("/" + rest); r != &unknownRoute {
-			return "/" + rest
-		}
+	rest, found := call.Under(path, prefix)
+	if !found {
+		return path
 	}
-	return path
+	// A prefix such as /dav may also be the start of a route.
+	whole, _ := g.findRoute(path)
+	if stripped, _ := g.findRoute("/" + rest); rest != "" && stripped.path == bareRoute && whole.path != bareRoute {
+		return path
+	}
+	return "/" + rest
 }
 
 // forwardedBase believes the client's headers, which shape only the URLs in its own reply.

@@ -77,7 +77,6 @@ func TestAListingIsAsDesktopsNeedIt(t *testing.T) {
 	for _, root := range []string{"/dav", "/remote.php/webdav"} {
 		c.Send("PROPFIND", root+"//d", "", "Depth", "1").Want(207, "<d:href>"+root+"/d/f<")
 	}
-	c.Do("PROPFIND", "d", "", "Depth", "infinity").Want(403, "propfind-finite-depth")
 }
 
 func TestAnyNameRoundTrips(t *testing.T) {
@@ -146,7 +145,7 @@ func TestRefusalsNameTheirCauseAndChangeNothing(t *testing.T) {
 		{"LOCK", "missing/f", testdav.LockBody, nil, 409, "parent"},
 		{"UNLOCK", "d/f", "", []string{"Lock-Token", "<urn:none>"}, 409, "no such lock"},
 		{"GET", "d/f", "", []string{"Range", "bytes=8-"}, 416, ""},
-		{"REPORT", "d", "", nil, 405, "REPORT"},
+		{"BIND", "d", "", nil, 405, "BIND"},
 	} {
 		c.Do(r.method, r.path, r.body, r.headers...).Want(r.status, r.cause)
 	}
@@ -255,7 +254,7 @@ func TestDiscovery(t *testing.T) {
 	c := fresh(t)
 	anonymous := c.As("", "")
 	anonymous.Send("GET", "/status.php", "").Want(200, `"installed":true`, `"version":"10.`, `"transfer_checksum"`)
-	for _, request := range []string{"GET /", "PROPFIND /remote.php/webdav/", "PROPFIND /remote.php/dav/", "GET /ocs/v1.php/cloud/user"} {
+	for _, request := range []string{"PROPFIND /", "PROPFIND /remote.php/webdav/", "PROPFIND /remote.php/dav/", "GET /ocs/v1.php/cloud/user"} {
 		method, route, _ := strings.Cut(request, " ")
 		anonymous.Send(method, route, "").Want(401).WantHeader("WWW-Authenticate", `Basic realm="bucketdav", charset="UTF-8"`)
 	}

@@ -91,21 +91,14 @@ func (g *gateway) intercepted(c *call.Call) handler {
 
 func (g *gateway) serveOrBrowse(c *call.Call) error {
 	err := dav.Serve(c)
-	if errors.Is(err, drive.ErrIsFolder) && c.Reads() && c.Visitor == "" {
-		return g.showFolder(c)
+	switch {
+	case !errors.Is(err, drive.ErrIsFolder) || !c.Gets() || c.Visitor != "":
+		return err
+	case c.R.Method == http.MethodHead: // phones ask this before every upload, so the folder is not listed for it
+		c.W.Header().Set("Content-Type", "text/html; charset=utf-8")
+		return nil
 	}
-	return err
-}
-
-// serveParent serves /remote.php/dav.
-func (g *gateway) serveParent(c *call.Call) error {
-	if serve := g.intercepted(c); serve != nil {
-		return serve(c)
-	}
-	if c.R.Method == http.MethodOptions {
-		return dav.Serve(c)
-	}
-	return serveUnknown(c)
+	return g.showFolder(c)
 }
 
 // checkCut refuses a request whose path a front door has visibly cut or spoilt. No WebDAV request has a query.
@@ -118,18 +111,4 @@ func checkCut(c *call.Call) error {
 			"rename the file, or connect through `bucketdav bridge`", drive.ErrInvalid)
 	}
 	return nil
-}
-
-// serveHome shows the user's top folder or, for a name that a front door would spoil in a path, what the query names.
-func (g *gateway) serveHome(c *call.Call) (err error) {
-	if c.R.Method != http.MethodGet && c.R.Method != http.MethodHead && c.R.Method != http.MethodOptions {
-		return serveUnknown(c)
-	}
-	if c.Path, err = drive.ParsePath(c.R.URL.Query().Get("path")); err != nil {
-		return err
-	}
-	if serve := g.intercepted(c); serve != nil {
-		return serve(c)
-	}
-	return g.serveOrBrowse(c)
 }

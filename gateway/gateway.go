@@ -2,7 +2,8 @@
 // ownCloud and Nextcloud, and as a web page. It keeps nothing of its own, so any
 // number of gateways can serve one bucket, and a client may meet another with each request.
 //
-// A user's files are at /remote.php/dav/files/USER/, /remote.php/webdav/ and /dav/.
+// A user's files are at /remote.php/dav/files/USER/, /remote.php/webdav/ and /dav/, and also
+// directly under the base URL, but for the names that other routes have.
 package gateway
 
 import (
@@ -100,6 +101,9 @@ func newGateway(config Config) (*gateway, error) {
 	if err := config.OIDC.check(); err != nil {
 		return nil, err
 	}
+	if config.CORSOrigins, err = parseOrigins(config.CORSOrigins); err != nil {
+		return nil, err
+	}
 	limits := config.Limits
 	config.Logger = cmp.Or(config.Logger, slog.Default())
 	g := &gateway{
@@ -139,8 +143,9 @@ func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	c := &call.Call{Site: g.site, W: reply, R: r.Clone(ctx), Accounts: g.accounts, FileIDs: g.fileIDs, Client: g.clientAddress(r)}
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 
+	body := watchBody(c)
 	err := g.arrive(c)
-	if err == nil {
+	if err == nil && reply.Status == 0 {
 		err = g.route(c)
 	}
 	_, harmless := errors.AsType[*call.Aftermath](err)
@@ -153,4 +158,5 @@ func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if brokenOff && ctx.Value(http.ServerContextKey) != nil {
 		panic(http.ErrAbortHandler) // or a reply without a length would pass for whole
 	}
+	body.drain(c)
 }

@@ -19,7 +19,7 @@ func (g *gateway) log(c *call.Call, err error, storeCalls int64, took time.Durat
 	path := c.R.URL.Path
 	if r, _ := g.findRoute(path); r.secret {
 		path = r.path
-	} else if r == &unknownRoute {
+	} else if r.path == bareRoute {
 		path = g.withoutSecrets(path)
 	}
 	attributes := []slog.Attr{

@@ -22,6 +22,7 @@ func TestMain(m *testing.M) { os.Exit(teststore.Run(m)) }
 type served struct {
 	testdav.Client
 	wire     *teststore.Wire
+	storage  gateway.Storage
 	accounts *account.Directory
 	log      *lockedBuffer
 }
@@ -62,7 +63,7 @@ func serve(t *testing.T, bucket *teststore.Bucket, tweaks ...func(*gateway.Confi
 		server.Close()
 		must(t, store.Close())
 	})
-	s.Client, s.accounts = testdav.New(t, server.URL), account.New(store.Records(), nil)
+	s.Client, s.accounts, s.storage = testdav.New(t, server.URL), account.New(store.Records(), nil), store
 	return s
 }
 

@@ -33,7 +33,7 @@ const (
 	uploader
 )
 
-// route is one row of the gateway's table. The longest path that matches wins.
+// route is one row of the gateway's table. The longest path that matches wins, and of equal ones the first.
 type route struct {
 	// path is matched whole or, if it ends in a slash, as a prefix. The call's Rest is what follows.
 	path string
@@ -55,26 +55,39 @@ func ocsRoutes(path string, who access, serve handler) []route {
 	}
 }
 
+// getOnly refuses every method but GET and HEAD, so that no write is ever taken for done.
+func getOnly(serve handler) handler {
+	return func(c *call.Call) error {
+		if !c.Gets() {
+			return c.NotAllowed("GET, HEAD")
+		}
+		return serve(c)
+	}
+}
+
 // core is what sync clients need.
 func (g *gateway) core() feature {
-	routes := []route{
-		{path: "/", when: func(rest string) bool { return rest == "" }, access: user, serve: g.serveHome},
-		{path: "/status.php", access: anybody, serve: ocs.ServeStatus},
-		{path: "/healthz", access: anybody, serve: serveHealth},
-		{path: "/readyz", access: anybody, serve: g.serveReadiness},
-		{path: "/index.php/204", access: anybody, serve: serveNothing},
+	routes := append(g.parentRoutes(), []route{
+		{path: bareRoute, when: isEmpty, access: anybody, serve: g.serveTop},
+		{path: bareRoute, access: writer, serve: g.serveBare},
+		// Clients probe under these two, and must learn without a login that nothing is there.
+		{path: "/index.php/", access: anybody, serve: serveUnknown},
+		{path: "/.well-known/", access: anybody, serve: serveUnknown},
+		{path: "/status.php", access: anybody, serve: getOnly(ocs.ServeStatus)},
+		{path: "/healthz", access: anybody, serve: getOnly(serveHealth)},
+		{path: "/readyz", access: anybody, serve: getOnly(g.serveReadiness)},
+		{path: "/index.php/204", access: anybody, serve: getOnly(serveNothing)},
 		{path: tunnel.Route, access: anybody, serve: func(*call.Call) error { return fmt.Errorf("%w: tunnels do not nest", drive.ErrInvalid) }},
 		{path: call.SignedRoute, access: anybody, serve: g.serveSigned, secret: true},
 		{path: "/ocs/", access: user, serve: ocs.ServeUnknown},
 		{path: "/remote.php/", access: user, serve: serveUnknown},
-		{path: "/remote.php/dav/", when: func(rest string) bool { return rest == "" }, access: writer, serve: g.serveParent},
 		{path: call.ShortRoute, access: writer, serve: g.serveFiles},
 		{path: call.WebDAVRoute, access: writer, serve: g.serveFiles},
 		{path: call.FilesRoute, access: writer, serve: g.serveFiles},
 		{path: call.UploadsRoute, access: uploader, serve: chunks.ServeNG},
 		{path: call.TusRoute, access: uploader, serve: chunks.ServeTus},
-		{path: call.JobsRoute, access: user, serve: chunks.ServeJob},
-	}
+		{path: call.JobsRoute, access: user, serve: getOnly(chunks.ServeJob)},
+	}...)
 	routes = append(routes, ocsRoutes("cloud/capabilities", user, g.serveCapabilities)...)
 	routes = append(routes, ocsRoutes("cloud/user", user, ocs.ServeUser)...)
 	routes = append(routes, ocsRoutes("cloud/users/", user, ocs.ServeUser)...)
@@ -82,6 +95,7 @@ func (g *gateway) core() feature {
 	return feature{routes: routes}
 }
 
+// unknownRoute has the requests whose target is no path, such as OPTIONS *.
 var unknownRoute = route{access: anybody, serve: serveUnknown}
 
 // findRoute returns a path's route and what follows it. It is no ServeMux, which
@@ -99,19 +113,29 @@ func (g *gateway) findRoute(path string) (found *route, rest string) {
 }
 
 func (g *gateway) route(c *call.Call) error {
-	var r *route
-	if r, c.Rest = g.findRoute(c.R.URL.Path); r.access == anybody {
-		return r.serve(c)
+	r, rest := g.findRoute(c.R.URL.Path)
+	c.Rest = rest
+	return g.serveAs(c, r.access, r.serve)
+}
+
+// serveAs serves a request if its sender has some access.
+func (g *gateway) serveAs(c *call.Call, who access, serve handler) error {
+	if who == anybody {
+		return serve(c)
+	}
+	// Office opens a file read-only unless it first learns, without a login, that this is WebDAV.
+	if who == writer && c.R.Method == http.MethodOptions && c.OfficeProbe() {
+		return dav.Serve(c)
 	}
 	err := g.authenticate(c)
-	if err == nil && c.User.ReadOnly && (r.access == uploader || r.access == writer && !c.Reads()) {
+	if err == nil && c.User.ReadOnly && (who == uploader || who == writer && !c.Reads()) {
 		err = fmt.Errorf("%w: this account can only read", drive.ErrForbidden)
 	}
 	if err == nil {
 		var release func()
 		if release, err = chunks.Unspool(c); err == nil {
 			defer release()
-			err = r.serve(c)
+			err = serve(c)
 		}
 	}
 	return g.showError(c, err)
@@ -123,7 +147,7 @@ func (g *gateway) authenticate(c *call.Call) error {
 	user, err := g.login(c)
 	if err == nil {
 		g.admit(c, user)
-	} else if errors.Is(err, account.ErrDenied) {
+	} else if errors.Is(err, account.ErrDenied) && !c.OfficeProbe() { // Office would try a Bearer challenge, and fail
 		for _, f := range g.features {
 			if f.challenge != nil {
 				c.Challenges = append(c.Challenges, f.challenge(c))

@@ -83,6 +83,9 @@ const (
 	SignedRoute  = "/signed/"
 )
 
+// Gets reports whether the request is a GET or a HEAD.
+func (c *Call) Gets() bool { return c.R.Method == http.MethodGet || c.R.Method == http.MethodHead }
+
 // Reads reports whether the request's method changes nothing.
 func (c *Call) Reads() bool {
 	switch c.R.Method {
@@ -127,9 +130,6 @@ func (c *Call) Permissions(folder bool) string {
 	}
 	return letters + c.FeaturePermissions
 }
-
-// Desktop reports whether the client is an ownCloud or a Nextcloud desktop.
-func (c *Call) Desktop() bool { return strings.Contains(c.R.UserAgent(), "mirall/") }
 
 // Written sets the headers by which clients record what a write has left, and returns the status for it.
 func (c *Call) Written(result drive.Result, mtimeGiven bool) int {

@@ -4,8 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"os"
+	"strconv"
 
 	"github.com/bucketdav/bucketdav/gateway/internal/davxml"
 	"github.com/bucketdav/bucketdav/internal/account"
@@ -61,15 +63,12 @@ var statuses = []struct {
 	{drive.ErrTooLarge, http.StatusRequestEntityTooLarge},
 	{drive.ErrQuota, http.StatusInsufficientStorage},
 	{drive.ErrLimit, http.StatusInsufficientStorage},
-	{drive.ErrFull, http.StatusInsufficientStorage},
-	{drive.ErrArchived, http.StatusConflict},
-	{drive.ErrRefused, http.StatusForbidden},
 	{drive.ErrBusy, http.StatusServiceUnavailable},
 	{drive.ErrDeferred, http.StatusServiceUnavailable},
 	{record.ErrNewer, http.StatusInternalServerError},
 }
 
-// Explain returns how to answer an error. A failure of the store is always a 5xx, and shows none of its detail.
+// Explain returns how to answer an error. A failure of the store is a 5xx, and shows none of its detail.
 func (c *Call) Explain(err error) *Refusal {
 	if refusal, ok := errors.AsType[*Refusal](err); ok {
 		return &Refusal{Status: refusal.Status, Err: err, Condition: refusal.Condition}
@@ -88,6 +87,9 @@ func (c *Call) Explain(err error) *Refusal {
 		href := davxml.Escape(c.Href(c.Root) + locked.Root.URLEncoded())
 		return &Refusal{Status: http.StatusLocked, Err: err, Condition: fmt.Sprintf("<%[1]s><d:href>%[2]s</d:href></%[1]s>", condition, href)}
 	}
+	if refusal := c.explainStore(err); refusal != nil {
+		return refusal
+	}
 	for _, known := range statuses {
 		// Only a client's body times out as the client's fault.
 		if errors.Is(err, known.kind) && (known.status != http.StatusRequestTimeout || errors.Is(err, drive.ErrIncomplete)) {
@@ -98,6 +100,30 @@ func (c *Call) Explain(err error) *Refusal {
 		return &Refusal{Status: statusClientGone, Err: errors.New("the request was cancelled")}
 	}
 	return &Refusal{Status: http.StatusBadGateway, Err: errors.New("the storage behind this server failed or did not answer in time; try again, and see the server's log")}
+}
+
+// explainStore returns how to answer one of the store's lasting refusals, and nil for any other error.
+func (c *Call) explainStore(err error) *Refusal {
+	refusal := &Refusal{Err: err}
+	partial, isPartial := errors.AsType[*drive.PartialError](err)
+	switch {
+	case isPartial:
+		refusal.Status, refusal.Err = http.StatusConflict, fmt.Errorf("%d of the files stay as they were; the first is %q: %w",
+			partial.Count, "/"+partial.Stayed[0].Path, c.Explain(partial.Stayed[0].Err))
+	case errors.Is(err, drive.ErrFull):
+		return &Refusal{Status: http.StatusInsufficientStorage, Err: drive.ErrFull}
+	case errors.Is(err, drive.ErrArchived):
+		refusal.Status = http.StatusConflict
+	case errors.Is(err, drive.ErrRefused):
+		refusal.Status = http.StatusForbidden
+	default:
+		return nil
+	}
+	// A sync client may take a 4xx for a listing to mean that the files are gone.
+	if c.Reads() && !c.Gets() {
+		refusal.Status = http.StatusBadGateway
+	}
+	return refusal
 }
 
 // BodyTooLarge names the limit on request bodies, and the ways round it.
@@ -124,10 +150,13 @@ func (c *Call) Fail(err error) {
 	case http.StatusServiceUnavailable:
 		header.Set("Retry-After", "5")
 	}
+	body := fmt.Sprintf(`%s<d:error xmlns:d="DAV:" xmlns:s="http://sabredav.org/ns">%s<s:exception>%s</s:exception><s:message>%s</s:message></d:error>`+"\n",
+		davxml.Prolog, refusal.Condition, exception(refusal.Status), davxml.Escape(refusal.Error()))
+	// With a length, the client has the whole reply while the rest of its own body is still being read.
+	header.Set("Content-Length", strconv.Itoa(len(body)))
 	c.W.WriteHeader(refusal.Status)
 	if c.R.Method != http.MethodHead {
-		_, _ = fmt.Fprintf(c.W, `%s<d:error xmlns:d="DAV:" xmlns:s="http://sabredav.org/ns">%s<s:exception>%s</s:exception><s:message>%s</s:message></d:error>`+"\n",
-			davxml.Prolog, refusal.Condition, exception(refusal.Status), davxml.Escape(refusal.Error()))
+		_, _ = io.WriteString(c.W, body)
 	}
 }
 

@@ -15,6 +15,9 @@ type Mount struct {
 	Drive drive.Drive
 	// Root is the route under which this request names the drive's files, and its reply does.
 	Root string
+	// RootFor, if set, is asked for each entry of a reply, where other routes take some paths under Root.
+	// It returns the root under which the entry can be reached, or that it must not be listed.
+	RootFor func(drive.Path) (root string, listed bool)
 	// OtherRoots are further routes by which a Destination or an If header may name them.
 	OtherRoots []string
 	// TusRoot is the route under which TUS uploads are continued. Without it there are none.

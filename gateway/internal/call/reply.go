@@ -11,6 +11,8 @@ type Reply struct {
 	http.ResponseWriter
 	// TunnelledMethod is set for the reply to a tunnelled request.
 	TunnelledMethod string
+	// BeforeHeader, if set, may change the header just before it is sent.
+	BeforeHeader func()
 	// Status is 0 until the header has been sent.
 	Status int
 	Bytes  int64
@@ -20,6 +22,9 @@ type Reply struct {
 func (r *Reply) WriteHeader(status int) {
 	if r.Status != 0 {
 		return
+	}
+	if r.BeforeHeader != nil {
+		r.BeforeHeader()
 	}
 	if r.Status = status; r.TunnelledMethod != "" {
 		tunnel.WrapReply(r.Header(), r.TunnelledMethod)

@@ -46,7 +46,7 @@ func ServeNGAt(c *call.Call, root string) (err error) {
 	case method == http.MethodPut && chunk != "":
 		status, err = http.StatusCreated, putNG(c, id, chunk)
 	case method == "MOVE" && chunk == assembled:
-		if status, err = finishNG(c, id); err != nil {
+		if status, err = finishNG(c, id, name); err != nil {
 			return deferred(c, name, err)
 		}
 	default:
@@ -68,6 +68,9 @@ func beginNG(c *call.Call, id string) (err error) {
 	if plan.Write, err = header.Write(c, plan.Target); err != nil {
 		return err
 	}
+	if err := dav.MakeParents(c, plan.Target); err != nil {
+		return err
+	}
 	_, err = c.Drive.BeginUpload(c.Context(), id, plan)
 	return err
 }
@@ -79,6 +82,9 @@ func putNG(c *call.Call, id, name string) (err error) {
 	}
 	if first, last, isRange := parseRange(name); isRange {
 		chunk.Offset, chunk.Size = first, last-first+1
+	}
+	if err := dropRepeatedByte(c, id, &chunk); err != nil {
+		return err
 	}
 	_, err = c.Drive.PutChunk(c.Context(), id, chunk, c.R.Body)
 	return err
@@ -97,7 +103,7 @@ func listNG(c *call.Call, id string, depth int) (drive.Listing, error) {
 	listing := drive.Listing{Info: drive.Info{Path: c.Path, IsFolder: true, SizeUnknown: true, ModTime: time.Now(), ETag: strconv.Itoa(len(chunks))}}
 	if depth != 0 {
 		listing.Entries = func(yield func(drive.Info) bool) {
-			for _, chunk := range chunks {
+			for _, chunk := range listedChunks(c, chunks) {
 				etag := strconv.FormatInt(chunk.ModTime.UnixMilli(), 16)
 				if !yield(drive.Info{Path: listing.Path.Join(chunk.Name), Size: chunk.Size, ModTime: chunk.ModTime, ETag: etag}) {
 					return
@@ -109,7 +115,7 @@ func listNG(c *call.Call, id string, depth int) (drive.Listing, error) {
 }
 
 // finishNG takes the request's conditions to be about the destination, as the source is no real file.
-func finishNG(c *call.Call, id string) (int, error) {
+func finishNG(c *call.Call, id, name string) (int, error) {
 	target, err := c.Destination()
 	if err != nil {
 		return 0, err
@@ -127,6 +133,12 @@ func finishNG(c *call.Call, id string) (int, error) {
 	}
 	if target == drive.Root {
 		return 0, fmt.Errorf("the destination %w", drive.ErrIsFolder)
+	}
+	if err := checkLastByte(c, id, name, target, write); err != nil {
+		return 0, err
+	}
+	if err := dav.MakeParents(c, target); err != nil {
+		return 0, err
 	}
 	return finish(c, id, target, write)
 }

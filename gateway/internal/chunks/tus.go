@@ -32,7 +32,8 @@ func AnnounceTus(h http.Header) {
 
 func checkTusVersion(c *call.Call) error {
 	c.W.Header().Set("Tus-Resumable", TusVersion)
-	if c.R.Header.Get("Tus-Resumable") != TusVersion {
+	// ownCloud's desktops leave the header out when they ask where to resume.
+	if given := c.R.Header.Get("Tus-Resumable"); given != TusVersion && (given != "" || c.R.Method != http.MethodHead) {
 		c.W.Header().Set("Tus-Version", TusVersion)
 		return call.Refuse(http.StatusPreconditionFailed, "this is a TUS upload, which needs the header Tus-Resumable: %s", TusVersion)
 	}

@@ -39,6 +39,9 @@ func Serve(c *call.Call) error {
 		h.Set("Allow", allowed(c))
 		h.Set("DAV", "1, 2")
 		h.Set("MS-Author-Via", "DAV")
+		if slices.Contains(c.FeatureMethods, "SEARCH") {
+			h.Set("DASL", "<DAV:basicsearch>")
+		}
 		return nil
 	case http.MethodGet, http.MethodHead:
 		return get(c, "")
@@ -88,6 +91,9 @@ func put(c *call.Call) error {
 	if err != nil {
 		return err
 	}
+	if err := MakeParents(c, c.Path); err != nil {
+		return err
+	}
 	result, err := c.Drive.Put(c.Context(), c.Path, c.R.Body, write)
 	if err != nil {
 		return header.InDialect(c, err)
@@ -128,7 +134,7 @@ func remove(c *call.Call) error {
 		return err
 	}
 	if err := c.Drive.Remove(c.Context(), c.Path, conditions); err != nil {
-		return err
+		return reportPartial(c, err)
 	}
 	c.W.WriteHeader(http.StatusNoContent)
 	return nil
@@ -155,7 +161,7 @@ func transfer(c *call.Call) error {
 		return call.Refuse(http.StatusPreconditionFailed, "%w, and Overwrite is F", err)
 	}
 	if err != nil {
-		return err
+		return reportPartial(c, err)
 	}
 	c.W.WriteHeader(c.Written(result, !options.ModTime.IsZero()))
 	return nil

@@ -19,6 +19,9 @@ import (
 
 // get serves a file. If version is set, it serves that one or none, and redirects nowhere.
 func get(c *call.Call, version string) error {
+	if err := checkNotRun(c.R.Header); err != nil {
+		return err
+	}
 	if err := tidyConditions(c.R.Header); err != nil {
 		return err
 	}
@@ -30,6 +33,7 @@ func get(c *call.Call, version string) error {
 		if err != nil {
 			return err
 		}
+		distrustDate(c.R.Header, info)
 		describe(c, info)
 		http.ServeContent(c.W, c.R, "", info.ModTime, io.NewSectionReader(nil, 0, info.Size))
 		return nil
@@ -40,6 +44,7 @@ func get(c *call.Call, version string) error {
 		return err
 	}
 	info := file.Info()
+	distrustDate(c.R.Header, info)
 	switch {
 	case version != "" && version != info.ETag:
 		err = fmt.Errorf("%w: the file has changed since this link was made", drive.ErrPrecondition)
@@ -55,6 +60,17 @@ func get(c *call.Call, version string) error {
 		return &call.Aftermath{Err: closeErr}
 	}
 	return err
+}
+
+// checkNotRun keeps a stored file from being loaded as a script of this site's, which the page's policy would allow.
+func checkNotRun(h http.Header) error {
+	switch h.Get("Sec-Fetch-Dest") {
+	case "script", "worker", "sharedworker", "serviceworker", "audioworklet", "paintworklet":
+		if h.Get("Sec-Fetch-Site") == "same-origin" {
+			return fmt.Errorf("%w: a stored file cannot run as a script of this site", drive.ErrForbidden)
+		}
+	}
+	return nil
 }
 
 func send(c *call.Call, file drive.Download) error {
@@ -103,6 +119,11 @@ func tidyConditions(h http.Header) error {
 		}
 		if len(etags) > 0 {
 			h.Set(name, strings.Join(etags, ", "))
+		}
+	}
+	if strings.HasPrefix(h.Get("If-Range"), `"`) { // and not a date or a weak ETag
+		if etags, err := header.ETags(h, "If-Range"); err == nil && len(etags) == 1 {
+			h.Set("If-Range", `"`+etags[0]+`"`)
 		}
 	}
 	// Each further range would cost a request to the store. RFC 9110 allows the whole file instead.

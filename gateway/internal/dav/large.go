@@ -89,7 +89,11 @@ func needsDownloadURL(site call.Site, info drive.Info) bool {
 // signedURL returns a URL that serves one version of one file, to whoever has it.
 func signedURL(site call.Site, signer *account.Signer, info drive.Info) string {
 	token := signer.Sign(account.Download, info.ETag+"/"+string(info.Path), signedFor)
-	return cmp.Or(site.StreamBase, site.Base).String() + call.SignedRoute + token
+	base := site.Base
+	if info.Size > site.MaxResponseBody { // a streaming Function URL hangs on a reply with no body
+		base = cmp.Or(site.StreamBase, base)
+	}
+	return base.String() + call.SignedRoute + token
 }
 
 // ServeSigned serves what the payload of a Download token names.

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"strings"
 
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
 	"github.com/bucketdav/bucketdav/gateway/internal/davxml"
@@ -70,7 +69,7 @@ func wantedLock(c *call.Call, body *davxml.Element) (drive.Lock, error) {
 }
 
 func unlock(c *call.Call) error {
-	token := strings.Trim(c.R.Header.Get("Lock-Token"), "<> ")
+	token := header.LockToken(c.R.Header)
 	if token == "" {
 		return fmt.Errorf("%w: the Lock-Token header is missing", drive.ErrInvalid)
 	}

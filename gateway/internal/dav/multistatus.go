@@ -48,7 +48,12 @@ func (m *multistatus) write(texts ...string) {
 }
 
 func (m *multistatus) begin(path drive.Path, folder bool) {
-	m.write("<d:response><d:href>", m.root, path.URLEncoded())
+	m.beginUnder(m.root, path, folder)
+}
+
+// beginUnder takes a root that is escaped for XML.
+func (m *multistatus) beginUnder(root string, path drive.Path, folder bool) {
+	m.write("<d:response><d:href>", root, path.URLEncoded())
 	if folder && path != drive.Root {
 		m.write("/")
 	}

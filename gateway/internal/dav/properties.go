@@ -18,6 +18,8 @@ type resource struct {
 	drive.Info
 	own    []drive.Prop    // values that stand in for any others of their names
 	signer *account.Signer // set if download URLs are wanted
+	// noCreationDate is set for ownCloud's Android app, which reads the date as a number and crashes.
+	noCreationDate bool
 }
 
 // liveValue appends a property's inner XML, and reports whether the resource has the property.
@@ -31,11 +33,13 @@ type liveProperty struct {
 	onRequest bool
 }
 
-func dav(local string) xml.Name      { return xml.Name{Space: davxml.DAV, Local: local} }
-func ownCloud(local string) xml.Name { return xml.Name{Space: davxml.OwnCloud, Local: local} }
+func dav(local string) xml.Name       { return xml.Name{Space: davxml.DAV, Local: local} }
+func ownCloud(local string) xml.Name  { return xml.Name{Space: davxml.OwnCloud, Local: local} }
+func nextcloud(local string) xml.Name { return xml.Name{Space: davxml.Nextcloud, Local: local} }
 
-// The live properties that clients can set.
+// The live properties that other code names.
 var (
+	creationDate    = dav("creationdate")
 	lastModified    = dav("lastmodified")
 	getLastModified = dav("getlastmodified")
 	checksums       = ownCloud("checksums")
@@ -53,16 +57,23 @@ var liveProperties = []liveProperty{
 		return out, true
 	}},
 	{name: dav("displayname"), value: func(out []byte, r *resource) ([]byte, bool) {
-		return append(out, davxml.Escape(r.Info.Path.Name())...), true
+		name := r.Info.Path.Name()
+		if name == "" && r.Visitor == "" {
+			name = r.User.Name
+		}
+		return append(out, davxml.Escape(name)...), name != ""
 	}},
 	{name: dav("getetag"), value: func(out []byte, r *resource) ([]byte, bool) {
-		return append(append(append(out, '"'), r.ETag...), '"'), true
+		return append(append(append(out, '"'), r.ETag...), '"'), r.ETag != ""
 	}},
 	{name: getLastModified, value: func(out []byte, r *resource) ([]byte, bool) {
 		return r.ModTime.UTC().AppendFormat(out, http.TimeFormat), true
 	}},
 	{name: lastModified, value: func(out []byte, r *resource) ([]byte, bool) {
 		return strconv.AppendInt(out, r.ModTime.Unix(), 10), true
+	}},
+	{name: creationDate, value: func(out []byte, r *resource) ([]byte, bool) {
+		return created(&r.Info).UTC().AppendFormat(out, time.RFC3339), !r.noCreationDate
 	}},
 	{name: dav("getcontentlength"), value: func(out []byte, r *resource) ([]byte, bool) {
 		return strconv.AppendInt(out, r.Size, 10), !r.IsFolder
@@ -84,14 +95,28 @@ var liveProperties = []liveProperty{
 		return strconv.AppendInt(out, r.Size, 10), r.IsFolder && !r.SizeUnknown
 	}},
 	{name: dav("quota-available-bytes"), onRequest: true, value: func(out []byte, r *resource) ([]byte, bool) {
-		available := int64(unlimited)
-		if r.User.Quota > 0 {
-			available = max(r.User.Quota-r.HomeSize, 0)
+		if r.User.Quota == 0 { // other clients would show the code as 16 EiB, or as a full disk
+			return strconv.AppendInt(out, unlimited, 10), r.IsFolder && r.App()
 		}
-		return strconv.AppendInt(out, available, 10), r.IsFolder
+		return strconv.AppendInt(out, max(r.User.Quota-r.HomeSize, 0), 10), r.IsFolder && r.Visitor == ""
 	}},
-	{name: ownCloud("id"), value: appendID},
-	{name: ownCloud("fileid"), value: appendID},
+	{name: ownCloud("id"), value: func(out []byte, r *resource) ([]byte, bool) {
+		return append(out, r.ID...), r.ID != ""
+	}},
+	{name: ownCloud("fileid"), value: func(out []byte, r *resource) ([]byte, bool) {
+		return strconv.AppendInt(out, r.FileID(), 10), r.ID != ""
+	}},
+	{name: ownCloud("owner-id"), onRequest: true, value: appendOwner},
+	{name: ownCloud("owner-display-name"), onRequest: true, value: appendOwner},
+	{name: ownCloud("comments-unread"), onRequest: true, value: always("0")},
+	{name: nextcloud("is-encrypted"), onRequest: true, value: always("0")},
+	{name: nextcloud("hidden"), onRequest: true, value: always("false")},
+	{name: nextcloud("creation_time"), onRequest: true, value: func(out []byte, r *resource) ([]byte, bool) {
+		return strconv.AppendInt(out, created(&r.Info).Unix(), 10), true
+	}},
+	{name: nextcloud("upload_time"), onRequest: true, value: func(out []byte, r *resource) ([]byte, bool) {
+		return strconv.AppendInt(out, r.Stored.Unix(), 10), !r.IsFolder && !r.Stored.IsZero()
+	}},
 	{name: ownCloud("size"), value: func(out []byte, r *resource) ([]byte, bool) {
 		return strconv.AppendInt(out, r.Size, 10), !r.SizeUnknown
 	}},
@@ -102,7 +127,7 @@ var liveProperties = []liveProperty{
 		sums := r.Sums.String()
 		return append(append(append(out, "<oc:checksum>"...), sums...), "</oc:checksum>"...), sums != ""
 	}},
-	{name: ownCloud("share-types"), onRequest: true, value: func(out []byte, _ *resource) ([]byte, bool) { return out, true }},
+	{name: ownCloud("share-types"), onRequest: true, value: always("")},
 	{name: downloadURL, onRequest: true, value: func(out []byte, r *resource) ([]byte, bool) {
 		if r.signer == nil || !needsDownloadURL(r.Site, r.Info) {
 			return out, false
@@ -111,7 +136,13 @@ var liveProperties = []liveProperty{
 	}},
 }
 
-func appendID(out []byte, r *resource) ([]byte, bool) { return append(out, r.ID...), r.ID != "" }
+func always(text string) liveValue {
+	return func(out []byte, _ *resource) ([]byte, bool) { return append(out, text...), true }
+}
+
+func appendOwner(out []byte, r *resource) ([]byte, bool) {
+	return append(out, davxml.Escape(r.User.Name)...), r.Visitor == ""
+}
 
 func findLive(name xml.Name) *liveProperty {
 	for i := range liveProperties {

@@ -2,9 +2,9 @@ package dav
 
 import (
 	"encoding/xml"
-	"errors"
 	"fmt"
-	"net/http"
+
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
 	"github.com/bucketdav/bucketdav/gateway/internal/davxml"
@@ -61,40 +61,62 @@ func ReadPropfind(c *call.Call) (q Query, err error) {
 }
 
 func propfind(c *call.Call) error {
-	return Propfind(c, func(depth int) (listing drive.Listing, err error) {
+	var tree drive.Tree
+	reply, top, err := beginPropfind(c, func(depth int) (listing drive.Listing, err error) {
 		if depth == 1 {
 			return c.Drive.List(c.Context(), c.Path)
 		}
 		listing.Info, err = c.Drive.Stat(c.Context(), c.Path)
-		if err == nil && listing.IsFolder && depth == header.Infinity {
-			err = &call.Refusal{
-				Status: http.StatusForbidden, Condition: "<d:propfind-finite-depth/>",
-				Err: errors.New("a PROPFIND of a folder needs the header Depth: 0 or Depth: 1"),
+		if err == nil && depth == header.Infinity && listing.IsFolder {
+			if tree, err = openTree(c, listing.Path); err == nil {
+				listing.Info, err = tree.Stat(listing.Path) // the folder at the same moment as its entries
 			}
 		}
 		return listing, err
 	})
+	if err == nil && tree != nil {
+		err = reply.addTree(tree, top)
+	}
+	if err != nil {
+		return err
+	}
+	return reply.Finish()
 }
 
 // Propfind answers a PROPFIND with what find returns for its depth. Paths are under c.Root; Entries may be nil.
 func Propfind(c *call.Call, find func(depth int) (drive.Listing, error)) error {
-	depth, err := header.Depth(c.R.Header)
+	reply, _, err := beginPropfind(c, find)
 	if err != nil {
 		return err
+	}
+	return reply.Finish()
+}
+
+// beginPropfind writes the listing that find returns, and gives back its path.
+func beginPropfind(c *call.Call, find func(depth int) (drive.Listing, error)) (_ *Reply, top drive.Path, err error) {
+	depth, noRoot, err := header.ListingDepth(c.R.Header)
+	if err != nil {
+		return nil, top, err
 	}
 	q, err := ReadPropfind(c)
 	if err != nil {
-		return err
+		return nil, top, err
 	}
 	listing, err := find(depth)
 	if err != nil {
-		return err
+		return nil, top, err
 	}
 	reply, err := NewReply(c, q)
 	if err != nil {
-		return err
+		return nil, top, err
 	}
-	reply.Add(listing.Info)
+	// Clients look for the path that they asked about, and cut it from the other hrefs.
+	if norm.NFC.String(string(listing.Path)) == norm.NFC.String(string(c.Path)) {
+		reply.asked, reply.stored = c.Path, listing.Path
+	}
+	if !noRoot || !listing.IsFolder {
+		reply.Add(listing.Info)
+	}
 	if listing.Entries != nil {
 		for entry := range listing.Entries {
 			if !reply.Add(entry) {
@@ -102,7 +124,7 @@ func Propfind(c *call.Call, find func(depth int) (drive.Listing, error)) error {
 			}
 		}
 	}
-	return reply.Finish()
+	return reply, listing.Path, nil
 }
 
 // customProp returns the property that an element of a PROPPATCH sets.

@@ -16,9 +16,6 @@ import (
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
-// win32ModTime is how Windows sets an mtime. It also expects to read the property back.
-var win32ModTime = xml.Name{Space: "urn:schemas-microsoft-com:", Local: "Win32LastModifiedTime"}
-
 // update is a PROPPATCH, with the properties that it names and the reasons to refuse some.
 type update struct {
 	drive.Patch
@@ -53,7 +50,7 @@ func proppatch(c *call.Call) error {
 	for _, name := range u.names {
 		empty := []byte(tagsOf(name, "").empty)
 		if refusal := u.refusals[name]; refusal != nil {
-			reply.propstat(empty, refusal.Status, refusal.Condition+"<d:responsedescription>"+davxml.Escape(refusal.Error())+"</d:responsedescription>")
+			reply.propstat(empty, refusal.Status, refusal.Condition+description(refusal.Error()))
 		} else {
 			others = append(others, empty...)
 		}
@@ -116,6 +113,10 @@ func (u *update) add(c *call.Call, element *davxml.Element, remove bool) *call.R
 		}
 	case !remove && (name == lastModified || name == getLastModified):
 		u.ModTime, err = parseTime(element.Text())
+	case name == creationDate:
+		if u.Props = append(u.Props, drive.PropChange{Prop: customProp(element), Remove: remove}); !remove {
+			_, err = parseTime(element.Text())
+		}
 	case !remove && name == checksums:
 		u.Sums, err = checksum.Parse(element.Text())
 	default:

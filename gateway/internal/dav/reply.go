@@ -16,6 +16,8 @@ type Reply struct {
 	columns []column
 	out     *multistatus
 	entry   resource
+	// asked is how the request spelt the path that is stored as stored, in another Unicode form.
+	asked, stored drive.Path
 }
 
 // column is a property that is looked for on every entry.
@@ -30,7 +32,7 @@ type column struct {
 
 // NewReply loads what the query's properties need. Hrefs are under c.Root. Set any headers before the first Add.
 func NewReply(c *call.Call, q Query) (_ *Reply, err error) {
-	r := &Reply{query: q, out: newMultistatus(c), entry: resource{Call: c}}
+	r := &Reply{query: q, out: newMultistatus(c), entry: resource{Call: c, noCreationDate: c.OwnCloudAndroid()}}
 	for _, name := range q.names {
 		if r.hasColumn(name) {
 			continue
@@ -85,7 +87,9 @@ func TextProp(space, name, text string) drive.Prop {
 func (r *Reply) Add(info drive.Info, own ...drive.Prop) bool {
 	r.entry.Info, r.entry.own = info, own
 	m := r.out
-	m.begin(info.Path, info.IsFolder)
+	if !r.begin(info) {
+		return m.err == nil
+	}
 	found, missing := m.found[:0], m.missing[:0]
 	for i := range r.columns {
 		var has bool
@@ -107,6 +111,23 @@ func (r *Reply) Add(info drive.Info, own ...drive.Prop) bool {
 	return m.err == nil
 }
 
+// begin writes an entry's href, and reports whether the entry is listed.
+func (r *Reply) begin(info drive.Info) bool {
+	c, root, path := r.entry.Call, r.out.root, info.Path
+	if r.asked != r.stored && r.stored.Contains(path) {
+		path = path.Rebase(r.stored, r.asked)
+	}
+	if c.RootFor != nil {
+		route, listed := c.RootFor(path)
+		if !listed {
+			return false
+		}
+		root = davxml.Escape(c.Href(route))
+	}
+	r.out.beginUnder(root, path, info.IsFolder)
+	return true
+}
+
 // Finish ends the reply.
 func (r *Reply) Finish() error { return r.out.finish() }
 
@@ -119,7 +140,7 @@ func (r *Reply) appendColumn(out []byte, c *column) ([]byte, bool) {
 	}
 	if c.live == nil {
 		if i := slices.IndexFunc(r.entry.Props, matches); i >= 0 {
-			return r.appendCustom(out, r.entry.Props[i]), true
+			return r.appendCustom(out, current(r.entry.Props[i], &r.entry.Info)), true
 		}
 		return out, false
 	}
@@ -142,7 +163,7 @@ func (r *Reply) appendRest(out []byte) []byte {
 	}
 	for _, prop := range r.entry.Props {
 		if name := nameOf(prop); !r.hasColumn(name) && findLive(name) == nil && findFeature(r.entry.Call, name) == nil {
-			out = r.appendCustom(out, prop)
+			out = r.appendCustom(out, current(prop, &r.entry.Info))
 		}
 	}
 	return out

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -30,9 +31,12 @@ func bad(name string, err error) error {
 	return fmt.Errorf("%w: the %s header: %w", drive.ErrInvalid, name, err)
 }
 
+// codingSuffix is what compressing proxies append to an ETag, inside or outside its quotes.
+var codingSuffix = regexp.MustCompile(`(?i)("?[-+;:_.]+(gzip|gunzip|gz|br|brotli|zstd|zst|deflate|df|compress))+$`)
+
 // bareETag undoes what compressing proxies do to an ETag. Ours are strong, whatever they have made of them.
 func bareETag(etag string) string {
-	return strings.TrimSuffix(strings.Trim(strings.TrimPrefix(strings.TrimSpace(etag), "W/"), `"`), "-gzip")
+	return codingSuffix.ReplaceAllString(strings.Trim(strings.TrimPrefix(strings.TrimSpace(etag), "W/"), `"`), "")
 }
 
 // ETags returns the unquoted ETags of an If-Match or If-None-Match header.
@@ -74,7 +78,22 @@ func Conditions(c *call.Call, subject drive.Path) (conditions drive.Conditions, 
 		}
 		conditions.If = append(conditions.If, resolved)
 	}
+	if token := LockToken(h); token != "" {
+		conditions.If = submit(conditions.If, subject, token)
+	}
 	return conditions, err
+}
+
+// LockToken reads the Lock-Token header, and is empty without it.
+func LockToken(h http.Header) string { return strings.Trim(h.Get("Lock-Token"), "()<> ") }
+
+// submit names a lock token in an If header's lists without changing whether they hold.
+func submit(lists []drive.IfList, subject drive.Path, token string) []drive.IfList {
+	has, lacks := drive.IfTerm{Token: token}, drive.IfTerm{Token: token, Not: true}
+	if len(lists) == 0 { // one of these two always holds
+		return []drive.IfList{{Path: subject, Terms: []drive.IfTerm{has}}, {Path: subject, Terms: []drive.IfTerm{lacks}}}
+	}
+	return append(lists, drive.IfList{Path: subject, Terms: []drive.IfTerm{has, lacks}}) // and this one never does
 }
 
 // ModTime reads X-OC-Mtime, and is zero without it.
@@ -183,8 +202,10 @@ func InDialect(c *call.Call, err error) error {
 // Overwrite reads the Overwrite header, which allows it unless it says F.
 func Overwrite(h http.Header) (bool, error) {
 	switch text := strings.ToUpper(strings.TrimSpace(h.Get("Overwrite"))); text {
-	case "", "T", "F":
-		return text != "F", nil
+	case "", "T", "TRUE":
+		return true, nil
+	case "F", "FALSE":
+		return false, nil
 	default:
 		return false, bad("Overwrite", fmt.Errorf("%.40q is neither T nor F", text))
 	}
@@ -194,8 +215,17 @@ func Overwrite(h http.Header) (bool, error) {
 const Infinity = -1
 
 // Depth reads the Depth header, which is Infinity by default.
-func Depth(h http.Header) (int, error) {
-	switch text := strings.ToLower(strings.TrimSpace(h.Get("Depth"))); text {
+func Depth(h http.Header) (int, error) { return parseDepth(h.Get("Depth")) }
+
+// ListingDepth is Depth for a PROPFIND, where Microsoft's ",noroot" leaves out the folder itself.
+func ListingDepth(h http.Header) (depth int, noRoot bool, err error) {
+	text, noRoot := strings.CutSuffix(strings.ToLower(strings.ReplaceAll(h.Get("Depth"), " ", "")), ",noroot")
+	depth, err = parseDepth(text)
+	return depth, noRoot && depth != 0, err
+}
+
+func parseDepth(text string) (int, error) {
+	switch text = strings.ToLower(strings.TrimSpace(text)); text {
 	case "0":
 		return 0, nil
 	case "1":

@@ -79,7 +79,9 @@ type oldFileDrive struct {
 	file drive.OldFile
 }
 
-func (d oldFileDrive) Stat(context.Context, drive.Path) (drive.Info, error) { return d.file.Info(), nil }
+func (d oldFileDrive) Stat(context.Context, drive.Path) (drive.Info, error) {
+	return d.file.Info(), nil
+}
 
 func (d oldFileDrive) Open(ctx context.Context, _ drive.Path, first drive.Span) (drive.Download, error) {
 	return d.file.Open(ctx, first)

@@ -19,6 +19,7 @@ type Capabilities struct {
 	Files     files     `json:"files"         xml:"files"`
 	Sharing   Sharing   `json:"files_sharing" xml:"files_sharing"`
 	Spaces    *Spaces   `json:"spaces,omitempty" xml:"spaces,omitempty"`
+	Theming   *theming  `json:"theming,omitempty" xml:"theming,omitempty"`
 }
 
 // Spaces announces ownCloud's spaces.
@@ -28,9 +29,19 @@ type Spaces struct {
 	Version  string `json:"version" xml:"version"`
 }
 
+// theming names the server in Nextcloud's apps, and colours them.
+type theming struct {
+	Name      string `json:"name" xml:"name"`
+	Slogan    string `json:"slogan" xml:"slogan"`
+	Color     string `json:"color" xml:"color"`
+	TextColor string `json:"color-text" xml:"color-text"`
+}
+
 type core struct {
-	WebDAVRoot string `json:"webdav-root" xml:"webdav-root"`
-	Status     status `json:"status"      xml:"status"`
+	// PollInterval is in milliseconds for ownCloud's clients, and in seconds for Nextcloud's.
+	PollInterval int    `json:"pollinterval" xml:"pollinterval"`
+	WebDAVRoot   string `json:"webdav-root" xml:"webdav-root"`
+	Status       status `json:"status"      xml:"status"`
 }
 
 type checksums struct {
@@ -72,17 +83,21 @@ type tus struct {
 // BaseCapabilities returns those that need no feature.
 func BaseCapabilities(c *call.Call) Capabilities {
 	announced := Capabilities{
-		Core:      core{WebDAVRoot: "remote.php/webdav", Status: serverStatus},
+		Core:      core{WebDAVRoot: "remote.php/webdav", Status: statusFor(c), PollInterval: 30_000},
 		Checksums: checksums{Supported: checksum.Algorithms[:], Preferred: checksum.SHA1},
 		DAV:       dav{Chunking: "1.0", ResetUploadsOn: []int{400}},
 		Files:     files{BigFileChunking: true},
+	}
+	if c.Nextcloud() {
+		announced.Core.PollInterval = 60
+		announced.Theming = &theming{Name: productName, Slogan: "Your files, in your bucket", Color: "#1f5fbf", TextColor: "#ffffff"}
 	}
 	// With NG, desktops choose their own chunk sizes. It is the better protocol
 	// where they may, because only with it does ownCloud resume after a restart.
 	if limit := c.MaxRequestBody; limit > 0 {
 		announced.DAV.Chunking = ""
 		announced.Files.ChunkedUpload = &chunkedUpload{MaxSize: limit}
-		announced.Files.Tus = &tus{Version: chunks.TusVersion, Resumable: chunks.TusVersion, Extension: chunks.TusExtensions, MaxChunkSize: limit}
+		announced.OfferTus(c)
 	}
 	if c.CutsPaths {
 		announced.DAV.InvalidNames, announced.Files.ForbiddenChars = `\?`, []string{"?"}
@@ -90,10 +105,15 @@ func BaseCapabilities(c *call.Call) Capabilities {
 	return announced
 }
 
+// OfferTus announces TUS, which ownCloud's desktops then use for every file. A chunk size of 0 is no limit.
+func (a *Capabilities) OfferTus(c *call.Call) {
+	a.Files.Tus = &tus{Version: chunks.TusVersion, Resumable: chunks.TusVersion, Extension: chunks.TusExtensions, MaxChunkSize: c.MaxRequestBody}
+}
+
 // ServeCapabilities answers the call for them.
 func ServeCapabilities(c *call.Call, announced Capabilities) error {
 	if !c.Reads() {
 		return errNoSuchCall
 	}
-	return Reply(c, capabilitiesData{Version: protocol, Capabilities: announced})
+	return Reply(c, capabilitiesData{Version: versionFor(c), Capabilities: announced})
 }

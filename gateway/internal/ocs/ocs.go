@@ -16,8 +16,16 @@ import (
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
-// The ownCloud server whose protocol this one speaks. Clients refuse anything before 10.
-var protocol = version{Major: 10, Minor: 16, String: "10.16.0", Edition: "Community"}
+const productName = "bucketdav"
+
+// versionFor returns the server version that a client is told. ownCloud's clients know 10. Nextcloud's warn
+// of anything before 31, and its desktop skips the login flow there.
+func versionFor(c *call.Call) version {
+	if c.Nextcloud() {
+		return version{Major: 32, String: "32.0.0"}
+	}
+	return version{Major: 10, Minor: 16, String: "10.16.0", Edition: "Community"}
+}
 
 type version struct {
 	Major   int    `json:"major"   xml:"major"`
@@ -28,25 +36,32 @@ type version struct {
 }
 
 type status struct {
-	Installed        bool   `json:"installed"         xml:"installed"`
-	Maintenance      bool   `json:"maintenance"       xml:"maintenance"`
-	NeedsDBUpgrade   bool   `json:"needsDbUpgrade"    xml:"needsDbUpgrade"`
-	Version          string `json:"version"           xml:"version"`
-	VersionString    string `json:"versionstring"     xml:"versionstring"`
-	Edition          string `json:"edition"           xml:"edition"`
-	ProductName      string `json:"productname"       xml:"productname"`
+	Installed      bool   `json:"installed"         xml:"installed"`
+	Maintenance    bool   `json:"maintenance"       xml:"maintenance"`
+	NeedsDBUpgrade bool   `json:"needsDbUpgrade"    xml:"needsDbUpgrade"`
+	Version        string `json:"version"           xml:"version"`
+	VersionString  string `json:"versionstring"     xml:"versionstring"`
+	Edition        string `json:"edition"           xml:"edition"`
+	ProductName    string `json:"productname"       xml:"productname"`
+	Product        string `json:"product" xml:"product"`
+	// Without a product version, ownCloud 7 and OpenCloud call the server unsupported.
+	ProductVersion   string `json:"productversion" xml:"productversion"`
 	TransferChecksum string `json:"transfer_checksum" xml:"transfer_checksum"`
 }
 
-var serverStatus = status{
-	Installed: true, Version: protocol.String + ".0", VersionString: protocol.String, Edition: protocol.Edition,
-	ProductName: "bucketdav", TransferChecksum: "md5",
+func statusFor(c *call.Call) status {
+	v := versionFor(c)
+	return status{
+		Installed: true, Version: v.String + ".0", VersionString: v.String, Edition: v.Edition,
+		Product: productName, ProductName: productName, ProductVersion: v.String, TransferChecksum: "md5",
+	}
 }
 
 // ServeStatus answers status.php, to anybody.
 func ServeStatus(c *call.Call) error {
 	c.W.Header().Set("Content-Type", "application/json")
-	return json.NewEncoder(c.W).Encode(serverStatus)
+	c.W.Header().Add("Vary", "User-Agent")
+	return json.NewEncoder(c.W).Encode(statusFor(c))
 }
 
 var errNoSuchCall = fmt.Errorf("%w: this server has no such call", drive.ErrNotFound)
@@ -160,6 +175,8 @@ type quota struct {
 	Free  int64 `json:"free"  xml:"free"`
 	Total int64 `json:"total" xml:"total"`
 	Quota int64 `json:"quota" xml:"quota"`
+	// Relative is the percentage that is used.
+	Relative float64 `json:"relative" xml:"relative"`
 }
 
 func userOf(c *call.Call) (user, error) {
@@ -169,6 +186,6 @@ func userOf(c *call.Call) (user, error) {
 		return u, nil
 	}
 	root, err := c.Drive.Stat(c.Context(), drive.Root)
-	u.Quota = &quota{Used: root.Size, Free: max(limit-root.Size, 0), Total: limit, Quota: limit}
+	u.Quota = &quota{Used: root.Size, Free: max(limit-root.Size, 0), Total: limit, Quota: limit, Relative: float64(root.Size) * 100 / float64(limit)}
 	return u, err
 }
