@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"github.com/bucketdav/bucketdav/gateway/internal/archive"
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
 	"github.com/bucketdav/bucketdav/gateway/internal/web"
 	"github.com/bucketdav/bucketdav/internal/account"
@@ -13,6 +14,10 @@ func (g *gateway) page() feature {
 			{path: web.PairRoute, access: anybody, serve: web.BeginPairing},
 			{path: web.PollRoute, access: anybody, serve: web.PollPairing},
 			{path: web.PagesRoute, access: user, serve: web.ServePage},
+			{path: web.AssetsRoute, access: anybody, serve: web.ServeAsset},
+			{path: web.DesktopSettingsRoute, access: anybody, serve: web.RedirectToSettings},
+			{path: archive.Route, access: user, serve: archive.ServeOwn},
+			{path: archive.SignedRoute, access: anybody, serve: g.serveSignedArchive, secret: true},
 		},
 		login: func(c *call.Call) (account.User, bool, error) {
 			user, err := web.SessionUser(c)
@@ -23,6 +28,10 @@ func (g *gateway) page() feature {
 
 func (g *gateway) serveSignIn(c *call.Call) error {
 	return web.ShowError(c, web.SignIn(c, c.Client))
+}
+
+func (g *gateway) serveSignedArchive(c *call.Call) error {
+	return archive.ServeSigned(c, func(user account.User) { g.admit(c, user) })
 }
 
 // showFolder answers a GET of the user's folder at c.Path.

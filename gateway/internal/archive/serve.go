@@ -52,8 +52,7 @@ func ServeSigned(c *call.Call, enter func(account.User)) error {
 	if c.R.Method != http.MethodGet && c.R.Method != http.MethodHead {
 		return c.NotAllowed("GET, HEAD")
 	}
-	token, _ := call.Under(c.R.URL.Path, SignedRoute)
-	user, list, err := c.Accounts.Verify(c.Context(), signedPurpose, token)
+	user, list, err := c.Accounts.Verify(c.Context(), signedPurpose, c.Rest)
 	if err != nil {
 		return err
 	}

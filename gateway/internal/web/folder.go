@@ -1,127 +1,112 @@
 package web
 
 import (
-	"cmp"
 	"net/http"
 	"net/url"
-	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/bucketdav/bucketdav/gateway/internal/archive"
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
-const (
-	// perPage keeps a page within the smallest front door's cap.
-	perPage = 200
-	// defaultChunk is the size of the script's uploads where nothing asks for smaller ones.
-	defaultChunk = 8 << 20
-)
+// perPage keeps the plain listing within the smallest front door's cap.
+const perPage = 100
+
+// scriptConfig is what the script needs to know. assets/static/config.js explains each field.
+type scriptConfig struct {
+	Base        string `json:"base"`
+	Home        string `json:"home"`
+	Files       string `json:"files"`
+	Uploads     string `json:"uploads"`
+	Zip         string `json:"zip"`
+	User        string `json:"user"`
+	TopName     string `json:"topName"`
+	Path        string `json:"path"`
+	OneFile     bool   `json:"oneFile"`
+	CanRead     bool   `json:"canRead"`
+	CanCreate   bool   `json:"canCreate"`
+	CanChange   bool   `json:"canChange"`
+	Quota       int64  `json:"quota"`
+	MaxRequest  int64  `json:"maxRequest"`
+	MaxResponse int64  `json:"maxResponse"`
+	CutsPaths   bool   `json:"cutsPaths"`
+}
+
+// at fills in what follows from the request.
+func (s scriptConfig) at(c *call.Call, path drive.Path) scriptConfig {
+	s.Base, s.Path = c.Href(""), path.URLEncoded()
+	s.MaxRequest, s.MaxResponse, s.CutsPaths = c.MaxRequestBody, c.MaxResponseBody, c.CutsPaths
+	return s
+}
+
+// byQuery returns a path's address in the form that no front door cuts.
+func (s scriptConfig) byQuery(path drive.Path) string {
+	return s.Base + s.Home + "?path=" + url.QueryEscape(string(path))
+}
+
+// address returns where a file is downloaded, or a folder is shown.
+func (s scriptConfig) address(info drive.Info) string {
+	// A visitor's WebDAV route shows no page for a folder.
+	if s.CutsPaths && strings.ContainsAny(string(info.Path), "?\uFFFD") || info.IsFolder && s.User == "" {
+		return s.byQuery(info.Path)
+	}
+	if info.IsFolder {
+		return s.Base + s.Files + info.Path.URLEncoded() + "/"
+	}
+	return s.Base + s.Files + info.Path.URLEncoded()
+}
 
 type folderBody struct {
-	Crumbs []crumb
-	// Route and Uploads are for the script: the folder's WebDAV route and that of chunked uploads.
-	Route, Uploads string
-	Chunk          int64
-	History        string
-	Columns        []column
-	Rows           []row
-	Count          int
-	Previous, Next string
-	Usage          usage
+	Config scriptConfig
+	// Link is set on a visitor's page.
+	Link *Link
+	// Rows and Next, the address of further rows, are the plain listing for browsers without scripts.
+	Rows []row
+	Next string
 }
-
-type column struct{ Title, Link, Order string }
 
 type row struct {
-	drive.Info
-	Name                   drive.Path
-	Encoded, Link, History string
-	Dated                  bool
+	Name    drive.Path
+	Address string
 }
 
-type usage struct {
-	Used, Quota int64
-}
-
-// IsFolderQuery reports whether a request's query is one that the links on a folder's page make.
+// IsFolderQuery reports whether a request's query is one that released versions put on a folder's address.
 func IsFolderQuery(r *http.Request) bool {
 	return r.Method == http.MethodGet && strings.HasSuffix(r.URL.Path, "/") && r.URL.Query().Has("sort")
 }
 
-// ServeFolder shows the folder at c.Path.
+// ServeFolder shows the file browser at the user's folder c.Path.
 func ServeFolder(c *call.Call) error {
+	return showFolder(c, folderBody{Config: scriptConfig{
+		Home: "/", Files: c.UserRoute(call.FilesRoute), Uploads: c.UserRoute(call.UploadsRoute), Zip: archive.Route,
+		User: c.User.Name, TopName: "Files", Quota: c.User.Quota,
+		CanRead: true, CanCreate: !c.User.ReadOnly, CanChange: !c.User.ReadOnly,
+	}.at(c, c.Path)})
+}
+
+func showFolder(c *call.Call, body folderBody) error {
 	listing, err := c.Drive.List(c.Context(), c.Path)
 	if err != nil {
 		return err
 	}
-	query := c.R.URL.Query()
-	by, descending := strings.CutPrefix(cmp.Or(query.Get("sort"), "name"), "-")
-	entries := slices.Collect(listing.Entries)
-	sortEntries(entries, by, descending)
-	pageLink := func(sort string, number int) string {
-		base, separator := link(c, c.Path, true), "?"
-		if strings.Contains(base, "?") {
-			separator = "&"
+	page, _ := strconv.Atoi(c.R.URL.Query().Get("page"))
+	page = max(page, 1)
+	seen := 0
+	for entry := range listing.Entries {
+		if len(body.Rows) == perPage {
+			body.Next = body.Config.byQuery(c.Path) + "&page=" + strconv.Itoa(page+1)
+			break
 		}
-		return base + separator + url.Values{"sort": {sort}, "page": {strconv.Itoa(number)}}.Encode()
-	}
-
-	body := folderBody{
-		Crumbs: crumbs(c, c.Path), Route: strings.TrimSuffix(c.UserRoute(call.FilesRoute)+c.Path.URLEncoded(), "/") + "/",
-		Uploads: c.UserRoute(call.UploadsRoute), Chunk: min(cmp.Or(c.MaxRequestBody, defaultChunk), defaultChunk),
-		History: historyLink(c, c.Path), Count: len(entries), Usage: usage{Used: listing.HomeSize, Quota: c.User.Quota},
-	}
-	for _, title := range []string{"Name", "Size", "Modified"} {
-		key, order := strings.ToLower(title), ""
-		if key == by && descending {
-			order = "descending"
-		} else if key == by {
-			key, order = "-"+key, "ascending"
+		if seen/perPage+1 == page {
+			body.Rows = append(body.Rows, row{Name: drive.Path(entry.Path.Name()), Address: body.Config.address(entry)})
 		}
-		body.Columns = append(body.Columns, column{Title: title, Link: pageLink(key, 1), Order: order})
+		seen++
 	}
-	number, _ := strconv.Atoi(query.Get("page"))
-	last := max((len(entries)+perPage-1)/perPage, 1)
-	if number = min(max(number, 1), last); number > 1 {
-		body.Previous = pageLink(cmp.Or(query.Get("sort"), by), number-1)
+	title := body.Config.TopName
+	if c.Path != drive.Root {
+		title = asText(drive.Path(c.Path.Name()))
 	}
-	if number < last {
-		body.Next = pageLink(cmp.Or(query.Get("sort"), by), number+1)
-	}
-	for _, entry := range entries[(number-1)*perPage : min(number*perPage, len(entries))] {
-		name := drive.Path(entry.Path.Name())
-		body.Rows = append(body.Rows, row{
-			Info: entry, Name: name, Encoded: name.URLEncoded(), Link: link(c, entry.Path, entry.IsFolder),
-			History: historyLink(c, entry.Path), Dated: !entry.IsFolder || !entry.ModTime.Equal(drive.NoTime),
-		})
-	}
-	return render(c, http.StatusOK, "folder", string(body.Crumbs[len(body.Crumbs)-1].Name), body)
-}
-
-// sortEntries puts folders first, whatever the order.
-func sortEntries(entries []drive.Info, by string, descending bool) {
-	slices.SortStableFunc(entries, func(a, b drive.Info) int {
-		if a.IsFolder != b.IsFolder {
-			if a.IsFolder {
-				return -1
-			}
-			return 1
-		}
-		var order int
-		switch by {
-		case "size":
-			order = cmp.Compare(a.Size, b.Size)
-		case "modified":
-			order = a.ModTime.Compare(b.ModTime)
-		}
-		if order == 0 {
-			order = strings.Compare(strings.ToLower(a.Path.Name()), strings.ToLower(b.Path.Name()))
-		}
-		if descending {
-			return -order
-		}
-		return order
-	})
+	return render(c, http.StatusOK, "folder", title, body)
 }

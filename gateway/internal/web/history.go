@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"strings"
 	"time"
 
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
@@ -30,6 +29,19 @@ type historyBody struct {
 	More     bool
 }
 
+type crumb struct {
+	Name drive.Path
+	Link string
+}
+
+// crumbs returns the folders from the top down to path, each with the link to its history.
+func crumbs(c *call.Call, path drive.Path) []crumb {
+	if path == drive.Root {
+		return []crumb{{Name: "Undo by date", Link: historyLink(c, path)}}
+	}
+	return append(crumbs(c, path.Parent()), crumb{Name: drive.Path(path.Name()), Link: historyLink(c, path)})
+}
+
 type pastFile struct {
 	drive.Version
 	Name drive.Path
@@ -45,7 +57,7 @@ func showHistory(c *call.Call, notice string) error {
 	if err != nil {
 		return err
 	}
-	body := historyBody{Crumbs: crumbs(c, path.Parent()), Action: historyLink(c, path), Notice: notice}
+	body := historyBody{Crumbs: crumbs(c, path), Action: historyLink(c, path), Notice: notice}
 	versions, more, err := c.Drive.Versions(c.Context(), path, maxVersions)
 	if errors.Is(err, drive.ErrNoHistory) {
 		body.Off, err = err.Error(), nil
@@ -65,11 +77,7 @@ func showHistory(c *call.Call, notice string) error {
 		}
 	}
 	body.More = more
-	title := "History"
-	if path != drive.Root {
-		title += " of " + strings.ToValidUTF8(path.Name(), "\uFFFD")
-	}
-	return render(c, http.StatusOK, "history", title, body)
+	return render(c, http.StatusOK, "history", "Undo by date", body)
 }
 
 func restore(c *call.Call) error {
@@ -94,7 +102,7 @@ func restore(c *call.Call) error {
 	}
 	notice := fmt.Sprintf("Restored %d files.", len(restored))
 	if len(restored) == 1 {
-		notice = "Restored " + strings.ToValidUTF8(restored[0].Name(), "\uFFFD") + "."
+		notice = "Restored " + asText(drive.Path(restored[0].Name())) + "."
 	}
 	return showHistory(c, notice)
 }

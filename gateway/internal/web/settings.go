@@ -11,11 +11,14 @@ import (
 )
 
 type settingsBody struct {
-	Usage       usage
+	Used        int64
 	Devices     []account.Device
 	NewPassword string
 	Settings    clients.Settings
 }
+
+// RedirectToSettings answers the link that the desktops offer for making an app password.
+func RedirectToSettings(c *call.Call) error { return seeOther(c, PagesRoute+"settings") }
 
 func showSettings(c *call.Call, newPassword string) error {
 	root, err := c.Drive.Stat(c.Context(), drive.Root)
@@ -27,7 +30,7 @@ func showSettings(c *call.Call, newPassword string) error {
 		return err
 	}
 	return render(c, http.StatusOK, "settings", "Settings", settingsBody{
-		Usage: usage{Used: root.Size, Quota: c.User.Quota}, Devices: devices, NewPassword: newPassword,
+		Used: root.Size, Devices: devices, NewPassword: newPassword,
 		Settings: clients.Settings{Server: c.URL(""), User: c.User.Name, MaxBody: c.MaxRequestBody},
 	})
 }
@@ -35,7 +38,7 @@ func showSettings(c *call.Call, newPassword string) error {
 // CheckOwner keeps a lost device from making itself a password that outlives its own.
 func CheckOwner(c *call.Call) error {
 	if c.User.Device != "" {
-		return fmt.Errorf("%w: sign in with the account's own password, not an app password, to do this", drive.ErrForbidden)
+		return fmt.Errorf("%w: an app password cannot do this; sign in with the account's own password or through its provider", drive.ErrForbidden)
 	}
 	return nil
 }

@@ -33,7 +33,7 @@ func ShowSignIn(c *call.Call, next, problem string) error {
 func renderSignIn(c *call.Call, status int, next, problem string) error {
 	c.User = account.User{}
 	return render(c, status, "signin", "Sign in", signInBody{
-		Next: next, Problem: problem, ProviderLink: c.Href(ProviderRoute + "?next=" + url.QueryEscape(next)),
+		Next: next, Problem: problem, Provider: c.Provider, ProviderLink: c.Href(ProviderRoute + "?next=" + url.QueryEscape(next)),
 	})
 }
 

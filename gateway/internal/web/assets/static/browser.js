@@ -1,0 +1,232 @@
+// The file browser: it loads the place that the user is at, and connects the listing to the bars around it.
+
+import { createFolder } from "./actions.js";
+import { drawColumns, drawCrumbs, drawSummary, drawUsage, markSection } from "./bars.js";
+import { config } from "./config.js";
+import { problemBox, showError, showMenu } from "./dialogs.js";
+import { button, element, fill, find, icon, iconButton, isPlainClick } from "./dom.js";
+import { downloadZip } from "./download.js";
+import { enableDropping, pickFiles } from "./dropping.js";
+import { contentURL } from "./entry.js";
+import { Listing } from "./listing.js";
+import { learnFeatures } from "./ocs.js";
+import { sorted } from "./order.js";
+import { parentOf } from "./paths.js";
+import { addressOf, firstPlace, folderPlace } from "./place.js";
+import { prefer, preferences } from "./preferences.js";
+import { crumbsOf, loadView, targetOf } from "./views.js";
+
+/** @import {Action} from "./actions.js" */
+/** @import {Entry} from "./entry.js" */
+/** @import {Place} from "./place.js" */
+/** @import {Source} from "./uploads.js" */
+/** @import {View} from "./views.js" */
+
+/** @type {View} */
+const noView = { entries: [], actions: [], empty: { icon: "", text: "" } };
+
+const scroller = find("#listing", HTMLElement);
+const placeholder = find("#placeholder", HTMLElement);
+const searchField = document.querySelector("#search input");
+const listing = new Listing(scroller, { open, hrefOf, showMenu: showActions, selectionChanged: drawSelection });
+
+let place = firstPlace();
+let view = noView;
+let loading = new AbortController();
+
+/** Goes to a place. @param {Place} to @param {string} [reveal] a path to put the cursor on @returns {Promise<void>} */
+function go(to, reveal) {
+  const continuesSearch = to.view === "search" && place.view === "search";
+  history[continuesSearch ? "replaceState" : "pushState"](to, "", addressOf(to));
+  return arrive(to, reveal);
+}
+
+/** @param {Place} at @param {string} [reveal] @returns {Promise<void>} */
+async function arrive(at, reveal = place.path) {
+  place = at;
+  if (searchField instanceof HTMLInputElement && document.activeElement !== searchField) searchField.value = at.term;
+  if (document.activeElement !== searchField) scroller.focus();
+  markSection(at.view);
+  drawCrumbs(crumbsOf(at), go);
+  showView(noView);
+  fill(placeholder, element("span", { className: "spinner", role: "img", ariaLabel: "Loading" }));
+  await reload();
+  if (place === at) listing.reveal(reveal);
+}
+
+/** Fetches the current place again. @returns {Promise<void>} */
+async function reload() {
+  loading.abort();
+  const { signal } = (loading = new AbortController());
+  scroller.ariaBusy = "true";
+  try {
+    const loaded = await loadView(place, signal);
+    if (!signal.aborted) showView(loaded);
+  } catch (error) {
+    if (signal.aborted) return;
+    showView(noView);
+    fill(placeholder, problemBox(error), button("Try again", () => arrive(place)));
+  }
+  if (!signal.aborted) scroller.ariaBusy = "false";
+}
+
+/** @returns {Promise<void>} */
+function afterChange() {
+  drawUsage();
+  return reload();
+}
+
+/** @param {View} shown @returns {void} */
+function showView(shown) {
+  view = shown;
+  const { entries, empty } = view;
+  const layout = preferences.layout ?? (entries.filter((entry) => entry.hasPreview).length * 2 > entries.length ? "grid" : "list");
+  if (view.crumbs) drawCrumbs(view.crumbs, go);
+  fill(placeholder, ...(entries.length > 0 || view === noView ? [] : [icon(empty.icon), element("p", {}, empty.text)]));
+  fill(find("#hint", HTMLElement), ...(view.hint ?? []));
+  listing.show(sorted(entries, preferences.order), layout);
+  drawColumns({
+    layout, order: preferences.order, timeTitle: view.timeTitle ?? "Modified", isEmpty: entries.length === 0,
+    change: (changes) => {
+      prefer(changes);
+      showView(view);
+    },
+  });
+  drawTools();
+}
+
+/** @returns {void} */
+function drawTools() {
+  const isFolder = place.view === "files";
+  const canAdd = isFolder && config.canCreate;
+  fill(find("#tools", HTMLElement),
+    canAdd && iconButton("upload", "Upload", () => pickFiles("files", upload), "primary labelled"),
+    canAdd && iconButton("folder-upload", "Upload a folder", () => pickFiles("folder", upload)),
+    canAdd && iconButton("folder-new", "New folder", () => addFolder().catch(showError)),
+    isFolder && view.entries.length > 0 && iconButton("download", "Download all", () => downloadZip([place.path]).catch(showError), canAdd ? "" : "primary labelled"),
+    ...actionButtons(view.tools ?? [], view.entries));
+}
+
+/** @returns {void} */
+function drawSelection() {
+  const selection = listing.selection;
+  const all = find("#select-all", HTMLInputElement);
+  all.checked = selection.length > 0 && selection.length === view.entries.length;
+  all.indeterminate = selection.length > 0 && !all.checked;
+  find("#selection", HTMLElement).hidden = selection.length === 0;
+  find("#location", HTMLElement).hidden = selection.length > 0;
+  find("#selected", HTMLElement).textContent = `${selection.length.toLocaleString()} selected`;
+  fill(find("#actions", HTMLElement), ...(selection.length > 0 ? actionButtons(view.actions, selection) : []));
+  drawSummary(view.entries);
+}
+
+/** @param {Action[]} actions @param {Entry[]} entries @returns {HTMLElement[]} */
+function actionButtons(actions, entries) {
+  return actions.filter((action) => action.appliesTo(entries))
+    .map((action) => iconButton(action.icon, action.label, () => run(action, entries), action.isDangerous ? "labelled dangerous" : "labelled"));
+}
+
+/** @param {Entry[]} entries @param {{x: number, y: number}} at @returns {void} */
+function showActions(entries, at) {
+  const items = view.actions.filter((action) => action.appliesTo(entries)).map((action) => ({ ...action, run: () => run(action, entries) }));
+  const [{ path }] = entries;
+  const locate = { label: "Show in its folder", icon: "folder-open", run: () => go(folderPlace(parentOf(path)), path) };
+  const all = entries.length === 1 && place.view !== "files" && place.view !== "trash" ? [locate, ...items] : items;
+  if (all.length > 0) showMenu(all, at);
+}
+
+/** @param {Action} action @param {Entry[]} entries @returns {Promise<void>} */
+async function run(action, entries) {
+  scroller.focus(); // the button may be gone when a dialog returns the focus
+  await action.run(entries).catch(showError);
+  if (!action.onlyReads) await afterChange();
+}
+
+/** @returns {Promise<void>} */
+async function addFolder() {
+  scroller.focus();
+  const path = await createFolder(place.path);
+  if (path === null) return;
+  await reload();
+  listing.reveal(path);
+}
+
+/** @param {Source} source @returns {void} */
+function upload(source) {
+  const folder = place.path;
+  import("./uploads.js").then((uploads) => uploads.upload(source, folder, afterChange)).catch(showError);
+}
+
+/** @param {Entry} entry @returns {string} */
+function hrefOf(entry) {
+  const target = targetOf(view, entry);
+  if (target === null) return contentURL(entry);
+  return "view" in target ? addressOf(target) : "";
+}
+
+/** @param {Entry} entry @returns {void} */
+function open(entry) {
+  const target = targetOf(view, entry);
+  if (target === null) {
+    const files = listing.entries.filter(({ isFolder }) => !isFolder);
+    import("./viewer.js").then((viewer) => viewer.showViewer(files, files.indexOf(entry))).then((last) => listing.reveal(last.path), showError);
+  } else if ("view" in target) {
+    go(target);
+  } else if (target.appliesTo([entry])) {
+    run(target, [entry]);
+  }
+}
+
+/** @param {KeyboardEvent} event @returns {void} */
+function handleShortcut(event) {
+  if (event.target instanceof HTMLInputElement && event.target.type !== "checkbox" || document.querySelector("dialog[open]")) return;
+  const targets = event.target === scroller ? listing.targets : listing.selection;
+  const action = view.actions.find(({ key }) => key === event.key);
+  if (event.key === "/" && searchField instanceof HTMLInputElement) searchField.focus();
+  else if (event.key === "Backspace" && place.path) go({ ...place, path: parentOf(place.path) });
+  else if (action && targets.length > 0 && action.appliesTo(targets)) run(action, targets);
+  else return;
+  event.preventDefault();
+}
+
+/** Searches as the user types. @param {HTMLInputElement} field @returns {void} */
+function enableSearch(field) {
+  let pause = 0;
+  function search() {
+    clearTimeout(pause);
+    const term = field.value.trim();
+    if (term !== place.term) go(term ? { view: "search", path: "", term } : folderPlace(""));
+  }
+  field.oninput = () => {
+    clearTimeout(pause);
+    pause = setTimeout(search, 400);
+  };
+  field.form?.addEventListener("submit", (event) => {
+    event.preventDefault();
+    scroller.focus();
+    search();
+  });
+}
+
+for (const link of document.querySelectorAll("a[data-view]")) {
+  if (!(link instanceof HTMLElement)) continue;
+  link.onclick = (event) => {
+    if (!isPlainClick(event)) return;
+    event.preventDefault();
+    go({ view: link.dataset.view ?? "", path: "", term: "" });
+  };
+}
+find("#select-all", HTMLInputElement).onchange = () => listing.select(listing.selection.length < view.entries.length ? view.entries : []);
+find("#deselect", HTMLElement).onclick = () => {
+  listing.select([]);
+  scroller.focus();
+};
+if (searchField instanceof HTMLInputElement) enableSearch(searchField);
+if (config.canCreate) enableDropping(() => place.view === "files", upload);
+document.addEventListener("keydown", handleShortcut);
+addEventListener("popstate", (event) => arrive(event.state ?? firstPlace()));
+
+history.replaceState(place, "");
+arrive(place);
+drawUsage();
+learnFeatures().then(drawSelection, showError);

@@ -1,0 +1,131 @@
+// The WebDAV requests that the page makes. They are the same as any client's.
+
+import { config } from "./config.js";
+import { newEntry } from "./entry.js";
+import { describe } from "./format.js";
+import { parseMultistatus } from "./multistatus.js";
+import { decode } from "./paths.js";
+import { request, requestListing, textOf } from "./request.js";
+
+/** @import {Entry} from "./entry.js" */
+/** @import {Resource} from "./multistatus.js" */
+
+/** The most results that a search shows. */
+export const maxResults = 1000;
+
+/** The date that the server gives a folder that has none. */
+const noTime = Date.UTC(2000, 0, 1);
+
+const namespaces = `xmlns:d="DAV:" xmlns:oc="http://owncloud.org/ns" xmlns:nc="http://nextcloud.org/ns"`;
+const entryProps = "<d:resourcetype/><d:getetag/><d:getlastmodified/><d:getcontenttype/><oc:size/><oc:fileid/><oc:favorite/><oc:share-types/><nc:has-preview/>";
+
+/**
+ * @param {string} route @param {string} props as XML @param {0 | 1} depth @param {AbortSignal} [signal]
+ * @returns {Promise<Resource[]>} with the route's own first
+ */
+export async function propfind(route, props, depth, signal) {
+  const body = `<d:propfind ${namespaces}><d:prop>${props}</d:prop></d:propfind>`;
+  return parseMultistatus(await requestListing("PROPFIND", route, { headers: { Depth: String(depth) }, body, signal }));
+}
+
+/** Returns the path that an href has under a route, which ends in a slash. @param {string} href @param {string} root @returns {string} */
+function pathUnder(href, root) {
+  const withSlash = href.endsWith("/") ? href : href + "/";
+  const at = withSlash.indexOf(root);
+  if (at < 0) throw new Error(`the server lists ${href}, which is outside ${root}`);
+  return withSlash.slice(at + root.length, -1);
+}
+
+/** @param {Resource} resource @param {string} [root] @returns {Entry} */
+export function toEntry({ href, props }, root = config.files) {
+  const text = (/** @type {string} */ name) => props.get(name)?.textContent ?? "";
+  const time = Date.parse(text("getlastmodified"));
+  const isFolder = Boolean(props.get("resourcetype")?.firstElementChild);
+  return newEntry(pathUnder(href, root), {
+    isFolder,
+    size: Number(text("size") || text("getcontentlength") || -1),
+    time: isFolder && time === noTime ? 0 : time || 0,
+    type: text("getcontenttype"),
+    etag: text("getetag"),
+    fileId: text("fileid"),
+    hasPreview: text("has-preview") === "true",
+    isFavourite: text("favorite") === "1",
+    isShared: Boolean(props.get("share-types")?.firstElementChild),
+  });
+}
+
+/** @param {string} path @param {AbortSignal} [signal] @returns {Promise<Entry[]>} */
+export async function list(path, signal) {
+  return (await propfind(config.files + path, entryProps, 1, signal)).slice(1).map((resource) => toEntry(resource));
+}
+
+/** @param {string} path @returns {Promise<Entry>} */
+export async function stat(path) {
+  return toEntry((await propfind(config.files + path, entryProps, 0))[0]);
+}
+
+/** Finds names that hold a text, in all folders. @param {string} text @param {AbortSignal} signal @returns {Promise<Entry[]>} */
+export async function search(text, signal) {
+  const asXML = (/** @type {string} */ plain) => new XMLSerializer().serializeToString(new Text(plain));
+  const pattern = `%${text.replace(/[\\%_]/g, "\\$&")}%`;
+  const body = `<d:searchrequest ${namespaces}><d:basicsearch>
+    <d:select><d:prop>${entryProps}</d:prop></d:select>
+    <d:from><d:scope><d:href>${config.files.replace("/remote.php/dav", "")}</d:href><d:depth>infinity</d:depth></d:scope></d:from>
+    <d:where><d:like><d:prop><d:displayname/></d:prop><d:literal>${asXML(pattern)}</d:literal></d:like></d:where>
+    <d:orderby><d:order><d:prop><d:getlastmodified/></d:prop><d:descending/></d:order></d:orderby>
+    <d:limit><d:nresults>${maxResults}</d:nresults></d:limit>
+  </d:basicsearch></d:searchrequest>`;
+  return parseMultistatus(await requestListing("SEARCH", "/remote.php/dav/", { body, signal })).map((resource) => toEntry(resource));
+}
+
+/** @param {AbortSignal} signal @returns {Promise<Entry[]>} */
+export async function favourites(signal) {
+  const body = `<oc:filter-files ${namespaces}><d:prop>${entryProps}</d:prop><oc:filter-rules><oc:favorite>1</oc:favorite></oc:filter-rules></oc:filter-files>`;
+  return parseMultistatus(await requestListing("REPORT", config.files, { body, signal })).map((resource) => toEntry(resource));
+}
+
+/** @param {string} path @param {boolean} isFavourite @returns {Promise<void>} */
+export async function setFavourite(path, isFavourite) {
+  const body = `<d:propertyupdate ${namespaces}><d:set><d:prop><oc:favorite>${Number(isFavourite)}</oc:favorite></d:prop></d:set></d:propertyupdate>`;
+  const [{ problem }] = parseMultistatus(await textOf(await request("PROPPATCH", config.files + path, { body })));
+  if (problem) throw new Error(problem);
+}
+
+/** A change to a folder that has happened, except for some of its files. */
+export class PartialFailure extends Error {
+  /** @param {{name: string, cause: string}[]} stayed */
+  constructor(stayed) {
+    super("some files stayed as they were");
+    this.stayed = stayed;
+  }
+}
+
+/**
+ * Sends a MOVE, a COPY or a DELETE. Their 207 is a failure: it names the files that stayed.
+ * @param {string} method @param {string} route @param {Record<string, string>} [headers] @returns {Promise<void>}
+ */
+export async function change(method, route, headers) {
+  const reply = await request(method, route, { headers });
+  if (reply.status !== 207) return;
+  const stayed = parseMultistatus(await textOf(reply));
+  throw new PartialFailure(stayed.map(({ href, problem }) => ({ name: decode(href.split(config.files).slice(1).join(config.files) || href), cause: describe(problem) })));
+}
+
+/** @param {"MOVE" | "COPY"} method @param {string} from @param {string} to @param {boolean} overwrite @returns {Promise<void>} */
+export function transfer(method, from, to, overwrite) {
+  return change(method, config.files + from, { Destination: config.files + to, Overwrite: overwrite ? "T" : "F" });
+}
+
+/**
+ * Reads the start of one version of a file, in ranges that fit the front door.
+ * @param {Entry} entry @param {number} length @param {AbortSignal} signal @returns {Promise<Blob[]>}
+ */
+export async function read({ path, etag }, length, signal) {
+  const step = config.maxResponse || length;
+  const pieces = [];
+  for (let offset = 0; offset < length; offset += step) {
+    const headers = { "If-Match": etag, Range: `bytes=${offset}-${Math.min(offset + step, length) - 1}` };
+    pieces.push((await request("GET", config.files + path, { headers, signal })).body);
+  }
+  return pieces;
+}

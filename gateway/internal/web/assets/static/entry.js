@@ -1,0 +1,56 @@
+// A file or a folder as the page knows it, and the addresses of its content.
+
+import { config } from "./config.js";
+import { decode, lastName } from "./paths.js";
+
+/**
+ * @typedef {object} Entry
+ * @property {string} path under the root that it was listed at
+ * @property {string} name as text
+ * @property {boolean} isFolder
+ * @property {number} size -1 if it is not known
+ * @property {number} time of its last change, or of its deletion; 0 if it is not known
+ * @property {string} type its media type
+ * @property {string} etag with its quotes
+ * @property {string} fileId
+ * @property {boolean} hasPreview
+ * @property {boolean} isFavourite
+ * @property {boolean} isShared
+ * @property {string} note a second line, such as the folder that it is in
+ */
+
+/** @typedef {"folder" | "image" | "video" | "audio" | "pdf" | "text" | "archive" | "file"} Kind */
+
+/** @param {string} path @param {Partial<Entry>} known @returns {Entry} */
+export function newEntry(path, known) {
+  return {
+    path, name: decode(lastName(path)), isFolder: false, size: -1, time: 0, type: "", etag: "", fileId: "",
+    hasPreview: false, isFavourite: false, isShared: false, note: "", ...known,
+  };
+}
+
+const textName = /\.(md|txt|log|csv|ini|conf|cfg|toml|ya?ml|json|sh|py|go|rs|c|h|cpp|java|rb|php|sql|tex|srt|diff|patch)$|^(readme|license|makefile|dockerfile)$/i;
+
+/** Returns the kind, which is also the name of its icon. @param {Entry} entry @returns {Kind} */
+export function kindOf({ isFolder, type, name }) {
+  if (isFolder) return "folder";
+  if (type.startsWith("image/")) return "image";
+  if (type.startsWith("video/")) return "video";
+  if (type.startsWith("audio/")) return "audio";
+  if (type.startsWith("application/pdf")) return "pdf";
+  if (/^text\/|[/+](json|xml|javascript)(;|$)/.test(type) || textName.test(name)) return "text";
+  return /\.(zip|tar|t?gz|bz2|xz|zst|7z|rar)$/i.test(name) ? "archive" : "file";
+}
+
+/** Returns the address of a file's content. @param {Entry} entry @returns {string} */
+export function contentURL({ path }) {
+  const wouldBeSpoilt = config.cutsPaths && /[?\uFFFD]/.test(decode(path));
+  return config.base + (wouldBeSpoilt ? `${config.home}?path=${path}` : config.files + path);
+}
+
+/** @param {Entry} entry @param {number} pixels of the longer side @returns {string} */
+export function previewURL(entry, pixels) {
+  const url = contentURL(entry);
+  const query = `preview=1&x=${pixels}&y=${pixels}&c=${entry.etag.replaceAll('"', "")}`;
+  return url + (url.includes("?") ? "&" : "?") + query;
+}

@@ -1,0 +1,53 @@
+// The dialog in which a destination folder is chosen.
+
+import { config } from "./config.js";
+import { list } from "./dav.js";
+import { panel, problemBox, show } from "./dialogs.js";
+import { button, element, fill, icon, isolated } from "./dom.js";
+import { named } from "./format.js";
+import { sorted } from "./order.js";
+import { decode, lastName, lineage, parentOf } from "./paths.js";
+
+/** @import {Entry} from "./entry.js" */
+
+/**
+ * @param {string} verb @param {Entry[]} entries that go there
+ * @param {(parent: string) => Promise<string | null>} createFolder
+ * @returns {Promise<string | null>} the folder's path, unless it is cancelled
+ */
+export async function pickFolder(verb, entries, createFolder) {
+  const own = new Set(entries.map(({ path }) => path));
+  const crumbs = element("div", { className: "crumbs" });
+  const folders = element("div", { className: "folders", tabIndex: -1 });
+  const agree = button(`${verb} here`, () => dialog.close("chosen"), "primary");
+  const dialog = panel(`${verb} ${named(entries)}`, crumbs, folders,
+    element("div", { className: "choices" }, agree, button("Cancel", () => dialog.close()), button("New folder", addFolder, "aside")));
+  let current = parentOf(entries[0].path);
+
+  /** @param {string} path @returns {Promise<void>} */
+  async function enter(path) {
+    current = path;
+    agree.disabled = verb === "Move" && entries.every((entry) => parentOf(entry.path) === path);
+    fill(crumbs, ...["", ...lineage(path)].map((each) => button(each ? decode(lastName(each)) : config.topName, () => enter(each), "quiet")));
+    fill(folders, element("p", { className: "faint" }, "Loading…"));
+    folders.focus();
+    const shown = await list(path).then(rowsOf, (error) => [problemBox(error)]);
+    if (current === path) fill(folders, ...shown);
+  }
+
+  /** @param {Entry[]} children @returns {HTMLElement[]} */
+  function rowsOf(children) {
+    const rows = sorted(children.filter(({ isFolder, path }) => isFolder && !own.has(path)), { by: "name", descending: false })
+      .map(({ path, name }) => element("button", { onclick: () => enter(path) }, icon("folder"), isolated(name)));
+    return rows.length > 0 ? rows : [element("p", { className: "faint" }, "No folders in here.")];
+  }
+
+  /** @returns {Promise<void>} */
+  function addFolder() {
+    return createFolder(current).then((path) => enter(path ?? current), (error) => folders.prepend(problemBox(error)));
+  }
+
+  const answer = show(dialog);
+  enter(current);
+  return (await answer) ? current : null;
+}

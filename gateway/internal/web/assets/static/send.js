@@ -1,0 +1,37 @@
+// Sends one file: whole if it is small, and otherwise in chunks that fit the front door.
+
+import { config } from "./config.js";
+import { busyOrUnanswered, refusedWith, request } from "./request.js";
+
+const preferredChunk = 8 << 20;
+/** S3 joins at most 10,000 parts. */
+const maxChunks = 9000;
+
+/**
+ * @param {File} file @param {string} path
+ * @param {{overwrite: boolean, onProgress: (sent: number) => void, signal: AbortSignal}} options
+ * @returns {Promise<void>}
+ */
+export async function sendFile(file, path, { overwrite, onProgress, signal }) {
+  const target = config.files + path;
+  const headers = { "X-OC-Mtime": String(Math.floor(file.lastModified / 1000)), ...(!overwrite && { "If-None-Match": "*" }) };
+  const chunkSize = Math.min(Math.max(preferredChunk, Math.ceil(file.size / maxChunks)), config.maxRequest || Infinity);
+  if (file.size <= chunkSize || !config.uploads) {
+    await request("PUT", target, { headers, body: file, onProgress, signal });
+    return;
+  }
+  const upload = `${config.uploads}web-${crypto.getRandomValues(new Uint32Array(4)).join("-")}`;
+  const whole = { ...headers, Destination: target, "OC-Total-Length": String(file.size) };
+  await request("MKCOL", upload, { headers: whole, signal });
+  try {
+    for (let offset = 0; offset < file.size; offset += chunkSize) {
+      const body = file.slice(offset, offset + chunkSize);
+      await request("PUT", `${upload}/${offset}`, { body, onProgress: (sent) => onProgress(offset + sent), signal, retryOn: busyOrUnanswered });
+    }
+    await request("MOVE", `${upload}/.file`, { headers: whole, retryOn: busyOrUnanswered });
+  } catch (error) {
+    // After a 503 the server may still be joining the chunks. If this fails too, the upload expires.
+    if (!refusedWith(error, 503)) await request("DELETE", upload, { retryOn: [] }).catch(() => {});
+    throw error;
+  }
+}
