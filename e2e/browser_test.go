@@ -2,181 +2,114 @@ package e2e
 
 import (
 	"context"
-	"flag"
 	"fmt"
-	"os"
-	"path/filepath"
+	"log/slog"
+	"net/http/httptest"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/chromedp/cdproto/browser"
-	"github.com/chromedp/cdproto/cdp"
-	"github.com/chromedp/cdproto/emulation"
-	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
+	"github.com/bucketdav/bucketdav/gateway"
+	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/testkit/testdav"
 	"github.com/bucketdav/bucketdav/internal/testkit/testrun"
 	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
+	"github.com/bucketdav/bucketdav/s3fs"
 )
-
-var screenshots = flag.String("screenshots", "", "a folder to save the browser tests' screenshots in")
-
-type tab struct {
-	t   *testing.T
-	ctx context.Context //nolint:containedctx // chromedp's handle on a tab
-}
-
-// signedIn opens Chromium on a server's page, and signs in with the keyboard.
-func signedIn(t *testing.T, url string) tab {
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(testrun.Client(t, "chromium")), chromedp.WindowSize(1100, 620),
-		chromedp.WSURLReadTimeout(2*time.Minute), chromedp.DisableGPU, chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
-		// Nothing but loopback resolves, so the browser's own services cannot call out.
-		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"))
-	if os.Geteuid() == 0 {
-		options = append(options, chromedp.NoSandbox)
-	}
-	ctx, cancel := context.WithTimeout(context.Background(), 4*time.Minute)
-	t.Cleanup(cancel)
-	ctx, cancel = chromedp.NewExecAllocator(ctx, options...)
-	t.Cleanup(cancel)
-	ctx, cancel = chromedp.NewContext(ctx)
-	t.Cleanup(cancel)
-	b := tab{t, ctx}
-	b.run(chromedp.Navigate(url))
-	b.until(`document.activeElement.id == "name"`)
-	b.shoot("signin")
-	b.keys(testdav.User + kb.Tab + testdav.Password + kb.Enter)
-	b.until(`document.querySelector("#folder")`)
-	return b
-}
-
-func (b tab) run(actions ...chromedp.Action[chromedp.Void]) {
-	b.t.Helper()
-	must(b.t, chromedp.Do(b.ctx, actions...))
-}
-
-func send[P, R any](b tab, command cdp.Command[P, R], parameters P) {
-	b.t.Helper()
-	_, err := chromedp.Call(b.ctx, command, parameters)
-	must(b.t, err)
-}
-
-// downloads returns the folder that the browser saves files in from now on.
-func (b tab) downloads() *folder {
-	saved := newFolder(b.t)
-	send(b, browser.SetDownloadBehavior, browser.SetDownloadBehaviorParams{Behavior: browser.SetDownloadBehaviorBehaviorAllow, DownloadPath: saved.top})
-	return saved
-}
-
-func (b tab) keys(keys string) {
-	b.t.Helper()
-	b.run(chromedp.KeyEvent(keys))
-}
-
-// until waits for an expression to hold in a loaded page, across reloads.
-func (b tab) until(expression string) {
-	b.t.Helper()
-	for giveUp := time.Now().Add(time.Minute); ; time.Sleep(30 * time.Millisecond) {
-		if holds, _ := chromedp.Run(b.ctx, chromedp.Evaluate[bool](`document.readyState == "complete" && Boolean(`+expression+`)`)); holds {
-			return
-		}
-		if time.Now().After(giveUp) {
-			b.t.Fatalf("%s does not hold in:\n%s", expression, b.text("document.body.innerText"))
-		}
-	}
-}
-
-func (b tab) text(expression string) string {
-	b.t.Helper()
-	text, err := chromedp.Run(b.ctx, chromedp.Evaluate[string]("String("+expression+")"))
-	must(b.t, err)
-	return text
-}
-
-// press focuses an element and presses Enter.
-func (b tab) press(selector string) {
-	b.t.Helper()
-	b.text(fmt.Sprintf(`document.querySelector(%q).focus()`, selector))
-	b.keys(kb.Enter)
-}
-
-func (b tab) shows(names ...string) {
-	b.t.Helper()
-	b.until(fmt.Sprintf(`[...document.querySelectorAll("td.name")].map(cell => cell.textContent).join("|") == %q && !document.querySelector("#transfers li")`, strings.Join(names, "|")))
-}
-
-func (b tab) drop(paths ...string) {
-	b.t.Helper()
-	data := &input.DragData{Items: []*input.DragDataItem{}, Files: paths, DragOperationsMask: 1}
-	for _, event := range []input.DispatchDragEventType{input.DispatchDragEventTypeDragEnter, input.DispatchDragEventTypeDragOver, input.DispatchDragEventTypeDrop} {
-		send(b, input.DispatchDragEvent, input.DispatchDragEventParams{Type: event, X: 300, Y: 400, Data: data})
-	}
-}
-
-func (b tab) shoot(name string) {
-	if *screenshots != "" {
-		png, err := chromedp.Run(b.ctx, chromedp.CaptureScreenshot())
-		must(b.t, err)
-		must(b.t, os.WriteFile(filepath.Join(*screenshots, name+".png"), png, 0o600))
-	}
-}
 
 func TestThePageBehindADoorWithoutWebDAV(t *testing.T) {
 	bucket := teststore.New(t)
 	door, c := testrun.FrontDoor(t, bucket, "rest", "--stage", "prod"), testrun.Serve(t, bucket).Client
 	b, local := signedIn(t, door.Server+"/prod/"), newFolder(t)
 
-	b.press("#new-folder")
+	b.choose("New folder")
 	b.keys("Trip? 100%" + kb.Enter)
 	b.shows("Trip? 100%")
-	b.press("td.name a")
-	b.until(`document.querySelector(".empty")`)
-	film := noise(1, 9<<20)
+	b.keys(kb.Enter)
+	b.says("This folder is empty")
+	film := noise(1, 5<<20)
 	local.write("film.mp4", film)
 	local.write("album/day 1/a.txt", "teh a")
 	b.drop(local.path("film.mp4"), local.path("album"))
-	b.until(`document.querySelector("#transfers progress")?.value > 0`)
+	b.until(`document.querySelector("#uploads progress")?.value > 0`)
 	b.shoot("uploading")
 	b.shows("album", "film.mp4")
 	c.WantFile("Trip? 100%/film.mp4", film)
 	equal(t, "the mtime", c.Stat("Trip? 100%/album/day 1/a.txt").Mtime, "1600000020")
 
 	downloads := b.downloads()
-	b.press("td.file a")
-	testrun.Eventually(t, "the download is there", func() bool { _, err := os.Stat(downloads.path("film.mp4")); return err == nil })
-	equal(t, "whether the download is right", downloads.read("film.mp4") == film, true)
+	b.act("film.mp4", "Download")
+	equal(t, "whether the download is right", b.saved(downloads, "film.mp4") == film, true)
+	b.act("album", "Download")
+	equal(t, "the file in the ZIP", unzip(t, b.saved(downloads, "album.zip"))["album/day 1/a.txt"], "teh a")
 
 	local.write("film.mp4", "shorter")
-	b.run(chromedp.SetUploadFiles(chromedp.CSS("#picker"), []string{local.path("film.mp4")}))
-	b.until(`document.querySelector("dialog[open]")?.textContent.includes("Replace it?")`)
+	b.drop(local.path("film.mp4"))
+	b.says("exists already")
+	b.shoot("conflict")
 	c.WantFile("Trip? 100%/film.mp4", film)
-	b.keys(kb.Enter)
+	b.choose("Replace")
 	b.shows("album", "film.mp4")
 	c.WantFile("Trip? 100%/film.mp4", "shorter")
 
-	b.press(`[aria-label="Rename film.mp4"]`)
+	b.act("film.mp4", "Rename")
+	b.keys("a", kb.ModifierCtrl)
 	b.keys("album" + kb.Enter)
-	b.until(`document.querySelector("#problem").textContent.includes("already exists")`)
-	b.press(`[aria-label="Rename film.mp4"]`)
-	b.keys("é.mp4" + kb.Enter)
+	b.says("exists already")
+	b.keys(kb.Escape)
+	b.act("film.mp4", "Rename")
+	b.keys("é" + kb.Enter)
 	b.shows("album", "é.mp4")
-	b.press(`[aria-label="Delete album"]`)
+	b.act("album", "Delete")
+	b.says("You cannot undo this")
 	b.keys(kb.Enter)
 	b.shows("é.mp4")
 	equal(t, "the number of entries", len(c.List("Trip? 100%")), 2)
+	b.run(chromedp.Reload())
+	b.shows("é.mp4")
 
-	b.press(`header a[href$="settings"]`)
-	b.until(`document.querySelector("#label")`)
-	b.run(chromedp.SendKeys(chromedp.CSS("#label"), "laptop"+kb.Enter))
+	b.choose("Trash")
+	b.says("versioning")
+	b.shoot("no-trash")
+
+	b.run(chromedp.Navigate(door.Server + "/prod/index.php/settings/personal"))
+	b.focus(`document.querySelector("#label")`)
+	b.keys("laptop" + kb.Enter)
 	b.until(`document.querySelector("#new-password")`)
 	b.shoot("settings")
 	contains(t, b.text("document.body.innerText"), door.Server+"/prod/remote.php/dav/files/alice/", "nextcloud_chunk_size")
 	c.As(testdav.User, b.text(`document.querySelector("#new-password").textContent`)).Stat("")
-	b.press("header button")
+	b.onDarkPhone()
+	b.fits("phone-settings")
+	b.choose("Sign out")
 	b.until(`document.querySelector("#password")`)
+}
+
+func TestThePageBehindADoorThatCutsPaths(t *testing.T) {
+	bucket := teststore.New(t)
+	door, c := testrun.FrontDoor(t, bucket, "http-api"), testrun.Serve(t, bucket).Client
+	c.Mkdir("why?")
+	c.Put("why?/a?.jpg", sceneries[0].paint(t))
+	c.Put("why?/b\xff.txt", "not UTF-8")
+	large := `<svg xmlns="http://www.w3.org/2000/svg" width="77" height="77"/>` + strings.Repeat("\n", 5<<20)
+	c.Put("why?/large.svg", large)
+	b := signedIn(t, door.Server)
+	b.click("why?", ".name")
+	b.until(`document.querySelector(".item img")`)
+	b.click("a?.jpg", ".name")
+	b.until(`document.querySelector(".stage img")?.naturalWidth == 600`)
+	b.keys(kb.ArrowRight)
+	b.says("not UTF-8")
+	b.keys(kb.ArrowRight) // the store itself serves this one
+	b.until(`document.querySelector(".stage img")?.naturalWidth == 77`)
+	b.keys(kb.Escape)
+
+	downloads := b.downloads()
+	b.choose("Download all") // the streaming function serves this
+	equal(t, "whether the ZIP is right", unzip(t, b.saved(downloads, "why_.zip"))["why?/large.svg"] == large, true)
 }
 
 func TestStoredContentNeverRuns(t *testing.T) {
@@ -184,60 +117,234 @@ func TestStoredContentNeverRuns(t *testing.T) {
 	const name, script = `<img src=x onerror="localStorage.ran='name'">`, `<script>localStorage.ran='content'</script>`
 	c.Put(name, "x")
 	c.Put("page.html", script)
-	c.Put("picture.svg", `<svg xmlns="http://www.w3.org/2000/svg">`+script+`</svg>`)
+	c.Put("page.pdf", script)
+	c.Put("picture.svg", `<svg xmlns="http://www.w3.org/2000/svg" width="9" height="9">`+script+`</svg>`)
 	b := signedIn(t, c.Server)
+	b.shows(name, "page.html", "page.pdf", "picture.svg")
+	b.keys(kb.Enter)
+	b.says("cannot be shown")
+	b.keys(kb.ArrowRight)
+	b.says(script)
+	b.keys(kb.ArrowRight)
+	b.until(`document.querySelector(".stage iframe")?.contentDocument?.contentType == "application/pdf"`)
+	b.keys(kb.ArrowRight)
+	b.until(`document.querySelector(".stage img")?.naturalWidth == 9`)
+	b.keys(kb.Escape)
 	downloads := b.downloads()
-	b.shows(name, "page.html", "picture.svg")
 	for _, file := range []string{"page.html", "picture.svg"} {
-		b.press(`a[href$="` + file + `"]`)
-		testrun.Eventually(t, file+" is downloaded", func() bool { _, err := os.Stat(downloads.path(file)); return err == nil })
+		b.text(fmt.Sprintf(`location = %q`, c.URL(file)))
+		b.saved(downloads, file)
 	}
-	b.press(".delete")
-	b.until(`document.querySelector("dialog[open]")`)
-	equal(t, "what has run, and the images made", b.text(`[localStorage.ran, document.images.length]`), ",0")
+	b.act(name, "Delete")
+	b.says(name)
+	equal(t, "what has run, and the images made", b.text(`[localStorage.ran, document.querySelectorAll("img[src=x]").length]`), ",0")
 }
 
-func TestThePageSortsAndFitsAPhoneInTheDark(t *testing.T) {
+// recordVideo is a script that stores a short film, as Go has no encoder.
+const recordVideo = `(async () => {
+	const canvas = document.createElement("canvas"), recorder = new MediaRecorder(canvas.captureStream(), {mimeType: "video/webm"}), pieces = [];
+	const painter = setInterval(() => canvas.getContext("2d").fillRect(0, 0, Math.random() * 300, 150), 20);
+	recorder.ondataavailable = ({data}) => pieces.push(data) && data.size > 200 && recorder.stop();
+	await new Promise((stopped) => { recorder.onstop = stopped; recorder.start(200); });
+	clearInterval(painter);
+	await fetch("/tunnel", {method: "POST", headers: {"Bucketdav-Method": "PUT", "Bucketdav-Target": "/dav/Waves.webm"}, body: new Blob(pieces)});
+	location.reload();
+})()`
+
+func TestPicturesAndDocumentsOnThePage(t *testing.T) {
 	c := testrun.Serve(t, teststore.New(t)).Client
-	c.Mkdir("Home")
-	for i, folder := range []string{"Photos", "Taxes 2026"} {
-		c.Do("MKCOL", "Home/"+folder, "", "X-OC-Mtime", fmt.Sprint(1_790_000_000+i*900_000)).Want(201)
-		c.Put("Home/"+folder+"/content", noise(1, 7_400_000>>(4*i)))
+	c.Mkdir("Photos", "Photos/Birthdays", "Photos/Holidays", "Taxes")
+	for _, s := range sceneries {
+		c.Put("Photos/"+s.name, s.paint(t))
 	}
-	for i, file := range []string{"notes.md", "Budget.ods", "Lease agreement (signed).pdf"} {
-		c.Put("Home/"+file, noise(2, 2300<<(4*i)), "X-OC-Mtime", fmt.Sprint(1_795_000_000-i*2_000_000))
-	}
-	b := signedIn(t, c.URL("Home/"))
-	b.shows("Photos", "Taxes 2026", "Budget.ods", "Lease agreement (signed).pdf", "notes.md")
-	b.shoot("folder")
-	b.press(`th a[href*="sort=size"]`)
-	b.shows("Taxes 2026", "Photos", "notes.md", "Budget.ods", "Lease agreement (signed).pdf")
-	b.press(`th a[href*="sort=-size"]`)
-	b.shows("Photos", "Taxes 2026", "Lease agreement (signed).pdf", "Budget.ods", "notes.md")
+	c.Put("Budget.ods", noise(1, 48_000), "X-OC-Mtime", "1793000000")
+	c.Put("Lease agreement (signed).pdf", onePagePDF("Lease agreement"), "X-OC-Mtime", "1791000000")
+	c.Put("notes.md", "# Packing\n\n- tent\n- maps\n", "X-OC-Mtime", "1795000000")
+	b := signedIn(t, c.Server)
+	b.text(recordVideo)
+	b.shows("Photos", "Taxes", "Budget.ods", "Lease agreement (signed).pdf", "notes.md", "Waves.webm")
+	b.shoot("list")
 
-	b.run(chromedp.EmulateViewport(360, 640, chromedp.EmulateMobile))
-	send(b, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: "dark"}}})
-	b.until(`innerWidth == 360 && document.documentElement.scrollWidth == 360 && getComputedStyle(document.body).backgroundColor == "rgb(18, 22, 27)"`)
-	b.shoot("phone")
+	b.click("Lease agreement (signed).pdf", ".name")
+	b.until(`document.querySelector(".stage iframe")?.contentDocument?.contentType == "application/pdf"`)
+	b.linger()
+	b.shoot("pdf")
+	b.keys(kb.ArrowRight)
+	b.says("- tent")
+	b.shoot("text")
+	b.keys(kb.ArrowRight)
+	b.until(`document.querySelector(".stage video")?.videoWidth == 300`)
+	b.keys(kb.Escape)
+
+	b.click("Photos", ".name")
+	b.until(`document.querySelectorAll("[data-layout=grid] .item img").length == 13`)
+	b.act("Dawn.jpg", "Favourite")
+	b.until(`document.querySelector(".mark") && document.querySelectorAll(".item img").length == 13`)
+	b.linger()
+	b.shoot("grid")
+	b.click("Alps.jpg", ".name")
+	b.keys(kb.ArrowRight)
+	b.until(`document.querySelector(".stage img")?.alt == "Autumn.jpg"`)
+	b.shoot("viewer")
+	b.keys(kb.Escape)
+	b.until(`document.querySelector(".cursor").textContent.includes("Autumn")`)
+	b.keys(" " + kb.ArrowDown + " ")
+	b.says("2 selected")
+	b.shoot("selection")
+
+	b.keys("/LL" + kb.Enter)
+	b.shows("Valley.jpg")
+	b.choose("Favourites")
+	b.shows("Dawn.jpg")
+	b.act("Dawn.jpg", "Show in its folder")
+	b.until(`document.querySelector(".cursor")?.textContent.includes("Dawn") && document.title.startsWith("Photos")`)
+
+	b.onDarkPhone()
+	b.linger()
+	b.fits("phone-grid")
+	b.choose("Files")
+	b.choose("Sort by Modified")
+	b.until(`document.querySelector("#by-time").dataset.direction == "descending"`)
+	b.until(`[...document.querySelectorAll(".item .name")].slice(2).map((name) => name.textContent[0]).join("") == "WnBL"`)
+	b.fits("phone-list")
+	b.click("notes.md", ".more")
+	b.fits("phone-menu")
+	b.keys(kb.Escape)
+	b.click("notes.md", ".check")
+	b.fits("phone-selection")
 }
 
-func TestUndoFromThePage(t *testing.T) {
+func TestManyAreMovedCopiedAndDeletedByKeyboard(t *testing.T) {
 	c := testrun.Serve(t, teststore.NewVersioned(t)).Client
-	c.Mkdir("d")
-	c.Put("d/gone", "gone")
-	c.Put("f", "first")
-	c.Put("f", "second")
-	c.Do("DELETE", "d", "").Want(204)
+	c.Mkdir("to")
+	c.Put("to/a2", "taken")
+	c.Put("a10", "first")
+	for _, name := range []string{"a1", "a2", "a10"} {
+		c.Put(name, name)
+	}
 	b := signedIn(t, c.Server)
-	b.press(".tools a")
-	b.shows("d/gone", "f")
+	b.shows("to", "a1", "a2", "a10")
+
+	b.act("a10", "Versions")
+	b.says("lifecycle rule")
+	b.shoot("versions")
+	b.choose("Restore")
+	b.says("restored")
+	b.shows("to", "a1", "a2", "a10")
+	c.WantFile("a10", "first")
+
+	b.keys("a1")
+	b.keys(kb.ArrowDown, kb.ModifierShift)
+	downloads := b.downloads()
+	b.choose("Download")
+	equal(t, "the ZIP", fmt.Sprint(unzip(t, b.saved(downloads, "alice.zip"))), "map[a1:a1 a2:a2]")
+	b.choose("Copy")
+	b.choose("Copy here")
+	b.shows("to", "a1", "a1 (2)", "a2", "a2 (2)", "a10")
+	b.choose("Move")
+	b.choose("to")
+	b.says("No folders in here")
+	b.shoot("picker")
+	b.choose("Move here")
+	b.choose("Keep both")
+	b.shows("to", "a1 (2)", "a2 (2)", "a10")
+	c.WantFile("to/a2", "taken")
+	c.WantFile("to/a2 (2)", "a2")
+
+	c.Put("a10", "changed meanwhile")
+	b.keys("a", kb.ModifierCtrl)
+	b.keys(kb.Delete)
+	b.says("Delete 4 items?")
+	b.keys(kb.Enter)
+	b.says("changed since it was listed")
+	b.keys(kb.Escape)
+	b.shows("a10")
+
+	b.choose("Trash")
+	b.shows("to", "a1 (2)", "a2 (2)")
+	b.says("lifecycle rule")
+	b.shoot("trash")
+	b.click("to", ".name")
+	b.shows("a1", "a2", "a2 (2)")
+	b.act("a2", "Restore")
+	b.shows("a1", "a2 (2)")
+	c.WantFile("to/a2", "taken")
+	b.keys(kb.Backspace)
+	b.choose("Empty the trash")
+	b.says("lifecycle rule")
+	b.keys(kb.Enter)
+	b.says("The trash is empty")
+
+	b.choose("Undo by date")
+	b.says("a1 (2)")
 	b.shoot("history")
-	b.press("#undelete")
-	b.until(`document.querySelector(".notice")`)
-	c.WantFile("d/gone", "gone")
-	b.press(`td.name a[href$="=f"]`)
-	b.until(`document.querySelector("[name=version]")`)
-	b.press("[name=version]")
-	b.until(`document.querySelector(".notice")`)
-	c.WantFile("f", "first")
+	b.choose("Restore a1 (2)")
+	b.says("Restored a1 (2)")
+	c.WantFile("a1 (2)", "a1")
+}
+
+// crowdedStorage lists 20,000 made-up files in the folder "crowd", and fails to delete all of that folder.
+type crowdedStorage struct{ drive.Storage }
+
+type crowdedDrive struct{ drive.Drive }
+
+func (s crowdedStorage) Drive(home string, quota int64) drive.Drive {
+	return crowdedDrive{s.Storage.Drive(home, quota)}
+}
+
+func (d crowdedDrive) List(ctx context.Context, path drive.Path) (drive.Listing, error) {
+	listing, err := d.Drive.List(ctx, path)
+	if path == "crowd" {
+		listing.Entries = func(yield func(drive.Info) bool) {
+			for i := range 20_000 {
+				id := fmt.Sprintf("%x", uint64(i+1)*0x9e3779b97f4a7c15)
+				if !yield(drive.Info{Path: path.Join(fmt.Sprint("file ", i+1)), ID: id, ETag: id, Size: int64(i), ModTime: time.Unix(1_700_000_000, 0)}) {
+					return
+				}
+			}
+		}
+	}
+	return listing, err
+}
+
+func (crowdedDrive) Remove(context.Context, drive.Path, drive.Conditions) error {
+	return &drive.PartialError{Count: 1, Stayed: []drive.Failure{{Path: "crowd/file 7", Err: fmt.Errorf("%w: it is under a legal hold", drive.ErrRefused)}}}
+}
+
+func TestAFolderOf20000OnThePage(t *testing.T) {
+	bucket := teststore.New(t)
+	settings, _ := bucket.Wire(t)
+	store, err := s3fs.Open(t.Context(), s3fs.Config{Bucket: bucket.Name, Endpoint: bucket.URL, AWS: settings})
+	must(t, err)
+	t.Cleanup(func() { must(t, store.Close()) })
+	// With this cap the listing comes in several slices.
+	handler, err := gateway.New(gateway.Config{
+		Storage: crowdedStorage{store}, User: testdav.User, Password: testdav.Password,
+		Limits: gateway.Limits{ResponseBody: 400_000}, Logger: slog.New(slog.DiscardHandler),
+	})
+	must(t, err)
+	server := httptest.NewServer(handler)
+	t.Cleanup(server.Close)
+	testdav.New(t, server.URL).Mkdir("crowd")
+
+	b := signedIn(t, server.URL)
+	b.click("crowd", ".name")
+	b.says("20,000 files")
+	b.keys(kb.End)
+	b.until(`document.querySelector(".cursor")?.textContent.startsWith("file 20000")`)
+	b.choose("Sort by Size")
+	b.until(`document.querySelector(".cursor .name")?.textContent == "file 1"`)
+	b.choose("Grid")
+	b.focus(`document.querySelector("#listing")`)
+	b.keys("a", kb.ModifierCtrl)
+	b.says("20,000 selected")
+	equal(t, "whether only the entries in sight are drawn", b.text(`document.querySelectorAll(".item").length < 100`), "true")
+
+	b.keys(kb.Backspace)
+	b.shows("crowd")
+	b.keys(kb.Delete)
+	b.choose("Delete")
+	b.says("crowd/file 7")
+	b.says("legal hold")
+	b.shoot("stayed")
 }
