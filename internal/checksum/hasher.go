@@ -7,7 +7,6 @@ import (
 	"encoding/hex"
 	"fmt"
 	"hash"
-	"hash/adler32"
 	"sync"
 )
 
@@ -24,7 +23,7 @@ type State [len(Algorithms)][]byte
 
 // NewHasher returns a Hasher at the start of its input.
 func NewHasher() *Hasher {
-	return &Hasher{hashes: [...]hash.Hash{sha1.New(), md5.New(), adler32.New()}}
+	return &Hasher{hashes: [...]hash.Hash{sha1.New(), md5.New(), newAdler32()}}
 }
 
 // Resume returns a Hasher that goes on where state was saved.
