@@ -57,6 +57,7 @@ func Open(ctx context.Context, s Settings, config s3fs.Config) (_ *App, err erro
 	if config.CheckInterval = s.CheckInterval; s.CheckInterval == 0 {
 		config.CheckInterval = -1
 	}
+	s.limitHeap()
 	store, err := s3fs.Open(ctx, config)
 	if err != nil {
 		return nil, err

@@ -60,12 +60,12 @@ func (s *Settings) HomeFlags(flags *pflag.FlagSet) {
 
 // GatewayFlags adds the flags of a gateway.
 func (s *Settings) GatewayFlags(flags *pflag.FlagSet) {
-	s.Password, s.UploadMemory = os.Getenv("BUCKETDAV_PASSWORD"), 128<<20
+	s.Password, s.UploadMemory = os.Getenv("BUCKETDAV_PASSWORD"), defaultUploadMemory(memoryLimit())
 	flags.StringVar(&s.PasswordFile, "password-file", "", "a `file` that holds the single user's password")
 	flags.StringVar(&s.PublicURL, "public-url", "", "the `URL` by which clients know the gateway, with any path prefix")
 	flags.BoolVar(&s.TrustProxy, "trust-proxy", false, "take clients' addresses from X-Forwarded-For")
 	flags.Var(&s.MaxRequestBody, "max-request-body", "the largest request body, such as 4MiB, which clients are told to keep under (0: no limit)")
-	flags.Var(&s.UploadMemory, "upload-memory", "the memory that all uploads together may hold")
+	flags.Var(&s.UploadMemory, "upload-memory", "the memory that all uploads together may hold; in a container or a function, the default is a quarter of its limit")
 	flags.DurationVar(&s.CheckInterval, "check-interval", time.Minute, "the least time between two comparisons of an opened folder with the bucket")
 	flags.StringSliceVar(&s.CORSOrigins, "cors-origin", nil, "the `origins` of web apps, such as https://app.example.org, that may call the gateway")
 	flags.BoolVar(&s.NoLinks, "no-links", false, "turn public links off")

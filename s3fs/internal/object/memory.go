@@ -2,7 +2,6 @@ package object
 
 import (
 	"context"
-	"sync"
 
 	"golang.org/x/sync/semaphore"
 
@@ -30,15 +29,14 @@ func PartSizeAt(index int, total int64) int64 {
 
 // Memory bounds the bytes of uploads that a process holds at once.
 type Memory struct {
-	budget int64
-	free   *semaphore.Weighted
-	parts  sync.Pool
+	free  *semaphore.Weighted
+	arena *arena
 }
 
 // NewMemory returns a budget of so many bytes, and at least one part.
 func NewMemory(budget int64) *Memory {
-	budget = max(budget, PartSize)
-	return &Memory{budget: budget, free: semaphore.NewWeighted(budget), parts: sync.Pool{New: func() any { return new([PartSize]byte) }}}
+	budget = max(budget, PartSize) / blockSize * blockSize
+	return &Memory{free: semaphore.NewWeighted(budget), arena: &arena{size: budget}}
 }
 
 // take waits for a buffer. Nobody waits while holding one that only they can release, so nobody waits for ever.
@@ -46,20 +44,16 @@ func (m *Memory) take(ctx context.Context, size int64) (buffer []byte, release f
 	if size < freeBelow {
 		return make([]byte, size), func() {}, nil
 	}
-	pooled := size > PartSize/4 && size <= PartSize
-	cost := min(size, m.budget)
-	if pooled {
-		cost = PartSize
-	}
+	cost := min(blocksFor(size)*blockSize, m.arena.size)
 	if err := m.free.Acquire(ctx, cost); err != nil {
 		return nil, nil, err
 	}
-	if !pooled {
-		return make([]byte, size), func() { m.free.Release(cost) }, nil
+	buffer, giveBack := m.arena.lend(size)
+	if buffer == nil { // the part is larger than the budget, or the free blocks are scattered
+		buffer, giveBack = make([]byte, size), func() {}
 	}
-	part := m.parts.Get().(*[PartSize]byte)
-	return part[:size], func() {
-		m.parts.Put(part)
+	return buffer, func() {
+		giveBack()
 		m.free.Release(cost)
 	}, nil
 }
