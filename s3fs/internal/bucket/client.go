@@ -46,6 +46,9 @@ func newClient(config aws.Config, endpoint string) *s3.Client {
 // parameter, and a signature over Accept-Encoding, which Google rewrites on the way.
 func plainRequest(stack *middleware.Stack) error {
 	_, _ = stack.Finalize.Remove("DisableAcceptEncodingGzip") // fails only where it is absent
+	// These headers only describe the SDK's own retries, which are off.
+	_, _ = stack.Build.Remove("ClientRequestID")
+	_, _ = stack.Finalize.Remove("RetryMetricsHeader")
 	return stack.Build.Add(dropOperationID, middleware.After)
 }
 

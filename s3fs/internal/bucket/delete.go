@@ -99,9 +99,9 @@ func (b *Bucket) deleteSingly(ctx context.Context, objects []Source, refused map
 }
 
 func (b *Bucket) deleteOne(ctx context.Context, object Source) error {
-	return b.adapt(ctx, object.ETag, func(habits Habits) error {
+	return b.adapt(ctx, "DeleteObject", Condition{ETag: object.ETag}, func(habits Habits) error {
 		err := b.sendDelete(ctx, habits, object)
-		if errors.Is(err, ErrUnsupported) && object.ETag != "" {
+		if object.ETag != "" && b.refusesCondition(err, habits.DeleteCondition) {
 			return b.sendDelete(ctx, habits, Source{Key: object.Key})
 		}
 		return err

@@ -28,8 +28,10 @@ type Habits struct {
 	// BareETags says that a write's If-Match only fits without its quotes.
 	BareETags bool `json:"bareETags"`
 	// RefusesMD5 says that an upload may not have Content-MD5.
-	RefusesMD5    bool `json:"refusesMD5"`
-	NoBatchDelete bool `json:"noBatchDelete"`
+	RefusesMD5 bool `json:"refusesMD5"`
+	// RefusesCopyCondition says that a copy fails even if the condition on its destination holds.
+	RefusesCopyCondition bool `json:"refusesCopyCondition"`
+	NoBatchDelete        bool `json:"noBatchDelete"`
 	// OneWritePerSecond says that the store limits the writes on each key.
 	OneWritePerSecond bool `json:"oneWritePerSecond"`
 	// Unordered says that listings are unsorted, take no StartAfter, or need a prefix that ends in a slash.
@@ -177,14 +179,15 @@ func (b *Bucket) state() *Bucket { return b.Sibling(b.options.StateBucket) }
 // adapt makes a write by the assumed habits, so that an ordinary store costs no extra
 // request. If it fails in a way that another habit would explain, adapt learns the
 // real habits, and sends it once more if they call for another request.
-func (b *Bucket) adapt(ctx context.Context, etag string, send func(Habits) error) error {
+func (b *Bucket) adapt(ctx context.Context, operation string, condition Condition, send func(Habits) error) error {
 	habits, known := b.assumed()
 	err := send(habits)
 	if known || err == nil {
 		return err
 	}
-	quotesInDoubt := etag != "" && errors.Is(err, ErrPrecondition) && !b.knowledge.quotesFit.Load()
-	if !quotesInDoubt && !malformed(err) && !throttled(err) {
+	copies, failed := operation == opCopy && condition != (Condition{}), errors.Is(err, ErrPrecondition)
+	quotesInDoubt := failed && condition.ETag != "" && !b.knowledge.quotesFit.Load()
+	if !quotesInDoubt && !(copies && failed) && !malformed(err) && !throttled(err) {
 		return err
 	}
 	habits, learnErr := b.Habits(ctx)
@@ -192,10 +195,19 @@ func (b *Bucket) adapt(ctx context.Context, etag string, send func(Habits) error
 	case learnErr != nil && quotesInDoubt && !errors.Is(learnErr, ErrRefused):
 		// Not wrapped: what the probe met says nothing about this object.
 		return errors.New("the store's 412 may be only its dialect, which could not be learnt: " + learnErr.Error())
-	case quotesInDoubt && habits.BareETags, malformed(err) && habits.RefusesMD5, throttled(err) && habits.OneWritePerSecond:
-		return b.adapt(ctx, etag, send)
+	case learnErr != nil:
+		return err
+	case quotesInDoubt && habits.BareETags, copies && habits.RefusesCopyCondition, malformed(err), throttled(err) && habits.OneWritePerSecond:
+		return send(habits)
 	}
 	return err
+}
+
+// refusesCondition reports whether a call is worth repeating without its condition: the
+// store has refused its form, and is not known to honour such a condition.
+func (b *Bucket) refusesCondition(err error, honoured bool) bool {
+	_, known := b.assumed()
+	return !honoured && (errors.Is(err, ErrUnsupported) || known && malformed(err))
 }
 
 // ifMatch returns a write's If-Match header.

@@ -28,7 +28,7 @@ func dailyWork(t *testing.T, b *Bucket) {
 	must(t, err)
 	wantErr(t, failure(b.Put(ctx, "a", text("lost"), Replacing(first.ETag))), ErrPrecondition)
 	must(t, failure(b.Put(ctx, "folder/", Content{}, Condition{})))
-	must(t, failure(b.Copy(ctx, Source{Key: "a", ETag: second.ETag}, 3, "folder/b", Attributes{}, Condition{})))
+	must(t, failure(b.Copy(ctx, Source{Key: "a", ETag: second.ETag}, 3, "folder/b", Attributes{}, Condition{Absent: true})))
 
 	upload, err := b.Begin(ctx, "a", Attributes{})
 	must(t, err)
@@ -60,7 +60,13 @@ func TestDialectsOnTheWire(t *testing.T) {
 		"only MD5":        {teststore.OnlyMD5, func(h Habits) bool { return !h.ChecksCRC32 && !h.NoBatchDelete }},
 		"no batch delete": {teststore.NoBatchDelete, func(h Habits) bool { return h.NoBatchDelete }},
 		"Accept-Encoding": {teststore.RewritesAcceptEncoding, func(h Habits) bool { return !h.Unordered }},
-		"Express":         {teststore.Express, func(h Habits) bool { return h.Unordered && h.RefusesMD5 }},
+		"no conditions but on PutObject": {teststore.Refusing(400, "InvalidArgument", func(c teststore.Call) bool {
+			return c.Operation != "PutObject" && c.Header.Get("If-Match")+c.Header.Get("If-None-Match") != ""
+		}), func(h Habits) bool { return h.RefusesCopyCondition && !h.CompleteCondition && !h.DeleteCondition }},
+		"a copy's condition is its source's": {teststore.Refusing(412, "PreconditionFailed", func(c teststore.Call) bool {
+			return c.Operation == opCopy && c.Header.Get("If-None-Match") != ""
+		}), func(h Habits) bool { return h.RefusesCopyCondition }},
+		"Express": {teststore.Express, func(h Habits) bool { return h.Unordered && h.RefusesMD5 }},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

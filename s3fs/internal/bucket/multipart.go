@@ -117,9 +117,9 @@ func (b *Bucket) Complete(ctx context.Context, upload Multipart, etags []string,
 			return Written{}, err
 		}
 	}
-	err = b.adapt(ctx, condition.ETag, func(habits Habits) (err error) {
+	err = b.adapt(ctx, opComplete, condition, func(habits Habits) (err error) {
 		written, err = b.complete(ctx, habits, upload, etags, condition)
-		if errors.Is(err, ErrUnsupported) && condition != (Condition{}) && !habits.CompleteCondition {
+		if condition != (Condition{}) && b.refusesCondition(err, habits.CompleteCondition) {
 			written, err = b.complete(ctx, habits, upload, etags, Condition{})
 		}
 		return err

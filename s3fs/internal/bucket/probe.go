@@ -72,7 +72,13 @@ func (b *Bucket) probe(ctx context.Context, trials func(*prober) []trial) (Habit
 func (p *prober) putTrials() []trial { return []trial{p.tryIfNoneMatch, p.tryIfMatch} }
 
 func (p *prober) allTrials() []trial {
-	return append(p.putTrials(), p.tryMultipart, p.tryCopy, p.tryDeletes, p.tryListing, p.tryNesting)
+	replaceThenCopy := func(ctx context.Context) error {
+		if err := p.tryIfMatch(ctx); err != nil {
+			return err
+		}
+		return p.tryCopy(ctx)
+	}
+	return []trial{p.tryIfNoneMatch, replaceThenCopy, p.tryMultipart, p.tryDeletes, p.tryListing, p.tryNesting}
 }
 
 func (p *prober) run(ctx context.Context, trials []trial) (err error) {
@@ -183,25 +189,21 @@ func (p *prober) tryIfMatch(ctx context.Context) error {
 	return p.expectPut(ctx, habits, "match", condition, preconditionFailed)
 }
 
-// honours reports whether a write fails on each condition that an existing object does not meet.
-func honours(write func(Condition) error) (bool, error) {
-	for _, condition := range []Condition{{Absent: true}, {ETag: wrongETag}} {
-		if got, err := outcomeOf(write(condition)); got != preconditionFailed {
-			return false, err
+// tryCopy needs the result of tryIfMatch. Each condition must pass where it holds, and fail where it does not.
+func (p *prober) tryCopy(ctx context.Context) error {
+	habits := Habits{BareETags: p.found.BareETags}
+	p.found.CopyCondition = true
+	var etag string
+	for step, want := range []outcome{accepted, accepted, preconditionFailed, preconditionFailed} {
+		condition := []Condition{{Absent: true}, {ETag: etag}, {Absent: true}, {ETag: wrongETag}}[step]
+		written, err := p.bucket.copy(ctx, habits, Source{Key: p.key("base")}, 0, p.key("copy"), Attributes{}, condition)
+		if got, unclear := outcomeOf(err); got != want {
+			p.found.CopyCondition, p.found.RefusesCopyCondition = false, want == accepted && !errors.Is(err, ErrDenied)
+			return unclear
 		}
+		etag = written.ETag
 	}
-	return true, nil
-}
-
-func (p *prober) tryCopy(ctx context.Context) (err error) {
-	if _, err := p.create(ctx, "copy"); err != nil {
-		return err
-	}
-	p.found.CopyCondition, err = honours(func(condition Condition) error {
-		_, err := p.bucket.copy(ctx, p.uploads, Source{Key: p.key("base")}, 0, p.key("copy"), Attributes{}, condition)
-		return err
-	})
-	return err
+	return nil
 }
 
 func (p *prober) tryMultipart(ctx context.Context) error {

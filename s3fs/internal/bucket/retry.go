@@ -15,6 +15,7 @@ import (
 
 const (
 	opHead     = "HeadObject"
+	opCopy     = "CopyObject"
 	opComplete = "CompleteMultipartUpload"
 
 	maxTries    = 7

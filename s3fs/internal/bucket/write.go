@@ -52,7 +52,7 @@ func (b *Bucket) Put(ctx context.Context, key string, content Content, condition
 	if habits, known := b.assumed(); known && !habits.PutCondition && condition != (Condition{}) {
 		return Written{}, fmt.Errorf("PutObject %q: %w", key, ErrUnconditional)
 	}
-	err = b.adapt(ctx, condition.ETag, func(habits Habits) (err error) {
+	err = b.adapt(ctx, "PutObject", condition, func(habits Habits) (err error) {
 		written, err = b.put(ctx, habits, key, content, condition)
 		if err == nil && condition.ETag != "" && !habits.BareETags {
 			b.knowledge.quotesFit.Store(true)
@@ -97,18 +97,18 @@ func receipt(etag *string, header http.Header) Written {
 // Copy copies an object of at most MaxCopySize inside the store, with its tags and with
 // new attributes. The condition on the destination only counts with Habits.CopyCondition.
 func (b *Bucket) Copy(ctx context.Context, source Source, size int64, key string, attributes Attributes, condition Condition) (written Written, err error) {
-	err = b.adapt(ctx, condition.ETag, func(habits Habits) (err error) {
-		written, err = b.copy(ctx, habits, source, size, key, attributes, condition)
-		if errors.Is(err, ErrUnsupported) && condition != (Condition{}) && !habits.CopyCondition {
-			written, err = b.copy(ctx, habits, source, size, key, attributes, Condition{})
+	err = b.adapt(ctx, opCopy, condition, func(habits Habits) (err error) {
+		if habits.RefusesCopyCondition {
+			condition = Condition{}
 		}
+		written, err = b.copy(ctx, habits, source, size, key, attributes, condition)
 		return err
 	})
 	return written, err
 }
 
 func (b *Bucket) copy(ctx context.Context, habits Habits, source Source, size int64, key string, attributes Attributes, condition Condition) (Written, error) {
-	c := call{operation: "CopyObject", key: key, timeout: copying(size), effect: changesObject}
+	c := call{operation: opCopy, key: key, timeout: copying(size), effect: changesObject}
 	out, err := retry(ctx, b, c, func(ctx context.Context) (*s3.CopyObjectOutput, error) {
 		out, err := b.api.CopyObject(ctx, &s3.CopyObjectInput{
 			Bucket: &b.name, Key: &key, CopySource: b.copySource(source), CopySourceIfMatch: quoted(source.ETag),
