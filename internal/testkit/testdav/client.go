@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"testing"
 
@@ -32,6 +33,8 @@ type Client struct {
 	T testing.TB
 	// Server is the base URL.
 	Server, User, Password string
+	// Headers go with every request, as names and values in turn.
+	Headers []string
 }
 
 // New returns a client with the tests' login.
@@ -102,6 +105,7 @@ func (c Client) Stream(method, target string, body io.Reader, headers ...string)
 	if c.Password != "" {
 		request.SetBasicAuth(c.User, c.Password)
 	}
+	headers = slices.Concat(c.Headers, headers)
 	for i := 0; i < len(headers); i += 2 {
 		request.Header.Add(headers[i], headers[i+1])
 	}
