@@ -1,0 +1,189 @@
+// Package sso signs people in at an outside OpenID provider, such as Cognito, Keycloak or Entra.
+//
+// The sign-in ends in an ordinary session of the page. An app's browser step leads through the
+// same page, so apps never meet the provider and need no registration there. What one
+// sign-in must remember is kept in the browser's cookie: any instance can finish it,
+// and starting one stores nothing.
+package sso
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/coreos/go-oidc/v3/oidc"
+	"golang.org/x/oauth2"
+
+	"github.com/bucketdav/bucketdav/gateway/internal/call"
+	"github.com/bucketdav/bucketdav/gateway/internal/web"
+	"github.com/bucketdav/bucketdav/internal/account"
+	"github.com/bucketdav/bucketdav/internal/drive"
+)
+
+// CallbackRoute is where the provider sends the browser back to.
+const CallbackRoute = web.ProviderRoute + "/callback"
+
+// providerTimeout bounds all the requests to the provider in one step, within a function's time limit.
+const providerTimeout = 20 * time.Second
+
+// Config is the gateway's registration at a provider.
+type Config struct {
+	Issuer, ClientID, ClientSecret string
+	// Allow says who gets an account at their first sign-in.
+	Allow []string
+}
+
+// Check returns what is wrong with the settings. Having none at all is not wrong.
+func (c Config) Check() error {
+	if c.Issuer == "" {
+		if c.ClientID != "" || c.ClientSecret != "" || len(c.Allow) > 0 {
+			return errors.New("the settings for an outside provider name no issuer: give --oidc-issuer")
+		}
+		return nil
+	}
+	issuer, err := url.Parse(c.Issuer)
+	if err != nil || issuer.Host == "" || issuer.User != nil || issuer.RawQuery != "" || issuer.Fragment != "" ||
+		issuer.Scheme != "https" && (issuer.Scheme != "http" || !isLoopback(issuer.Hostname())) {
+		return fmt.Errorf("the OpenID issuer %.200q must look like https://host or https://host/path", c.Issuer)
+	}
+	if c.ClientID == "" {
+		return errors.New("an outside provider needs a client id: give --oidc-client-id")
+	}
+	return checkRules(c.Allow)
+}
+
+func isLoopback(host string) bool { return host == "localhost" || net.ParseIP(host).IsLoopback() }
+
+// Provider is safe for concurrent use. It is first asked for its metadata when somebody signs in.
+type Provider struct {
+	Config
+	discovered atomic.Pointer[oidc.Provider]
+}
+
+// Name returns what the sign-in page calls the provider.
+func (p *Provider) Name() string {
+	_, rest, _ := strings.Cut(p.Issuer, "://")
+	host, _, _ := strings.Cut(rest, "/")
+	return host
+}
+
+func (p *Provider) failed(step string, err error) error {
+	return call.Refuse(http.StatusBadGateway, "signing in at %s failed while %s: %.300v", p.Name(), step, err)
+}
+
+func (p *Provider) discover(ctx context.Context, c *call.Call) (*oidc.Provider, *oauth2.Config, error) {
+	provider := p.discovered.Load()
+	if provider == nil {
+		var err error
+		// The provider keeps this client for fetching its keys, which no request's context bounds.
+		if provider, err = oidc.NewProvider(oidc.ClientContext(ctx, &http.Client{Timeout: providerTimeout}), p.Issuer); err != nil {
+			return nil, nil, p.failed("reading its configuration", err)
+		}
+		p.discovered.Store(provider)
+	}
+	return provider, &oauth2.Config{
+		ClientID: p.ClientID, ClientSecret: p.ClientSecret, Endpoint: p.endpoint(provider),
+		RedirectURL: c.URL(CallbackRoute), Scopes: []string{oidc.ScopeOpenID, "email", "profile"},
+	}, nil
+}
+
+// endpoint chooses how to send the secret. Left to itself, the library would try a code twice.
+func (p *Provider) endpoint(provider *oidc.Provider) oauth2.Endpoint {
+	var metadata struct {
+		Methods []string `json:"token_endpoint_auth_methods_supported"`
+	}
+	_ = provider.Claims(&metadata) // without the list, Basic is the protocol's default
+	endpoint := provider.Endpoint()
+	endpoint.AuthStyle = oauth2.AuthStyleInHeader
+	if p.ClientSecret == "" || slices.Contains(metadata.Methods, "client_secret_post") && !slices.Contains(metadata.Methods, "client_secret_basic") {
+		endpoint.AuthStyle = oauth2.AuthStyleInParams
+	}
+	return endpoint
+}
+
+// Begin sends the browser to the provider.
+func (p *Provider) Begin(c *call.Call) error {
+	if c.R.Method != http.MethodGet {
+		return c.NotAllowed(http.MethodGet)
+	}
+	ctx, cancel := context.WithTimeout(c.Context(), providerTimeout)
+	defer cancel()
+	_, config, err := p.discover(ctx, c)
+	if err != nil {
+		return err
+	}
+	a := attempt{state: rand.Text(), nonce: rand.Text(), verifier: oauth2.GenerateVerifier(), next: web.SafeNext(c.R.URL.Query().Get("next"))}
+	a.save(c)
+	c.Redirect(config.AuthCodeURL(a.state, oidc.Nonce(a.nonce), oauth2.S256ChallengeOption(a.verifier)))
+	return nil
+}
+
+// Finish takes the provider's answer, and signs its person in.
+func (p *Provider) Finish(c *call.Call) error {
+	if c.R.Method != http.MethodGet {
+		return c.NotAllowed(http.MethodGet)
+	}
+	query := c.R.URL.Query()
+	a, found := takeAttempt(c, query.Get("state"))
+	if !found {
+		return web.ShowSignIn(c, "/", "That sign-in took too long, or was not started in this browser. Try again.")
+	}
+	if query.Has("error") {
+		return web.ShowSignIn(c, a.next, fmt.Sprintf("%s did not sign you in (%.60s).", p.Name(), query.Get("error")))
+	}
+	user, err := p.identify(c, a, query.Get("code"))
+	if err != nil {
+		return err
+	}
+	if err := web.StartSession(c, user); err != nil {
+		return err
+	}
+	c.Redirect(c.Href(a.next))
+	return nil
+}
+
+// identify redeems the provider's code, and returns the account of the person that it names.
+func (p *Provider) identify(c *call.Call, a attempt, code string) (account.User, error) {
+	ctx, cancel := context.WithTimeout(c.Context(), providerTimeout)
+	defer cancel()
+	provider, config, err := p.discover(ctx, c)
+	if err != nil {
+		return account.User{}, err
+	}
+	tokens, err := config.Exchange(ctx, code, oauth2.VerifierOption(a.verifier))
+	if err != nil {
+		return account.User{}, p.failed("redeeming its code", err)
+	}
+	text, _ := tokens.Extra("id_token").(string)
+	token, err := provider.Verifier(&oidc.Config{ClientID: p.ClientID, Now: c.Accounts.Now}).Verify(ctx, text)
+	if err == nil && (token.Nonce != a.nonce || token.Subject == "") {
+		err = errors.New("it is for another sign-in, or names nobody")
+	}
+	if err != nil {
+		return account.User{}, p.failed("checking its ID token", err)
+	}
+	identity := account.Identity{Issuer: p.Issuer, Subject: token.Subject}
+	user, err := c.Accounts.Match(c.Context(), identity)
+	if !errors.Is(err, drive.ErrNotFound) {
+		return user, err
+	}
+	if len(p.Allow) > 0 {
+		who, err := describe(ctx, provider, token, tokens)
+		if err != nil {
+			return account.User{}, p.failed("asking who you are", err)
+		}
+		if who.allowed(p.Allow) {
+			return c.Accounts.Provision(c.Context(), identity, who.name)
+		}
+	}
+	return account.User{}, call.Refuse(http.StatusForbidden,
+		"you have signed in at %s, but have no account here; ask the operator for one with the issuer %q and the subject %.255q", p.Name(), p.Issuer, token.Subject)
+}
