@@ -1,6 +1,8 @@
 package gateway
 
 import (
+	"errors"
+
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
 	"github.com/bucketdav/bucketdav/gateway/internal/oauth"
 	"github.com/bucketdav/bucketdav/gateway/internal/sso"
@@ -17,6 +19,13 @@ type OIDC struct {
 }
 
 func (o OIDC) check() error { return sso.Config(o).Check() }
+
+func (c Config) checkOIDC() error {
+	if c.User != "" && c.OIDC.Issuer != "" {
+		return errors.New("an outside provider signs people in to accounts, so it cannot be used with a single user: unset BUCKETDAV_USER")
+	}
+	return c.OIDC.check()
+}
 
 func (g *gateway) oauth() feature {
 	// A person is looking at the replies of these routes, so their errors are pages.

@@ -30,7 +30,7 @@ func pollWith(c testdav.Client, token string) testdav.Reply {
 }
 
 func storeWrites(calls []string) []string {
-	return slices.DeleteFunc(calls, func(call string) bool { return strings.HasPrefix(call, "GET") || strings.HasPrefix(call, "HEAD") })
+	return slices.DeleteFunc(calls, func(call string) bool { return call == "GetObject" })
 }
 
 // The provider is built on zitadel/oidc, so coreos/go-oidc is an independent judge of it.

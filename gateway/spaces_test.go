@@ -98,10 +98,9 @@ func TestTheAppsOfOwnCloudAndOpenCloudSetUpAndSync(t *testing.T) {
 			space := before.Root.WebDAVURL
 
 			send("MKCOL", space+"/d", "").Want(201)
-			octets := []string{"Content-Type", "application/offset+octet-stream"}
-			upload := send("POST", space, "abc", append(tus("/d/f", 6), octets...)...).Want(201).Header.Get("Location")
+			upload := send("POST", space, "abc", tus("/d/f", 6)...).Want(201).Header.Get("Location")
 			send("HEAD", upload, "").WantHeader("Upload-Offset", "3")
-			send("PATCH", upload, "def", append(octets, "Tus-Resumable", "1.0.0", "Upload-Offset", "3")...).Want(204)
+			send("PATCH", upload, "def", tusChunk(3)...).Want(204)
 			send("MOVE", space+"/d/f", "", "Destination", space+"/d/g").Want(201)
 			send("GET", space+"/d/g", "").Want(200, "abcdef")
 			after := onlyDrive(t, send("GET", "/graph/v1.0/me/drives", ""))

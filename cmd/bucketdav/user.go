@@ -3,6 +3,8 @@ package main
 import (
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 	"text/tabwriter"
 	"time"
 
@@ -20,6 +22,7 @@ type userCommands struct {
 	home          string
 	quota         app.Bytes
 	readOnly      bool
+	identity      account.Identity
 }
 
 type userAction func(cmd *cobra.Command, accounts *account.Directory, args []string) error
@@ -39,8 +42,8 @@ func group(use, short string, commands ...*cobra.Command) *cobra.Command {
 func newUser() *cobra.Command {
 	u := new(userCommands)
 	add := u.command("add NAME", "Add an account", 1, u.add)
-	set := u.command("set NAME", "Change an account's home, quota or access; no file is moved", 1, u.set)
-	passwd := u.command("passwd NAME", "Change an account's password; its app passwords stay", 1, u.passwd)
+	set := u.command("set NAME", "Change an account's home, quota, access or outside identity; no file is moved", 1, u.set)
+	passwd := u.command("passwd NAME", "Change an account's password; its app passwords and signed-in devices stay", 1, u.passwd)
 	for _, cmd := range []*cobra.Command{add, passwd} {
 		cmd.Flags().BoolVar(&u.passwordStdin, "password-stdin", false, "read the password from standard input")
 	}
@@ -48,34 +51,46 @@ func newUser() *cobra.Command {
 		cmd.Flags().StringVar(&u.home, "home", "", "the key `prefix` of the account's files, or / for the whole bucket (default for a new account: NAME/)")
 		cmd.Flags().Var(&u.quota, "quota", "the most that the home may hold, such as 50GB (0: no limit)")
 		cmd.Flags().BoolVar(&u.readOnly, "read-only", false, "allow only reading; --read-only=false allows writing again")
+		cmd.Flags().StringVar(&u.identity.Issuer, "oidc-issuer", "", "the `URL` of the outside provider that --oidc-subject belongs to")
+		cmd.Flags().StringVar(&u.identity.Subject, "oidc-subject", "", "the `subject` who signs in to this account at the outside provider (empty: nobody)")
 	}
 	cmd := group("user", "Manage the accounts stored in a bucket", add, set, passwd,
 		u.command("list", "List the accounts", 0, listUsers),
 		u.command("remove NAME", "Remove an account, and keep its files", 1, removeUser),
-		group("app-password", "Manage an account's app passwords",
+		group("app-password", "Manage an account's app passwords and signed-in devices",
 			u.command("add NAME DEVICE", "Print a new app password for a device", 2, addDevice),
-			u.command("list NAME", "List an account's app passwords", 1, listDevices),
-			u.command("revoke NAME ID", "Revoke an app password", 2, revokeDevice)))
+			u.command("list NAME", "List an account's app passwords and signed-in devices", 1, listDevices),
+			u.command("revoke NAME ID", "Revoke an app password or a signed-in device", 2, revokeDevice)))
 	u.settings.StoreFlags(cmd.PersistentFlags())
 	return cmd
 }
 
-func (u *userCommands) add(cmd *cobra.Command, accounts *account.Directory, args []string) error {
-	user := account.User{Name: args[0], Home: args[0], Quota: int64(u.quota), ReadOnly: u.readOnly}
+// outsideIdentity ignores an issuer without a subject, because the issuer may be the gateway's variable.
+func (u *userCommands) outsideIdentity() account.Identity {
+	if u.identity.Subject == "" {
+		return account.Identity{}
+	}
+	return u.identity
+}
+
+func (u *userCommands) add(cmd *cobra.Command, accounts *account.Directory, args []string) (err error) {
+	user := account.User{Name: args[0], Home: args[0], Quota: int64(u.quota), ReadOnly: u.readOnly, Identity: u.outsideIdentity()}
 	if cmd.Flags().Changed("home") {
 		user.Home = u.home
 	}
-	password, err := newPassword(cmd, u.passwordStdin)
-	if err != nil {
-		return err
+	var password string
+	if user.Identity.Subject == "" || u.passwordStdin {
+		if password, err = newPassword(cmd, u.passwordStdin); err != nil {
+			return err
+		}
 	}
 	return done(cmd, accounts.Add(cmd.Context(), user, password), "Added "+user.Name+".")
 }
 
 func (u *userCommands) set(cmd *cobra.Command, accounts *account.Directory, args []string) error {
 	changed := cmd.Flags().Changed
-	if !changed("home") && !changed("quota") && !changed("read-only") {
-		return errors.New("nothing to change: give --home, --quota or --read-only")
+	if !changed("home") && !changed("quota") && !changed("read-only") && !changed("oidc-subject") {
+		return errors.New("nothing to change: give --home, --quota, --read-only or --oidc-subject")
 	}
 	return done(cmd, accounts.Set(cmd.Context(), args[0], func(user *account.User) {
 		if changed("home") {
@@ -86,6 +101,9 @@ func (u *userCommands) set(cmd *cobra.Command, accounts *account.Directory, args
 		}
 		if changed("read-only") {
 			user.ReadOnly = u.readOnly
+		}
+		if changed("oidc-subject") {
+			user.Identity = u.outsideIdentity()
 		}
 	}), "Changed "+args[0]+". "+spreads)
 }
@@ -113,7 +131,11 @@ func listUsers(cmd *cobra.Command, accounts *account.Directory, _ []string) erro
 		return err
 	}
 	table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "NAME\tHOME\tQUOTA\tACCESS")
+	heading := "NAME\tHOME\tQUOTA\tACCESS"
+	if slices.ContainsFunc(users, func(user account.User) bool { return user.Identity.Subject != "" }) {
+		heading += "\tSUBJECT\tISSUER"
+	}
+	fmt.Fprintln(table, heading)
 	for _, user := range users {
 		home, quota, access := user.Home, "none", "read-write"
 		if home == "" {
@@ -125,7 +147,11 @@ func listUsers(cmd *cobra.Command, accounts *account.Directory, _ []string) erro
 		if user.ReadOnly {
 			access = "read-only"
 		}
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", user.Name, printable(home), quota, access)
+		cells := []string{user.Name, printable(home), quota, access}
+		if user.Identity.Subject != "" {
+			cells = append(cells, printable(user.Identity.Subject), printable(user.Identity.Issuer))
+		}
+		fmt.Fprintln(table, strings.Join(cells, "\t"))
 	}
 	return table.Flush()
 }
@@ -146,7 +172,11 @@ func listDevices(cmd *cobra.Command, accounts *account.Directory, args []string)
 	}
 	fmt.Fprintf(cmd.OutOrStdout(), "%-12s  %-20s  %s\n", "ID", "CREATED", "DEVICE")
 	for _, device := range devices {
-		fmt.Fprintf(cmd.OutOrStdout(), "%s  %s  %s\n", device.ID, device.Created.Format(time.RFC3339), printable(device.Label))
+		label := printable(device.Label)
+		if device.Client != "" {
+			label += " (OAuth)"
+		}
+		fmt.Fprintf(cmd.OutOrStdout(), "%s  %s  %s\n", device.ID, device.Created.Format(time.RFC3339), label)
 	}
 	return nil
 }

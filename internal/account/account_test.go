@@ -172,3 +172,29 @@ func TestHomesAreTheSameOrApart(t *testing.T) {
 		expect(t, admin.Add(ctx, User{Name: "new", Home: "x"}, "short"), drive.ErrInvalid)
 	})
 }
+
+func TestAPasswordInLatin1IsTheSamePassword(t *testing.T) {
+	withAnn(t, func(t *testing.T, admin, _ *Directory, records *memoryRecords) {
+		expect(t, admin.SetPassword(ctx, "ann", "très secret"), nil)
+		for _, d := range []*Directory{admin, New(records, &Single{Name: "ann", Password: "très secret"})} {
+			expect(t, login(d, "tr\xe8s secret"), nil)
+			expect(t, login(d, "tr\xe9s secret"), ErrDenied)
+		}
+	})
+}
+
+func TestOtherPasswordsAreSlowedAsLoginsAre(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d := New(new(memoryRecords), nil)
+		hash, err := d.HashPassword(ctx, "right")
+		expect(t, err, nil)
+		began := time.Now()
+		for i := range freeFailures {
+			expect(t, d.CheckPassword(ctx, hash, "wrong", fmt.Sprint("address ", i)), ErrDenied)
+		}
+		expect(t, d.CheckPassword(ctx, hash, "right", "a new address"), nil)
+		if waited := time.Since(began); waited != firstDelay {
+			t.Errorf("the tries waited %s, want %s", waited, firstDelay)
+		}
+	})
+}

@@ -111,7 +111,12 @@ func Decide(c testdav.Client, authorization, decision string) *url.URL {
 // Code has the client's user allow the app, and returns the form that redeems the code.
 func (a App) Code(c testdav.Client) url.Values {
 	c.T.Helper()
-	code := Decide(c, AuthorizeRoute+"?"+a.Request().Encode(), "allow").Query().Get("code")
+	return a.Redemption(Decide(c, AuthorizeRoute+"?"+a.Request().Encode(), "allow"))
+}
+
+// Redemption returns the form that redeems the code with which a browser has come back.
+func (a App) Redemption(back *url.URL) url.Values {
+	code := back.Query().Get("code")
 	return url.Values{"grant_type": {"authorization_code"}, "code": {code}, "client_id": {a.ID}, "redirect_uri": {a.Redirect}, "code_verifier": {Verifier}}
 }
 
