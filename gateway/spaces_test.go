@@ -98,11 +98,11 @@ func TestTheAppsOfOwnCloudAndOpenCloudSetUpAndSync(t *testing.T) {
 			space := before.Root.WebDAVURL
 
 			send("MKCOL", space+"/d", "").Want(201)
-			upload := send("POST", space, "abc", tus("/d/f", 6)...).Want(201).Header.Get("Location")
-			send("HEAD", upload, "").WantHeader("Upload-Offset", "3")
-			send("PATCH", upload, "def", tusChunk(3)...).Want(204)
+			upload := send("POST", space, "abc", tus("/d/f", 8)...).Want(201).Header.Get("Location")
+			send("HEAD", upload, "").Want(200).WantHeader("Upload-Offset", "3")
+			send("PATCH", upload, "defgh", tusChunk(3)...).Want(204)
 			send("MOVE", space+"/d/f", "", "Destination", space+"/d/g").Want(201)
-			send("GET", space+"/d/g", "").Want(200, "abcdef")
+			send("GET", space+"/d/g", "").Want(200, "abcdefgh")
 			after := onlyDrive(t, send("GET", "/graph/v1.0/me/drives", ""))
 			if after.ETag == before.ETag || after.ETag != after.Root.ETag || after.ID != before.ID || after.Root.ID != after.ID || after.DriveType != "personal" {
 				t.Errorf("the drive was %+v, and is %+v", before, after)
