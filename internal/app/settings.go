@@ -39,7 +39,6 @@ type Settings struct {
 	// OIDC.ClientSecret has no flag either.
 	OIDC           gateway.OIDC
 	OIDCSecretFile string
-	OIDCAllow      []string
 }
 
 // StoreFlags adds the flags of every command that opens a bucket.
@@ -74,7 +73,7 @@ func (s *Settings) GatewayFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&s.OIDC.Issuer, "oidc-issuer", "", "the `URL` of an outside OpenID provider at which people sign in")
 	flags.StringVar(&s.OIDC.ClientID, "oidc-client-id", "", "the gateway's client `id` at that provider, whose secret is BUCKETDAV_OIDC_CLIENT_SECRET")
 	flags.StringVar(&s.OIDCSecretFile, "oidc-client-secret-file", "", "a `file` that holds that secret")
-	flags.StringSliceVar(&s.OIDCAllow, "oidc-allow", nil, "`who` gets an account at their first sign-in there: addresses, @domains, group:NAME, or * for everybody")
+	flags.StringSliceVar(&s.OIDC.Allow, "oidc-allow", nil, "`who` gets an account at their first sign-in there: addresses, @domains, group:NAME, or * for everybody")
 }
 
 // LogFlags adds the flags that Logger goes by.
