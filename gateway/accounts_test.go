@@ -105,7 +105,7 @@ type browser struct {
 func signIn(c testdav.Client) browser {
 	c.T.Helper()
 	b := browser{Client: c.As("", ""), headers: []string{"Accept", "text/html", "User-Agent", "Mozilla/5.0"}}
-	b.Send("GET", "/", "", b.headers...).Want(401, "Sign in").WantHeader("WWW-Authenticate", "")
+	b.Send("GET", "/dav/", "", b.headers...).Want(401, "Sign in").WantHeader("WWW-Authenticate", "")
 	signedIn := b.post("/web/signin", url.Values{"name": {c.User}, "password": {c.Password}, "next": {"//elsewhere.example"}}).Want(303).WantHeader("Location", "/")
 	cookie, _, _ := strings.Cut(signedIn.Header.Get("Set-Cookie"), ";")
 	b.headers = append(b.headers, "Cookie", cookie)
@@ -187,7 +187,7 @@ func TestASignedURLServesOneVersionOfOneFile(t *testing.T) {
 	nobody.Send("GET", link, "").Want(200, large).WantHeader("ETag", etag).WantHeader("Last-Modified", "Thu, 01 Jan 1970 00:01:17 GMT")
 	nobody.Send("DELETE", link, "").Want(405)
 	nobody.Send("GET", link[:len(link)-4]+"aHVnZQ", "").Want(403)
-	nobody.Send("GET", "/", "", "Cookie", "bucketdav_session="+token).Want(401)
+	nobody.Send("GET", "/dav/", "", "Cookie", "bucketdav_session="+token).Want(401)
 	c.Put("f", "newer")
 	nobody.Send("GET", link, "").Want(412)
 	must(t, s.accounts.SetPassword(context.Background(), "ann", "another password"))

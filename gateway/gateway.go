@@ -98,7 +98,7 @@ func newGateway(config Config) (*gateway, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := config.OIDC.check(); err != nil {
+	if err := config.checkOIDC(); err != nil {
 		return nil, err
 	}
 	if config.CORSOrigins, err = parseOrigins(config.CORSOrigins); err != nil {

@@ -18,13 +18,11 @@ type OIDC struct {
 	Allow []string
 }
 
-func (o OIDC) check() error { return sso.Config(o).Check() }
-
 func (c Config) checkOIDC() error {
 	if c.User != "" && c.OIDC.Issuer != "" {
 		return errors.New("an outside provider signs people in to accounts, so it cannot be used with a single user: unset BUCKETDAV_USER")
 	}
-	return c.OIDC.check()
+	return sso.Config(c.OIDC).Check()
 }
 
 func (g *gateway) oauth() feature {
