@@ -1,10 +1,14 @@
 #!/bin/sh
-# Installs, from Debian's packages, those of the tests' clients that are not on PATH.
+# Installs, from Debian's packages, those of the tests' programs that are not on PATH.
+#
+#   install-clients.sh [PROGRAM:PACKAGE...]
 set -eu
 
+[ $# -gt 0 ] || set -- litmus:litmus owncloudcmd:owncloud-client-cmd nextcloudcmd:nextcloud-desktop-cmd chromium:chromium \
+	duplicity:duplicity cadaver:cadaver mount.davfs:davfs2 mmdebstrap:mmdebstrap bwrap:bubblewrap
 missing=
-for pair in litmus:litmus owncloudcmd:owncloud-client-cmd nextcloudcmd:nextcloud-desktop-cmd chromium:chromium; do
-	command -v "${pair%:*}" >/dev/null || missing="$missing ${pair#*:}"
+for pair; do
+	PATH=$PATH:/usr/sbin command -v "${pair%:*}" >/dev/null || missing="$missing ${pair#*:}"
 done
 [ -n "$missing" ] || exit 0
 
@@ -15,5 +19,6 @@ fi
 sudo=
 [ "$(id -u)" = 0 ] || sudo=sudo
 $sudo apt-get update
+# The keyring is for install-suite.sh: an old one lacks the keys of newer suites.
 # shellcheck disable=SC2086 # a list of words
-$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends $missing fonts-dejavu-core
+$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends $missing fonts-dejavu-core debian-archive-keyring

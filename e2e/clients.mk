@@ -1,0 +1,13 @@
+.PHONY: clients test-desktops
+
+# The clients that `make test` runs: the system's, and the desktops of Debian's stable release.
+clients:
+	e2e/install-clients.sh
+	e2e/install-suite.sh trixie nextcloud-desktop-cmd owncloud-client-cmd
+
+# The newest desktops, with their set-up wizards. Debian's unstable suite changes daily, so CI does not run this.
+# SCREENSHOTS=FOLDER keeps a picture of each step.
+test-desktops: clients
+	e2e/install-clients.sh Xvfb:xvfb xdotool:xdotool import:imagemagick openbox:openbox dbus-daemon:dbus-daemon gnome-keyring-daemon:gnome-keyring
+	e2e/install-suite.sh sid nextcloud-desktop nextcloud-desktop-cmd owncloud-client owncloud-client-cmd fonts-dejavu-core
+	BUCKETDAV_TEST_STRICT=1 BUCKETDAV_TEST_SCREENSHOTS="$(abspath $(SCREENSHOTS))" go test -tags desktops -count=1 -timeout 30m -run Newest ./e2e

@@ -1,0 +1,12 @@
+# `sam build` copies a function's CodeUri to a scratch folder, and runs build-<LogicalId> of this file there.
+# So CodeUri is this folder, which holds nothing else, and the build reads the source where it is.
+HERE := $(strip $(MAKEFILE_LIST))
+TARGETS := build-GatewayFunction build-StreamFunction build-MaintenanceFunction build-EventsFunction
+
+.PHONY: $(TARGETS)
+
+build-GatewayFunction build-StreamFunction: FUNCTION := gateway
+build-MaintenanceFunction build-EventsFunction: FUNCTION := maintenance
+$(TARGETS):
+	cd "$$(dirname "$(HERE)")/../.." && CGO_ENABLED=0 GOOS=linux GOARCH=arm64 \
+		go build -trimpath -tags lambda.norpc,nodynamic -ldflags '-s -w' -o "$(ARTIFACTS_DIR)/bootstrap" ./functions/$(FUNCTION)
