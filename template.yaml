@@ -66,6 +66,49 @@ Parameters:
     Type: CommaDelimitedList
     Default: ""
     Description: Public subnets for the alb, in two zones or more.
+  StreamDownloads:
+    Type: String
+    Default: "true"
+    AllowedValues: ["true", "false"]
+    Description: Make a Function URL for desktops' large downloads. Say false in a region that has no Function URLs.
+  EventInstances:
+    Type: Number
+    Default: 2
+    MinValue: 2
+    MaxValue: 1000
+    Description: The most functions that follow the bucket's events at once.
+  AlarmEmail:
+    Type: String
+    Default: ""
+    AllowedPattern: "([^@ ]+@[^@ ]+)?"
+    Description: An address to notify of alarms. It gets a mail that asks for confirmation.
+  PublicLinks:
+    Type: String
+    Default: "true"
+    AllowedValues: ["true", "false"]
+    Description: Let users share files and folders by link.
+  CorsOrigins:
+    Type: String
+    Default: ""
+    Description: The origins of web apps that may use WebDAV, such as https://app.example.org, with commas between.
+  OidcIssuer:
+    Type: String
+    Default: ""
+    AllowedPattern: "(https://.+)?"
+    Description: The issuer URL of an OpenID provider at which people sign in. It needs Login=accounts.
+  OidcClientId:
+    Type: String
+    Default: ""
+    Description: This server's client id at the provider.
+  OidcClientSecret:
+    Type: String
+    Default: ""
+    NoEcho: true
+    Description: The client's secret, which is kept in Secrets Manager.
+  OidcAllow:
+    Type: String
+    Default: ""
+    Description: For whom an account is made at first sign-in. Addresses, @domains, group:NAME or *, with commas between.
 
 Rules:
   DomainHasCertificate:
@@ -85,6 +128,11 @@ Rules:
     Assertions:
       - Assert: !Equals [!Ref Prefix, ""]
         AssertDescription: Prefix is for a single user. Give each account a home instead.
+  ProviderIsComplete:
+    RuleCondition: !Not [!Equals [!Ref OidcIssuer, ""]]
+    Assertions:
+      - Assert: !And [!Equals [!Ref Login, accounts], !Not [!Equals [!Ref OidcClientId, ""]]]
+        AssertDescription: An OpenID provider needs Login=accounts and OidcClientId.
 
 Conditions:
   NewBucket: !Equals [!Ref ExistingBucket, ""]
@@ -92,7 +140,12 @@ Conditions:
   UseHttpApi: !Equals [!Ref FrontDoor, http-api]
   UseFunctionUrl: !Equals [!Ref FrontDoor, function-url]
   UseAlb: !Equals [!Ref FrontDoor, alb]
-  UseStream: !Not [!Condition UseFunctionUrl]
+  UseStream: !Equals [!Ref StreamDownloads, "true"]
+  HasPrefix: !Not [!Equals [!Ref Prefix, ""]]
+  Notifies: !Not [!Equals [!Ref AlarmEmail, ""]]
+  AllowsLinks: !Equals [!Ref PublicLinks, "true"]
+  HasProvider: !Not [!Equals [!Ref OidcIssuer, ""]]
+  HasProviderSecret: !Not [!Equals [!Ref OidcClientSecret, ""]]
   HasDomain: !Not [!Equals [!Ref DomainName, ""]]
   HasApiDomain: !And [!Condition UseHttpApi, !Condition HasDomain]
   Reserves: !Not [!Equals [!Ref MaxInstances, 0]]
@@ -110,7 +163,6 @@ Globals:
         BUCKETDAV_PREFIX: !Ref Prefix
         BUCKETDAV_USER: !If [SingleUser, !Ref UserName, ""]
         BUCKETDAV_PASSWORD_SECRET: !If [SingleUser, !Ref Password, ""]
-        BUCKETDAV_MAINTENANCE_FUNCTION: !Sub ${AWS::StackName}-maintenance
         BUCKETDAV_LOG_FORMAT: json
 
 Resources:
@@ -160,6 +212,13 @@ Resources:
       Description: !Sub The password of ${UserName} on ${AWS::StackName}
       GenerateSecretString: {PasswordLength: 32, ExcludePunctuation: true}
 
+  ProviderSecret:
+    Type: AWS::SecretsManager::Secret
+    Condition: HasProviderSecret
+    Properties:
+      Description: !Sub The OpenID client secret of ${AWS::StackName}
+      SecretString: !Ref OidcClientSecret
+
   # Every function may have to heal the manifest or finish another's work, so they need the same access.
   # It cannot destroy a version, so what it deletes from a versioned bucket can be restored.
   Role:
@@ -184,10 +243,14 @@ Resources:
                 Effect: Allow
                 # The tagging actions are for copies, which carry another tool's tags along.
                 Action: [s3:GetObject, s3:GetObjectVersion, s3:PutObject, s3:DeleteObject, s3:AbortMultipartUpload,
-                         s3:GetObjectTagging, s3:PutObjectTagging]
-                Resource: !Sub
-                  - arn:${AWS::Partition}:s3:::${Name}/${Prefix}*
-                  - Name: !If [NewBucket, !Ref FilesBucket, !Ref ExistingBucket]
+                         s3:GetObjectTagging, s3:GetObjectVersionTagging, s3:PutObjectTagging]
+                Resource:
+                  - !Sub
+                    - arn:${AWS::Partition}:s3:::${Name}/${Prefix}*
+                    - Name: !If [NewBucket, !Ref FilesBucket, !Ref ExistingBucket]
+                  - !Sub
+                    - arn:${AWS::Partition}:s3:::${Name}/.bucketdav/*
+                    - Name: !If [NewBucket, !Ref FilesBucket, !Ref ExistingBucket]
               - Sid: StateBucket
                 Effect: Allow
                 Action: [s3:ListBucket]
@@ -196,10 +259,10 @@ Resources:
                 Effect: Allow
                 Action: [s3:GetObject, s3:PutObject, s3:DeleteObject, s3:AbortMultipartUpload]
                 Resource: !Sub ${StateBucket.Arn}/.bucketdav/*
-              - Sid: Maintenance
+              - Sid: Events
                 Effect: Allow
-                Action: [lambda:InvokeFunction]
-                Resource: !Sub arn:${AWS::Partition}:lambda:${AWS::Region}:${AWS::AccountId}:function:${AWS::StackName}-maintenance
+                Action: [sqs:ReceiveMessage, sqs:DeleteMessage, sqs:GetQueueAttributes]
+                Resource: !GetAtt EventQueue.Arn
               - Sid: Logs
                 Effect: Allow
                 Action: [logs:CreateLogStream, logs:PutLogEvents]
@@ -211,6 +274,27 @@ Resources:
                   Action: [secretsmanager:GetSecretValue]
                   Resource: !Ref Password
                 - !Ref AWS::NoValue
+              - !If
+                - HasProviderSecret
+                - Sid: ProviderSecret
+                  Effect: Allow
+                  Action: [secretsmanager:GetSecretValue]
+                  Resource: !Ref ProviderSecret
+                - !Ref AWS::NoValue
+
+  # This is apart from the role, because it names a function that needs the role first.
+  MayInvokeMaintenance:
+    Type: AWS::IAM::RolePolicy
+    Properties:
+      RoleName: !Ref Role
+      PolicyName: maintenance
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Sid: Maintenance
+            Effect: Allow
+            Action: [lambda:InvokeFunction]
+            Resource: !GetAtt MaintenanceFunction.Arn
 
   Logs:
     Type: AWS::Logs::LogGroup
@@ -221,7 +305,7 @@ Resources:
     Type: AWS::Serverless::Function
     Metadata: {BuildMethod: makefile}
     Properties:
-      CodeUri: .
+      CodeUri: infra/sam
       Role: !GetAtt Role.Arn
       LoggingConfig: {LogGroup: !Ref Logs}
       Timeout: !If [UseFunctionUrl, 300, 29]
@@ -229,6 +313,13 @@ Resources:
       Environment:
         Variables:
           BUCKETDAV_STREAM_URL: !If [UseStream, !GetAtt StreamUrl.FunctionUrl, ""]
+          BUCKETDAV_MAINTENANCE_FUNCTION: !Ref MaintenanceFunction
+          BUCKETDAV_NO_LINKS: !If [AllowsLinks, "false", "true"]
+          BUCKETDAV_CORS_ORIGIN: !Ref CorsOrigins
+          BUCKETDAV_OIDC_ISSUER: !Ref OidcIssuer
+          BUCKETDAV_OIDC_CLIENT_ID: !Ref OidcClientId
+          BUCKETDAV_OIDC_ALLOW: !Ref OidcAllow
+          BUCKETDAV_PROVIDER_SECRET: !If [HasProviderSecret, !Ref ProviderSecret, ""]
 
   # The gateway again, behind a streaming URL, for desktops' large downloads. It serves only signed links.
   StreamFunction:
@@ -236,7 +327,7 @@ Resources:
     Condition: UseStream
     Metadata: {BuildMethod: makefile}
     Properties:
-      CodeUri: .
+      CodeUri: infra/sam
       Role: !GetAtt Role.Arn
       LoggingConfig: {LogGroup: !Ref Logs}
       Timeout: 300
@@ -245,32 +336,177 @@ Resources:
       Environment:
         Variables:
           BUCKETDAV_SIGNED_ONLY: "true"
+          BUCKETDAV_MAINTENANCE_FUNCTION: !Ref MaintenanceFunction
 
   MaintenanceFunction:
     Type: AWS::Serverless::Function
     Metadata: {BuildMethod: makefile}
     Properties:
-      FunctionName: !Sub ${AWS::StackName}-maintenance
-      CodeUri: .
+      CodeUri: infra/sam
       Role: !GetAtt Role.Arn
       LoggingConfig: {LogGroup: !Ref Logs}
       Timeout: 900
+      # A long job goes on by invoking this function again. The function bounds that chain itself.
+      RecursiveLoop: Allow
       Events:
         Scan:
           Type: Schedule
           Properties:
             Schedule: !Ref ScanSchedule
-        OutsideChange:
-          Type: EventBridgeRule
+        Watch:
+          Type: Schedule
           Properties:
-            Pattern:
-              source: [aws.s3]
-              detail-type: [Object Created, Object Deleted]
-              detail:
-                bucket:
-                  name: [!If [NewBucket, !Ref FilesBucket, !Ref ExistingBucket]]
+            Schedule: rate(30 minutes)
+            Input: '{"watch":true}'
 
-  # There is one Function URL: the gateway's if that is the front door, and else the stream function's.
+  # The bucket's events wait in a queue, so that a flood of them takes only EventInstances functions.
+  EventRule:
+    Type: AWS::Events::Rule
+    Properties:
+      EventPattern:
+        source: [aws.s3]
+        detail-type: [Object Created, Object Deleted]
+        detail:
+          bucket:
+            name: [!If [NewBucket, !Ref FilesBucket, !Ref ExistingBucket]]
+          object:
+            key: !If [HasPrefix, [{prefix: !Ref Prefix}], [{anything-but: {prefix: .bucketdav/}}]]
+      Targets:
+        - {Id: queue, Arn: !GetAtt EventQueue.Arn}
+
+  EventQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      SqsManagedSseEnabled: true
+      # Six times the function's timeout, as AWS advises.
+      VisibilityTimeout: 720
+      RedrivePolicy: {deadLetterTargetArn: !GetAtt DeadEvents.Arn, maxReceiveCount: 5}
+
+  DeadEvents:
+    Type: AWS::SQS::Queue
+    Properties:
+      SqsManagedSseEnabled: true
+      MessageRetentionPeriod: 1209600
+
+  RuleMaySend:
+    Type: AWS::SQS::QueuePolicy
+    Properties:
+      Queues: [!Ref EventQueue]
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Principal: {Service: events.amazonaws.com}
+            Action: sqs:SendMessage
+            Resource: !GetAtt EventQueue.Arn
+            Condition: {ArnEquals: {"aws:SourceArn": !GetAtt EventRule.Arn}}
+
+  # The maintenance code again, with a short timeout, so that a failed batch comes back soon.
+  EventsFunction:
+    Type: AWS::Serverless::Function
+    Metadata: {BuildMethod: makefile}
+    Properties:
+      CodeUri: infra/sam
+      Role: !GetAtt Role.Arn
+      LoggingConfig: {LogGroup: !Ref Logs}
+      Timeout: 120
+      MemorySize: 512
+      Environment:
+        Variables:
+          BUCKETDAV_MAINTENANCE_FUNCTION: !Ref MaintenanceFunction
+
+  EventBatches:
+    Type: AWS::Lambda::EventSourceMapping
+    Properties:
+      EventSourceArn: !GetAtt EventQueue.Arn
+      FunctionName: !Ref EventsFunction
+      BatchSize: 200
+      MaximumBatchingWindowInSeconds: 5
+      ScalingConfig: {MaximumConcurrency: !Ref EventInstances}
+      FunctionResponseTypes: [ReportBatchItemFailures]
+
+  AlarmTopic:
+    Type: AWS::SNS::Topic
+    Condition: Notifies
+    Properties:
+      Subscription: [{Protocol: email, Endpoint: !Ref AlarmEmail}]
+
+  StuckJobsMetric:
+    Type: AWS::Logs::MetricFilter
+    Properties:
+      LogGroupName: !Ref Logs
+      FilterPattern: '{ $.msg = "a job is stuck" }'
+      MetricTransformations:
+        - {MetricNamespace: !Sub "bucketdav/${AWS::StackName}", MetricName: StuckJobs, MetricValue: "1"}
+
+  StuckJobsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A move, copy or delete is getting nowhere. The log line "a job is stuck" says why; see `bucketdav jobs`.
+      Namespace: !Sub bucketdav/${AWS::StackName}
+      MetricName: StuckJobs
+      Statistic: Sum
+      Period: 3600
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: !If [Notifies, [!Ref AlarmTopic], !Ref AWS::NoValue]
+
+  FunctionErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A function has crashed, timed out or failed at its task. The stack's log says why.
+      Metrics:
+        - {Id: errors, Expression: "SUM(METRICS())"}
+        - Id: gateway
+          ReturnData: false
+          MetricStat:
+            Metric: {Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{Name: FunctionName, Value: !Ref GatewayFunction}]}
+            Stat: Sum
+            Period: 300
+        - Id: maintenance
+          ReturnData: false
+          MetricStat:
+            Metric: {Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{Name: FunctionName, Value: !Ref MaintenanceFunction}]}
+            Stat: Sum
+            Period: 300
+        - Id: events
+          ReturnData: false
+          MetricStat:
+            Metric: {Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{Name: FunctionName, Value: !Ref EventsFunction}]}
+            Stat: Sum
+            Period: 300
+        - !If
+          - UseStream
+          - Id: stream
+            ReturnData: false
+            MetricStat:
+              Metric: {Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{Name: FunctionName, Value: !Ref StreamFunction}]}
+              Stat: Sum
+              Period: 300
+          - !Ref AWS::NoValue
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: !If [Notifies, [!Ref AlarmTopic], !Ref AWS::NoValue]
+
+  DeadEventsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Some of the bucket's events could not be followed. The next scan finds those changes; then purge the queue.
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions: [{Name: QueueName, Value: !GetAtt DeadEvents.QueueName}]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: !If [Notifies, [!Ref AlarmTopic], !Ref AWS::NoValue]
+
   StreamUrl:
     Type: AWS::Lambda::Url
     Condition: UseStream
@@ -279,26 +515,47 @@ Resources:
       AuthType: NONE
       InvokeMode: RESPONSE_STREAM
 
-  GatewayUrl:
-    Type: AWS::Lambda::Url
-    Condition: UseFunctionUrl
-    Properties:
-      TargetFunctionArn: !GetAtt GatewayFunction.Arn
-      AuthType: NONE
-      InvokeMode: RESPONSE_STREAM
-
   UrlMayBeCalled:
     Type: AWS::Lambda::Permission
+    Condition: UseStream
     Properties:
-      FunctionName: !If [UseStream, !Ref StreamFunction, !Ref GatewayFunction]
+      FunctionName: !Ref StreamFunction
       Action: lambda:InvokeFunctionUrl
       Principal: "*"
       FunctionUrlAuthType: NONE
 
   UrlMayInvoke:
     Type: AWS::Lambda::Permission
+    Condition: UseStream
     Properties:
-      FunctionName: !If [UseStream, !Ref StreamFunction, !Ref GatewayFunction]
+      FunctionName: !Ref StreamFunction
+      Action: lambda:InvokeFunction
+      Principal: "*"
+      InvokedViaFunctionUrl: true
+
+  # It is buffered, because a streaming URL hangs on a reply with no body, and most of WebDAV's have none.
+  GatewayUrl:
+    Type: AWS::Lambda::Url
+    Condition: UseFunctionUrl
+    Properties:
+      TargetFunctionArn: !GetAtt GatewayFunction.Arn
+      AuthType: NONE
+      InvokeMode: BUFFERED
+
+  GatewayUrlMayBeCalled:
+    Type: AWS::Lambda::Permission
+    Condition: UseFunctionUrl
+    Properties:
+      FunctionName: !Ref GatewayFunction
+      Action: lambda:InvokeFunctionUrl
+      Principal: "*"
+      FunctionUrlAuthType: NONE
+
+  GatewayUrlMayInvoke:
+    Type: AWS::Lambda::Permission
+    Condition: UseFunctionUrl
+    Properties:
+      FunctionName: !Ref GatewayFunction
       Action: lambda:InvokeFunction
       Principal: "*"
       InvokedViaFunctionUrl: true
@@ -452,3 +709,12 @@ Outputs:
     Condition: HasDomain
     Description: What the custom domain's DNS record must point at
     Value: !If [HasApiDomain, !GetAtt ApiDomain.RegionalDomainName, !If [UseAlb, !GetAtt Alb.DNSName, ""]]
+  OidcRedirectUrl:
+    Condition: HasProvider
+    Description: The redirect URL to register at the OpenID provider
+    Value: !Sub
+      - ${Server}web/provider/callback
+      - Server: !If
+          - HasDomain
+          - !Sub https://${DomainName}/
+          - !If [UseHttpApi, !Sub "${Api.ApiEndpoint}/", !If [UseFunctionUrl, !GetAtt GatewayUrl.FunctionUrl, ""]]

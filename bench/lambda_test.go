@@ -85,15 +85,33 @@ func BenchmarkEightInstances(b *testing.B) {
 }
 
 // BenchmarkFunctionStart times a new process from its start to its first answer, a poll, and gives the size of what SAM deploys.
+// It takes turns with the last release's function, so that both meet the same load.
 func BenchmarkFunctionStart(b *testing.B) {
-	const starts = 9
-	near := teststore.New(b)
-	testrun.Serve(b, near).Put("f", "x")
-	bucket := delay(b, near)
-	door := testrun.FrontDoor(b, bucket.Bucket, "http-api", "--instances", fmt.Sprint(starts))
-	// The emulator gives each of the first requests a process of its own.
-	bucket.measure(b, "cold-poll", starts, nil, func(int) { door.Stat("") })
-	bucket.measure(b, "warm-poll", starts, nil, func(int) { door.Stat("") })
+	const starts = 25
+	start := func(tree string) (poll func() float64) {
+		near := teststore.New(b)
+		flags := []string{testrun.ProgramIn(b, tree, "localdev"), "--front-door", "http-api", "--no-events"}
+		filler := testrun.Start(b, testrun.On(near, testrun.Login...), append(flags, "--store", near.URL, "--instances", "1")...)
+		filler.Put("f", "x")
+		filler.Stat("")
+		filler.Stop()
+		bucket := delay(b, near)
+		// The emulator gives each of the first requests a process of its own.
+		door := testrun.Start(b, testrun.On(bucket.Bucket, testrun.Login...), append(flags, "--store", bucket.URL, "--instances", fmt.Sprint(starts))...)
+		return func() float64 { return 1000 * timed(func() { door.Stat("") }) }
+	}
+	now, released := start(devstore.Root()), start(testrun.Released(b))
+	var cold, coldReleased, warm []float64
+	for range starts {
+		cold, coldReleased = append(cold, now()), append(coldReleased, released())
+	}
+	for range starts {
+		warm = append(warm, now())
+	}
+	b.ReportMetric(median(cold), "cold-poll-ms")
+	b.ReportMetric(median(coldReleased), "released-cold-poll-ms")
+	b.ReportMetric(median(cold)/median(coldReleased), "cold-to-released")
+	b.ReportMetric(median(warm), "warm-poll-ms")
 
 	artifacts := b.TempDir()
 	testrun.Run(b, nil, "make", "-C", devstore.Root(), "build-GatewayFunction", "ARTIFACTS_DIR="+artifacts)
@@ -102,10 +120,43 @@ func BenchmarkFunctionStart(b *testing.B) {
 	b.ReportMetric(float64(binary.Size())/1e6, "binary-MB")
 }
 
+// BenchmarkFunctionEvents counts the S3 requests that following the bucket's events takes, for our own writes and for another tool's.
+func BenchmarkFunctionEvents(b *testing.B) {
+	const writes = 400
+	near, address := teststore.New(b), testrun.Address(b)
+	bucket := delay(b, near)
+	door := testrun.FrontDoor(b, bucket.Bucket, "http-api", "--s3-listen", address)
+	door.Stat("")
+	proxied := near.For(b)
+	proxied.URL = "http://" + address
+	var err error
+	proxied.Client, err = proxied.Store.Client()
+	must(b, err)
+	// A writer of our own that reaches the store through the emulator's proxy, as the functions do.
+	own := testrun.Serve(b, proxied, "--no-events")
+	for _, writer := range []struct {
+		name  string
+		write func(int)
+	}{
+		{"own", func(n int) { own.Put(fmt.Sprint("own", n), "x") }},
+		{"outside", func(n int) { proxied.Put(fmt.Sprint("outside", n), []byte("x")) }},
+	} {
+		before, requests := door.Events(), bucket.requests.Load()
+		teststore.Each(writes, 8, writer.write)
+		testrun.Eventually(b, "the events are followed", func() bool { return door.Events().Received >= before.Received+writes })
+		after := door.Events()
+		b.ReportMetric(writes/float64(after.Batches-before.Batches), writer.name+"-events/batch")
+		b.ReportMetric(float64(after.LookedAt-before.LookedAt)/writes, writer.name+"-looked-at/event")
+		if writer.name == "outside" { // less the write itself
+			b.ReportMetric(float64(bucket.requests.Load()-requests)/writes-1, "outside-requests/event")
+		}
+	}
+}
+
 // BenchmarkFunctionRequests counts the S3 requests of what clients do, spread over four processes, for working out costs.
 func BenchmarkFunctionRequests(b *testing.B) {
 	bucket := delay(b, teststore.New(b))
-	door := testrun.FrontDoor(b, bucket.Bucket, "http-api")
+	door := testrun.FrontDoor(b, bucket.Bucket, "http-api", "--no-events")
 	door.Mkdir("d")
 	const upload, chunks = "/remote.php/dav/uploads/alice/u", 50
 	for _, operation := range []struct {

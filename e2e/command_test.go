@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/testkit/testdav"
@@ -165,6 +166,7 @@ func TestUndoCommands(t *testing.T) {
 	d.write("d/f", "first")
 	d.sync()
 	first := d.files()["d/f"]
+	time.Sleep(time.Second) // S3 dates versions to the second
 	s.Put("d/f", "second")
 	stored := regexp.MustCompile(`(?m)^(\S+) +old +5 `).FindStringSubmatch(c.run("versions d", "current"))
 	s.Do("DELETE", "d", "").Want(204)

@@ -13,9 +13,9 @@ import (
 var doors = []string{"http-api", "function-url", "alb", "rest"}
 
 // wantDesktopsToConverge moves large files both ways between the two clients.
-func wantDesktopsToConverge(t *testing.T, server, odd string, variables ...string) {
+func wantDesktopsToConverge(t *testing.T, c testdav.Client, odd string, variables ...string) {
 	t.Helper()
-	one, two := newDesktop(t, "owncloudcmd", server), newDesktop(t, "nextcloudcmd", server, variables...)
+	one, two := newDesktop(t, "owncloudcmd", c.Server).as(c), newDesktop(t, "nextcloudcmd", c.Server, variables...).as(c)
 	two.clock += 1000
 	one.write("docs/"+odd, "teh note")
 	one.write("docs/big", noise(1, 13_000_000))
@@ -32,7 +32,7 @@ func wantDesktopsToConverge(t *testing.T, server, odd string, variables ...strin
 func TestDirectlyThroughTheHTTPAPI(t *testing.T) {
 	t.Parallel()
 	door := testrun.FrontDoor(t, teststore.New(t), "http-api")
-	wantDesktopsToConverge(t, door.Server, "é 1+1.txt", chunksOf(4<<20)...)
+	wantDesktopsToConverge(t, door.Client, "é 1+1.txt", chunksOf(4<<20)...)
 	wantLitmus(t, door.Client)
 }
 
@@ -46,7 +46,7 @@ func TestUnconfiguredClientsThroughTheBridgeBehindEveryDoor(t *testing.T) {
 	for _, door := range doors {
 		t.Run(door, func(t *testing.T) {
 			bridge := testrun.Bridge(t, testrun.FrontDoor(t, teststore.New(t), door, "--refuse-webdav-verbs").Server)
-			wantDesktopsToConverge(t, bridge.Server, "why? é 1+1.txt")
+			wantDesktopsToConverge(t, bridge.Client, "why? é 1+1.txt")
 			wantRcloneRoundTrip(t, bridge.Client, "owncloud")
 		})
 	}
@@ -69,7 +69,7 @@ func TestClientsDirectlyBehindTheOtherDoors(t *testing.T) {
 		t.Run(door, func(t *testing.T) {
 			c := testrun.FrontDoor(t, teststore.New(t), door).Client
 			if door != "http-api" {
-				wantDesktopsToConverge(t, c.Server, "why? é 1+1.txt", chunksOf(chunk)...)
+				wantDesktopsToConverge(t, c, "why? é 1+1.txt", chunksOf(chunk)...)
 			}
 			wantRcloneRoundTrip(t, c, "nextcloud", "--webdav-nextcloud-chunk-size", fmt.Sprint(chunk, "B"))
 		})
@@ -111,6 +111,48 @@ func TestTheEmulatedDoorsAreStrict(t *testing.T) {
 	presigned := c.Do("GET", "big", "").Want(302).Header.Get("Location")
 	c.Send("GET", presigned, "").Want(400, "Only one auth mechanism")
 	c.As("", "").Send("GET", presigned, "").Want(200)
+}
+
+func TestTheStreamFunctionIsOptionalAndNeverAnswersWithoutABody(t *testing.T) {
+	t.Parallel()
+	const desktop = "Mozilla/5.0 (Linux) mirall/3.16.7"
+	bucket := teststore.New(t)
+	c := testrun.FrontDoor(t, bucket, "function-url").Client
+	testrun.Bridge(t, c.Server).Put("big", noise(1, 5<<20))
+	link := c.Do("GET", "big", "", "User-Agent", desktop).Want(302).Header.Get("Location")
+	stream := testdav.New(t, "").As("", "")
+	etag := stream.Send("HEAD", link, "").Want(200).Header.Get("ETag")
+	equal(t, "the length of a conditional GET", len(stream.Send("GET", link, "", "If-None-Match", etag).Want(200).Body), 5<<20)
+	stream.Send("GET", link, "", "If-Match", `"other"`).Want(412)
+	stream.Send("GET", link, "", "Range", "bytes=9999999-").Want(416)
+
+	testrun.FrontDoor(t, bucket, "http-api", "--no-stream").Do("GET", "big", "", "User-Agent", desktop).Want(507, "bucketdav bridge")
+}
+
+func TestTheBucketsEventsComeInBatchesAndOurOwnAreDropped(t *testing.T) {
+	t.Parallel()
+	bucket, address := teststore.New(t), testrun.Address(t)
+	door := testrun.FrontDoor(t, bucket, "http-api", "--s3-listen", address, "--prefix", "home/")
+	await := func(events int) {
+		testrun.Eventually(t, "the events arrive", func() bool { return door.Events().Received >= events })
+	}
+	door.Put("own", "own")
+	await(1)
+	equal(t, "the keys looked at for an own write", door.Events().LookedAt, 0)
+
+	outside := *bucket
+	outside.URL = "http://" + address
+	var err error
+	outside.Client, err = outside.Store.Client()
+	must(t, err)
+	outside.Put("elsewhere", []byte("x"))
+	teststore.Each(100, 8, func(n int) { outside.Put(fmt.Sprintf("home/d/%d + é", n), []byte("x")) })
+	outside.Delete("home/own")
+	await(102)
+	if events := door.Events(); events.Received != 102 || events.Batches == 102 {
+		t.Errorf("the events were %+v", events)
+	}
+	equal(t, "the home's size", door.Stat("").Size, "100")
 }
 
 func TestAMoveOf5000FilesOutlivesItsDeadline(t *testing.T) {

@@ -193,6 +193,12 @@ func newDesktop(t testing.TB, client, server string, variables ...string) *deskt
 	return d
 }
 
+// as gives the desktop a client's login.
+func (d *desktop) as(c testdav.Client) *desktop {
+	d.words[slices.Index(d.words, "-u")+1], d.words[slices.Index(d.words, "-p")+1] = c.User, c.Password
+	return d
+}
+
 func (d *desktop) sync() {
 	d.t.Helper()
 	testrun.Run(d.t, d.variables, d.words...)

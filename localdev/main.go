@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"time"
 
@@ -47,10 +48,13 @@ func parse(args []string) (*options, error) {
 	flags.StringVar(&o.data, "data", ".localdev", "the `folder` that keeps the store's files and the login")
 	flags.StringVar(&o.store, "store", "embedded", "embedded, minio, or the `URL` of a running store, whose keys are in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")
 	flags.StringVar(&o.Bucket, "bucket", "bucketdav", "the bucket, which is made if it is missing")
+	flags.StringVar(&o.StateBucket, "state-bucket", "", "a bucket for state, which is made if it is missing (default: BUCKET-state with the embedded store)")
 	flags.BoolVar(&o.versioning, "versioning", false, "turn the bucket's versioning on, for trash and versions (default: on with the embedded store)")
 	flags.StringVar(&o.door.Kind, "front-door", "none", "none, or run the Lambda functions behind an emulated http-api, function-url, alb or rest")
 	flags.BoolVar(&o.door.RefuseWebDAV, "refuse-webdav-verbs", false, "make the front door refuse WebDAV's verbs, as rest always does")
 	flags.StringVar(&o.door.Stage, "stage", "", "a stage `name` that prefixes the paths of http-api or rest")
+	flags.BoolVar(&o.door.NoStream, "no-stream", false, "leave out the stream function, as StreamDownloads=false does")
+	flags.StringVar(&o.door.StoreListen, "s3-listen", "127.0.0.1:0", "behind a front door, the `address` at which writes to the bucket cause S3's events")
 	flags.IntVar(&o.door.Instances, "instances", 4, "the most processes that each function runs as")
 	flags.DurationVar(&o.door.Timeout, "function-timeout", 0, "shorten the gateway function's timeout")
 	flags.DurationVar(&o.door.MaintenanceTimeout, "maintenance-timeout", 15*time.Minute, "the maintenance function's timeout")
@@ -69,7 +73,11 @@ func parse(args []string) (*options, error) {
 		o.versioning = o.store == "embedded"
 	}
 	flags.Visit(func(flag *pflag.Flag) {
-		o.door.Environment = append(o.door.Environment, app.Variable(flag.Name)+"="+flag.Value.String())
+		value := flag.Value.String()
+		if list, ok := flag.Value.(pflag.SliceValue); ok {
+			value = strings.Join(list.GetSlice(), ",")
+		}
+		o.door.Environment = append(o.door.Environment, app.Variable(flag.Name)+"="+value)
 	})
 	var err error
 	o.data, err = filepath.Abs(o.data)
@@ -97,16 +105,17 @@ func run(ctx context.Context, o *options) (err error) {
 	if err != nil {
 		return err
 	}
-	ready := func(url string, maxBody int64) {
+	ready := func(url, storeURL string, maxBody int64) {
 		settings := clients.Settings{Server: url, User: user, MaxBody: maxBody}
 		fmt.Printf("\nbucketdav is running; Ctrl-C stops it.\n\n  Web page and desktop clients  %s\n  WebDAV                        %s\n"+
 			"  User                          %s\n  Password                      %s\n  Bucket                        %s at %s\n\n%s\nrclone lsl bucketdav:\n\n",
-			url, settings.WebDAV(), user, password, o.Bucket, store.URL, settings.Rclone(password))
+			url, settings.WebDAV(), user, password, o.Bucket, storeURL, settings.Rclone(password))
 	}
 	if emulated {
 		o.door.Store, o.door.Settings, o.door.Listen, o.door.ScanInterval, o.door.Ready = store, o.Settings, o.Listen, o.ScanInterval, ready
+		o.door.NoEvents = o.NoEvents
 		return frontdoor.Run(ctx, o.door)
 	}
-	o.Ready = func(url string) { ready(url, int64(o.MaxRequestBody)) }
+	o.Ready = func(url string) { ready(url, store.URL, int64(o.MaxRequestBody)) }
 	return server.Run(ctx, o.Options)
 }

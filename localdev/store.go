@@ -59,7 +59,7 @@ func (o *options) login(ctx context.Context) (name, password string, err error) 
 // makeBuckets gives a new bucket of the embedded store an unversioned one for its state, as the template does.
 // A bucket that is there without one has its state beside its files, and keeps it there.
 func (o *options) makeBuckets(ctx context.Context, store devstore.Store) error {
-	if o.store == "embedded" {
+	if o.store == "embedded" && o.StateBucket == "" {
 		client, err := store.Client()
 		if err != nil {
 			return err
@@ -72,9 +72,11 @@ func (o *options) makeBuckets(ctx context.Context, store devstore.Store) error {
 		}
 		if hasState || !hasFiles {
 			o.StateBucket = state
-			if err := store.MakeBucket(ctx, state, false); err != nil {
-				return err
-			}
+		}
+	}
+	if o.StateBucket != "" {
+		if err := store.MakeBucket(ctx, o.StateBucket, false); err != nil {
+			return err
 		}
 	}
 	return store.MakeBucket(ctx, o.Bucket, o.versioning)

@@ -4,6 +4,7 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -19,7 +20,7 @@ import (
 	"github.com/bucketdav/bucketdav/functions/internal/setup"
 )
 
-// secretMaxAge is how long a changed password takes to reach every instance.
+// secretMaxAge is how long a changed secret takes to reach every instance.
 const secretMaxAge = 5 * time.Minute
 
 type function struct {
@@ -37,14 +38,15 @@ func main() {
 	}
 	f := &function{Function: opened, handlers: make(map[event.Door]http.Handler)}
 	lambda.Start(func(ctx context.Context, raw json.RawMessage) (io.Reader, error) {
-		return event.Serve(ctx, raw, f.handler)
+		f.Begin(0)
+		return event.Serve(ctx, raw, f.SignedOnly, f.handler)
 	})
 }
 
 func (f *function) handler(ctx context.Context, door event.Door) (_ http.Handler, err error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if err = f.readSecret(ctx); err == nil && f.handlers[door] == nil {
+	if err = f.readSecrets(ctx); err == nil && f.handlers[door] == nil {
 		f.handlers[door], err = f.build(door)
 	}
 	if err != nil {
@@ -53,27 +55,36 @@ func (f *function) handler(ctx context.Context, door event.Door) (_ http.Handler
 	return f.handlers[door], err
 }
 
-func (f *function) readSecret(ctx context.Context) error {
-	if f.PasswordSecret == "" || time.Since(f.secretAt) < secretMaxAge {
+func (f *function) readSecrets(ctx context.Context) error {
+	if time.Since(f.secretAt) < secretMaxAge {
 		return nil
 	}
-	secret, err := secretsmanager.NewFromConfig(f.AWS).GetSecretValue(ctx, &secretsmanager.GetSecretValueInput{SecretId: &f.PasswordSecret})
-	if err != nil {
-		return fmt.Errorf("read the password from Secrets Manager: %w", err)
-	}
-	if password := aws.ToString(secret.SecretString); password != f.Password {
-		f.Password = password
-		clear(f.handlers)
+	if err := errors.Join(f.readSecret(ctx, f.PasswordSecret, &f.Password), f.readSecret(ctx, f.ProviderSecret, &f.OIDC.ClientSecret)); err != nil {
+		return err
 	}
 	f.secretAt = time.Now()
 	return nil
 }
 
+// readSecret updates a setting, and drops the handlers that were built with its old value.
+func (f *function) readSecret(ctx context.Context, id string, setting *string) error {
+	if id == "" {
+		return nil
+	}
+	secret, err := secretsmanager.NewFromConfig(f.AWS).GetSecretValue(ctx, &secretsmanager.GetSecretValueInput{SecretId: &id})
+	if err != nil {
+		return fmt.Errorf("read %s from Secrets Manager: %w", id, err)
+	}
+	if value := aws.ToString(secret.SecretString); value != *setting {
+		*setting = value
+		clear(f.handlers)
+	}
+	return nil
+}
+
 func (f *function) build(door event.Door) (http.Handler, error) {
 	limits := door.Limits()
-	if door == event.FunctionURL {
-		limits.Stream = event.MaxStream
-	} else if f.StreamURL != "" {
+	if door == event.StreamingURL || f.StreamURL != "" {
 		limits.Stream, limits.StreamURL = event.MaxStream, f.StreamURL
 	}
 	gateway, err := f.Gateway(limits, nil)

@@ -1,52 +1,24 @@
 // Command maintenance is the Lambda function that finishes what requests had no time
-// for, follows the bucket's events, and scans on a schedule.
+// for, follows the bucket's events, scans on a schedule, and reports jobs that are stuck.
 package main
 
 import (
 	"context"
 	"errors"
-	"net/url"
 	"time"
 
+	"github.com/aws/aws-lambda-go/events"
 	"github.com/aws/aws-lambda-go/lambda"
 
 	"github.com/bucketdav/bucketdav/functions/internal/setup"
 	"github.com/bucketdav/bucketdav/internal/app"
 )
 
-// task is the union of the events that the function gets. One with nothing set is the schedule's.
+// task is the union of the events that the function gets. One with nothing set asks for a scan.
 type task struct {
 	setup.Resume
-	// Detail is that of an EventBridge event, and Records are those of an S3 notification.
-	Detail  change `json:"detail"`
-	Records []struct {
-		S3 change `json:"s3"`
-	} `json:"Records"`
-}
-
-type change struct {
-	Object struct {
-		Key string `json:"key"`
-	} `json:"object"`
-}
-
-// keys gives each key as it came and as a form would decode it. Which is meant
-// depends on the event's route, and looking at one key too many does no harm.
-func (t task) keys() []string {
-	changes := []change{t.Detail}
-	for _, record := range t.Records {
-		changes = append(changes, record.S3)
-	}
-	var keys []string
-	for _, c := range changes {
-		if key := c.Object.Key; key != "" {
-			keys = append(keys, key)
-			if decoded, err := url.QueryUnescape(key); err == nil && decoded != key {
-				keys = append(keys, decoded)
-			}
-		}
-	}
-	return keys
+	Watch bool `json:"watch"`
+	notice
 }
 
 func main() {
@@ -54,24 +26,29 @@ func main() {
 	if err != nil {
 		setup.Fail(err)
 	}
-	lambda.Start(func(ctx context.Context, t task) error { return maintain(ctx, f.App, t) })
+	lambda.Start(func(ctx context.Context, t task) (events.SQSEventResponse, error) { return maintain(ctx, f, t) })
 }
 
-func maintain(ctx context.Context, a *app.App, t task) error {
+func maintain(ctx context.Context, f *setup.Function, t task) (outcome events.SQSEventResponse, err error) {
 	if deadline, ok := ctx.Deadline(); ok {
 		var cancel context.CancelFunc
-		// The margin is for a scan to save its place.
+		// The margin is for a scan to save its place, and for work to be handed on.
 		ctx, cancel = context.WithDeadline(ctx, deadline.Add(-min(time.Until(deadline)/10, 10*time.Second)))
 		defer cancel()
 	}
-	if t.Home != nil {
-		return a.Store.Drive(*t.Home, 0).Resume(ctx)
+	f.Begin(t.Turn + 1)
+	switch changes := t.changes(); {
+	case t.Home != nil:
+		if err = f.Store.Drive(*t.Home, 0).Resume(ctx); err != nil && ctx.Err() != nil {
+			f.HandOn(ctx, *t.Home)
+			err = nil
+		}
+	case len(changes) > 0 || len(t.Records) > 0:
+		return follow(ctx, f.App, changes)
+	default:
+		if err = f.ScanAll(ctx); errors.Is(ctx.Err(), context.DeadlineExceeded) {
+			err = nil // the next run goes on from there
+		}
 	}
-	if keys := t.keys(); len(keys) > 0 {
-		return a.Notice(ctx, keys)
-	}
-	if err := a.ScanAll(ctx); !errors.Is(ctx.Err(), context.DeadlineExceeded) {
-		return err
-	}
-	return nil // the next run goes on from there
+	return outcome, err
 }

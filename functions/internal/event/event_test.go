@@ -18,7 +18,7 @@ import (
 // answer returns a reply of any of the four kinds, with its body decoded.
 func answer(ctx context.Context, t *testing.T, raw string, handler http.HandlerFunc) (reply events.ALBTargetGroupResponse, bodyErr error) {
 	t.Helper()
-	result, err := Serve(ctx, []byte(raw), func(context.Context, Door) (http.Handler, error) { return handler, nil })
+	result, err := Serve(ctx, []byte(raw), strings.Contains(raw, streamingURL), func(context.Context, Door) (http.Handler, error) { return handler, nil })
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -35,9 +35,10 @@ func answer(ctx context.Context, t *testing.T, raw string, handler http.HandlerF
 }
 
 const (
-	httpAPI     = `"version":"2.0","requestContext":{"domainName":"x.execute-api.eu-west-1.amazonaws.com","stage":"%s","http":{"method":"%s","sourceIp":"192.0.2.1"}}`
-	functionURL = `"version":"2.0","requestContext":{"domainName":"x.lambda-url.eu-west-1.on.aws","stage":"$default","http":{"method":"PUT","sourceIp":"192.0.2.1"}}`
-	binary      = `"body":"AP8=","isBase64Encoded":true`
+	httpAPI      = `"version":"2.0","requestContext":{"domainName":"x.execute-api.eu-west-1.amazonaws.com","stage":"%s","http":{"method":"%s","sourceIp":"192.0.2.1"}}`
+	functionURL  = `"version":"2.0","requestContext":{"domainName":"x.lambda-url.eu-west-1.on.aws","stage":"$default","http":{"method":"PUT","sourceIp":"192.0.2.1"}}`
+	streamingURL = `"version":"2.0","requestContext":{"domainName":"stream.lambda-url.eu-west-1.on.aws","http":{"method":`
+	binary       = `"body":"AP8=","isBase64Encoded":true`
 )
 
 func TestEachKindOfEventBecomesTheRequestThatWasSent(t *testing.T) {
@@ -90,7 +91,7 @@ func TestAReplyThatIsCutShortNeverPassesForWhole(t *testing.T) {
 			_, _ = io.WriteString(w, body)
 		}
 	}
-	buffered, streamed := "{"+fmt.Sprintf(httpAPI, "$default", "GET")+"}", "{"+functionURL+"}"
+	buffered, streamed := "{"+fmt.Sprintf(httpAPI, "$default", "GET")+"}", "{"+streamingURL+`"GET"}}}`
 	for name, handler := range map[string]http.HandlerFunc{
 		"short": sending("half", 8), "too large": sending(large, len(large)), "panic": func(http.ResponseWriter, *http.Request) { panic("bug") },
 	} {
@@ -103,6 +104,40 @@ func TestAReplyThatIsCutShortNeverPassesForWhole(t *testing.T) {
 	}
 	if _, err := answer(t.Context(), t, streamed, sending(large, len(large)+1)); err == nil {
 		t.Error("a short stream ended without an error")
+	}
+}
+
+func TestOnlyTheStreamingURLStreamsAndNeverWithoutABody(t *testing.T) {
+	empty := func(status int) http.HandlerFunc {
+		return func(w http.ResponseWriter, r *http.Request) {
+			if r.Header.Get("If-None-Match") != "" {
+				status = http.StatusNotModified
+			}
+			w.WriteHeader(status)
+		}
+	}
+	result, err := Serve(t.Context(), []byte("{"+functionURL+"}"), false, func(context.Context, Door) (http.Handler, error) { return empty(201), nil })
+	if raw, _ := io.ReadAll(result); err != nil || !json.Valid(raw) {
+		t.Errorf("a buffered URL's reply is %q, %v", raw, err)
+	}
+	for _, c := range []struct {
+		method     string
+		sent, want int
+	}{{"HEAD", 200, 200}, {"GET", 302, 302}, {"GET", 412, 412}, {"GET", 200, 502}, {"OPTIONS", 204, 502}} {
+		raw := fmt.Sprintf(`{%s%q}},"headers":{"if-none-match":"*"}}`, streamingURL, c.method)
+		if reply, _ := answer(t.Context(), t, raw, empty(c.sent)); reply.StatusCode != c.want || reply.Body == "" {
+			t.Errorf("an empty %d to a %s became %+v", c.sent, c.method, reply)
+		}
+	}
+}
+
+func TestEveryChallengeIsCopiedForTheHTTPAPI(t *testing.T) {
+	reply, _ := answer(t.Context(), t, "{"+fmt.Sprintf(httpAPI, "$default", "GET")+"}", func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Add("WWW-Authenticate", "Basic")
+		w.Header().Add("WWW-Authenticate", "Bearer")
+	})
+	if got := reply.Headers["Bucketdav-Challenge"]; got != "Basic, Bearer" {
+		t.Errorf("the copy is %q", got)
 	}
 }
 

@@ -17,10 +17,14 @@ import (
 )
 
 // Serve answers one event with the handler for its door. The result is for the runtime to read.
-func Serve(ctx context.Context, raw []byte, handlerFor func(context.Context, Door) (http.Handler, error)) (io.Reader, error) {
+// Streams says whether the function's own URL, if it has one, is a streaming one.
+func Serve(ctx context.Context, raw []byte, streams bool, handlerFor func(context.Context, Door) (http.Handler, error)) (io.Reader, error) {
 	in, door, err := parse(raw)
 	if err != nil {
 		return nil, err
+	}
+	if door == FunctionURL && streams {
+		door = StreamingURL
 	}
 	patience := door.patience()
 	if deadline, ok := ctx.Deadline(); ok {
@@ -81,7 +85,7 @@ func (w *reply) Write(p []byte) (int, error) {
 		return len(p), nil
 	case w.written <= w.door.Limits().ResponseBody:
 		return w.body.Write(p)
-	case w.door != FunctionURL:
+	case w.door != StreamingURL:
 		w.err = errTooLarge
 		return 0, w.err
 	case w.pipe == nil:
@@ -104,12 +108,27 @@ func (w *reply) end() {
 		w.pipe.CloseWithError(w.err)
 		return
 	}
+	if w.door == StreamingURL && w.body.Len() == 0 && w.err == nil {
+		w.err = w.fill()
+	}
 	if w.err != nil {
 		w.status, w.sent = http.StatusBadGateway, http.Header{"Content-Type": {"text/plain; charset=utf-8"}}
 		w.body.Reset()
 		w.body.WriteString(w.err.Error() + "\n")
 	}
 	close(w.ready)
+}
+
+// fill gives a body to a reply that has none, since a streaming URL would never finish that.
+func (w *reply) fill() error {
+	if !w.head {
+		if w.status < http.StatusMultipleChoices || w.status == http.StatusNotModified { // a body would pass for the file's content
+			return errors.New("this address cannot send an empty reply; use the gateway's own address")
+		}
+		w.sent.Del("Content-Length")
+	}
+	w.body.WriteString(http.StatusText(w.status) + "\n")
+	return nil
 }
 
 // joined returns the headers with one value each, and the cookies, which cannot be joined.
@@ -125,7 +144,7 @@ func (w *reply) joined() (headers map[string]string, cookies []string) {
 
 func (w *reply) encode(in *incoming) (io.Reader, error) {
 	headers, cookies := w.joined()
-	if w.door == FunctionURL {
+	if w.door == StreamingURL {
 		var body io.Reader = &w.body
 		if w.stream != nil {
 			body = struct {
@@ -137,8 +156,8 @@ func (w *reply) encode(in *incoming) (io.Reader, error) {
 	}
 	body := base64.StdEncoding.EncodeToString(w.body.Bytes())
 	switch w.door {
-	case HTTPAPI:
-		if challenge := w.sent.Get("WWW-Authenticate"); challenge != "" {
+	case HTTPAPI, FunctionURL:
+		if challenge := headers["Www-Authenticate"]; challenge != "" && w.door == HTTPAPI {
 			headers["Bucketdav-Challenge"] = challenge // for the template's parameter mapping
 		}
 		return marshal(events.APIGatewayV2HTTPResponse{StatusCode: w.status, Headers: headers, Cookies: cookies, Body: body, IsBase64Encoded: true})

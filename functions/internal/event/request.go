@@ -1,5 +1,5 @@
 // Package event translates between Lambda's HTTP events and net/http, for an HTTP API
-// (payload 2.0), a Function URL (streaming), an ALB and a REST API.
+// (payload 2.0), a Function URL (buffered or streaming), an ALB and a REST API.
 //
 // It never passes on what it can see a front door has spoilt, and never lets a reply
 // that is cut short pass for whole. When a reply has been read to its end, its handler
@@ -32,6 +32,8 @@ type Door int
 const (
 	HTTPAPI Door = iota
 	FunctionURL
+	// StreamingURL is a Function URL that streams. Its events are the same, so the function must be told.
+	StreamingURL
 	ALB
 	REST
 )
@@ -127,6 +129,10 @@ func (in *incoming) request(ctx context.Context, door Door) (*http.Request, erro
 	rc := in.RequestContext
 	forwarded := header.Get("X-Forwarded-For")
 	client := cmp.Or(rc.HTTP.SourceIP, rc.Identity.SourceIP, strings.TrimSpace(forwarded[strings.LastIndexByte(forwarded, ',')+1:]))
+	if door == StreamingURL { // a 304 has no body, so it cannot be streamed
+		header.Del("If-None-Match")
+		header.Del("If-Modified-Since")
+	}
 	header.Set("X-Forwarded-Prefix", in.prefix(door))
 	header.Set("X-Forwarded-Proto", cmp.Or(header.Get("X-Forwarded-Proto"), "https"))
 	r := &http.Request{
@@ -167,7 +173,7 @@ func (in *incoming) target(door Door) (*url.URL, error) {
 		return nil, fmt.Errorf("the path is not escaped properly: %w", err)
 	}
 	target, query := &url.URL{Path: path, RawQuery: in.RawQueryString}, in.MultiValueQuery
-	if door == FunctionURL {
+	if door == FunctionURL || door == StreamingURL {
 		return target, nil
 	}
 	if query == nil {

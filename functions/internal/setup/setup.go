@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"sync"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
@@ -22,7 +23,12 @@ import (
 // Resume is the event that asks the maintenance function to finish a home's recorded work.
 type Resume struct {
 	Home *string `json:"resume"`
+	// Turn counts the runs of the maintenance function that have handed this work on.
+	Turn int `json:"turn,omitempty"`
 }
+
+// maxTurns is about a day of full runs. It stands in for Lambda's loop detection, which stops at 16.
+const maxTurns = 100
 
 // Function is what both functions start from.
 type Function struct {
@@ -30,25 +36,33 @@ type Function struct {
 	AWS aws.Config
 	// StreamURL is the Function URL that streams large files to desktops.
 	StreamURL string
-	// PasswordSecret names the secret that holds the single user's password.
-	PasswordSecret string
+	// PasswordSecret names the secret that holds the single user's password, and ProviderSecret the OpenID client's.
+	PasswordSecret, ProviderSecret string
 	// SignedOnly restricts a gateway to signed downloads.
 	SignedOnly bool
+
+	maintainer string
+
+	mu sync.Mutex
+	// turn is that of any work which this invocation hands on, and handed has the homes for which it has done so.
+	turn   int
+	handed map[string]bool
 }
 
 // Open makes no request, so that a cold start costs none. A cache of 0 entries is the default.
 func Open(ctx context.Context, cacheEntries int) (*Function, error) {
-	f := new(Function)
+	f := &Function{handed: make(map[string]bool)}
 	var settings app.Settings
-	var maintainer string
 	flags := pflag.NewFlagSet("function", pflag.ContinueOnError)
 	settings.StoreFlags(flags)
 	settings.HomeFlags(flags)
 	settings.GatewayFlags(flags)
 	flags.StringVar(&f.StreamURL, "stream-url", "", "")
 	flags.StringVar(&f.PasswordSecret, "password-secret", "", "")
+	flags.StringVar(&f.ProviderSecret, "provider-secret", "", "")
 	flags.BoolVar(&f.SignedOnly, "signed-only", false, "")
-	flags.StringVar(&maintainer, "maintenance-function", "", "")
+	// The maintenance function cannot be given its own generated name by the template.
+	flags.StringVar(&f.maintainer, "maintenance-function", os.Getenv("AWS_LAMBDA_FUNCTION_NAME"), "")
 	if err := app.ApplyEnvironment(flags); err != nil {
 		return nil, err
 	}
@@ -56,24 +70,45 @@ func Open(ctx context.Context, cacheEntries int) (*Function, error) {
 	if f.AWS, err = awsconfig.LoadDefaultConfig(ctx); err != nil {
 		return nil, fmt.Errorf("load the AWS settings: %w", err)
 	}
-	f.App, err = app.Open(ctx, settings, s3fs.Config{AWS: &f.AWS, CacheEntries: cacheEntries, Defer: func(ctx context.Context, home string) {
-		if err := f.invoke(ctx, maintainer, home); err != nil {
-			f.Log.WarnContext(ctx, "could not invoke the maintenance function; its schedule will finish the work", "cause", err)
-			return
-		}
-		f.Log.InfoContext(ctx, "work is handed to maintenance", "home", home)
-	}})
+	f.App, err = app.Open(ctx, settings, s3fs.Config{AWS: &f.AWS, CacheEntries: cacheEntries, Defer: f.HandOn})
 	return f, err
 }
 
-func (f *Function) invoke(ctx context.Context, function, home string) error {
-	payload, err := json.Marshal(Resume{Home: &home})
+// Begin starts an invocation. Any work that it hands on will be at the given turn.
+func (f *Function) Begin(turn int) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.turn = turn
+	clear(f.handed)
+}
+
+// HandOn asks the maintenance function to finish a home's work. It asks once in an invocation, so that a chain cannot branch.
+func (f *Function) HandOn(ctx context.Context, home string) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.handed[home] {
+		return
+	}
+	if f.turn > maxTurns {
+		f.Log.WarnContext(ctx, "work has been handed on too often; the next scan will go on with it", "home", home)
+		return
+	}
+	if err := f.invoke(ctx, Resume{Home: &home, Turn: f.turn}); err != nil {
+		f.Log.WarnContext(ctx, "could not invoke the maintenance function; its schedule will finish the work", "cause", err)
+		return
+	}
+	f.handed[home] = true
+	f.Log.InfoContext(ctx, "work is handed to maintenance", "home", home)
+}
+
+func (f *Function) invoke(ctx context.Context, work Resume) error {
+	payload, err := json.Marshal(work)
 	if err != nil {
 		return err
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*time.Second)
 	defer cancel()
-	_, err = lambda.NewFromConfig(f.AWS).Invoke(ctx, &lambda.InvokeInput{FunctionName: &function, InvocationType: types.InvocationTypeEvent, Payload: payload})
+	_, err = lambda.NewFromConfig(f.AWS).Invoke(ctx, &lambda.InvokeInput{FunctionName: &f.maintainer, InvocationType: types.InvocationTypeEvent, Payload: payload})
 	return err
 }
 

@@ -4,6 +4,7 @@ package testrun
 import (
 	"bytes"
 	"context"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -107,6 +108,19 @@ func (s *Server) Output() string {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.output.String()
+}
+
+// EventCounts sum up what the function that follows the bucket's events has logged.
+type EventCounts struct{ Batches, Received, LookedAt int }
+
+// Events counts the bucket's events behind an emulated front door.
+func (s *Server) Events() (counts EventCounts) {
+	for _, rest := range strings.Split(s.Output(), "msg=events ")[1:] {
+		var received, lookedAt int
+		_, _ = fmt.Sscanf(rest, "received=%d looked_at=%d", &received, &lookedAt)
+		counts = EventCounts{counts.Batches + 1, counts.Received + received, counts.LookedAt + lookedAt}
+	}
+	return counts
 }
 
 // Address returns a free one on loopback.

@@ -43,7 +43,7 @@ var kinds = map[string]kind{
 	},
 	"function-url": {
 		event: functionURLEvent, maxPayload: maxPayload, announced: 4 << 20, patience: 15 * time.Minute, functionTimeout: 5 * time.Minute,
-		streams: true, renamesChallenge: true,
+		renamesChallenge: true,
 	},
 	"alb": {event: albEvent, maxPayload: 1_000_000, announced: 700_000, patience: time.Minute, functionTimeout: 29 * time.Second},
 	"rest": {
@@ -52,11 +52,14 @@ var kinds = map[string]kind{
 	},
 }
 
+// streamingURL is the stream function's door.
+var streamingURL = kind{event: functionURLEvent, maxPayload: maxPayload, functionTimeout: 5 * time.Minute, streams: true, renamesChallenge: true}
+
 var plainVerbs = []string{"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
 
 type door struct {
 	kind         kind
-	function     *function
+	function     invoker
 	stage        string
 	refuseWebDAV bool
 }
@@ -131,10 +134,9 @@ func (d *door) buffer(w http.ResponseWriter, r *http.Request, event []byte) {
 	var raw []byte
 	done := make(chan error, 1)
 	go func() {
-		done <- d.function.invoke(event, func(reply io.Reader) (err error) {
-			raw, err = io.ReadAll(reply)
-			return err
-		})
+		var err error
+		raw, err = d.function.call(event)
+		done <- err
 	}()
 	select {
 	case <-time.After(d.kind.patience):
@@ -156,7 +158,7 @@ func (d *door) buffer(w http.ResponseWriter, r *http.Request, event []byte) {
 }
 
 func (d *door) stream(w http.ResponseWriter, r *http.Request, event []byte) {
-	begun := false
+	begun, empty := false, false
 	err := d.function.invoke(event, func(raw io.Reader) error {
 		// A JSON prelude, eight NULs, then the body.
 		body := bufio.NewReader(raw)
@@ -168,6 +170,10 @@ func (d *door) stream(w http.ResponseWriter, r *http.Request, event []byte) {
 		if err := errors.Join(err, json.Unmarshal(bytes.TrimRight(prelude, "\x00"), &reply)); err != nil {
 			return err
 		}
+		if _, err := body.Peek(1); errors.Is(err, io.EOF) {
+			empty = true
+			return nil
+		}
 		d.sendHeader(w, r, reply, "")
 		begun = true
 		_ = http.NewResponseController(w).Flush() // or a short body would be given a length
@@ -176,7 +182,10 @@ func (d *door) stream(w http.ResponseWriter, r *http.Request, event []byte) {
 		}
 		return nil
 	})
-	if err != nil && begun {
+	if empty { // as users report of AWS, the client waits until it gives up
+		<-r.Context().Done()
+	}
+	if empty || err != nil && begun {
 		panic(http.ErrAbortHandler)
 	}
 	if err != nil {

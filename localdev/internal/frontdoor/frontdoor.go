@@ -1,6 +1,6 @@
 // Package frontdoor emulates, on loopback, what the template deploys: a front door, the
 // real functions as processes that speak Lambda's Runtime API and are frozen between
-// invocations, and the little of Lambda, Secrets Manager and S3's strictness that they meet.
+// invocations, and the little of Lambda, Secrets Manager, SQS and S3 that they meet.
 //
 // It follows AWS's documents and users' reports, and is no evidence of what AWS does.
 // AWS's own runtime interface emulator does not fit: it runs one process and never freezes it.
@@ -32,17 +32,21 @@ type Options struct {
 	RefuseWebDAV bool
 	Stage        string
 	Instances    int
+	// NoStream leaves out the stream function, and NoEvents the bucket's events.
+	NoStream, NoEvents bool
 	// Timeout, if set, replaces the gateway function's.
 	Timeout, MaintenanceTimeout time.Duration
 	ScanInterval                time.Duration
 
-	Listen   string
-	Store    devstore.Store
-	Settings app.Settings
+	Listen string
+	// StoreListen is the address of the proxy before the store. Only writes through that cause events.
+	StoreListen string
+	Store       devstore.Store
+	Settings    app.Settings
 	// Environment is added to the functions'.
 	Environment []string
-	// Ready is given the public URL, and the largest body that the gateway announces.
-	Ready func(url string, maxBody int64)
+	// Ready is given the public URL, the proxy's, and the largest body that the gateway announces.
+	Ready func(url, storeURL string, maxBody int64)
 
 	gateway, maintenance string
 }
@@ -75,10 +79,11 @@ func Run(ctx context.Context, o Options) (err error) {
 		stop()
 		err = errors.Join(err, services.Wait())
 	}()
-	serve := func(handler http.Handler) string {
+	const anyPort = "127.0.0.1:0"
+	serve := func(address string, handler http.Handler) string {
 		var listener net.Listener
 		if err == nil {
-			listener, err = server.Listen(ctx, "127.0.0.1:0")
+			listener, err = server.Listen(ctx, address)
 		}
 		if err != nil {
 			return ""
@@ -89,36 +94,61 @@ func Run(ctx context.Context, o Options) (err error) {
 
 	kind := kinds[o.Kind]
 	maintenance := newFunction(behind, o.maintenance, 2, o.MaintenanceTimeout, log)
-	stream := newFunction(behind, o.gateway, o.Instances, kinds["function-url"].functionTimeout, log)
+	follower := newFunction(behind, o.maintenance, eventInstances, 2*time.Minute, log)
+	stream := newFunction(behind, o.gateway, o.Instances, streamingURL.functionTimeout, log)
 	gateway := newFunction(behind, o.gateway, o.Instances, cmp.Or(o.Timeout, kind.functionTimeout), log)
-	strict, err := strictStore(o.Store, log)
-	apis, storeURL := serve(serviceAPIs(maintenance, o.Settings.Password)), serve(strict)
-	streamURL := serve(&door{kind: kinds["function-url"], function: stream})
+	store, err := strictStore(o.Store, log)
+	events := &queue{function: follower, window: batchWindow, visibility: retryAfter, log: log}
+	if !o.NoEvents {
+		store = &eventSource{store: store, bucket: o.Settings.Bucket, prefix: o.Settings.Prefix, publish: events.send}
+	}
+	secrets := map[string]string{"password": o.Settings.Password, "provider": o.Settings.OIDC.ClientSecret}
+	apis, storeURL := serve(anyPort, serviceAPIs(maintenance, secrets)), serve(o.StoreListen, store)
+	var streamURL string
+	if !o.NoStream {
+		streamURL = serve(anyPort, &door{kind: streamingURL, function: stream})
+	}
 	if err != nil {
 		return err
 	}
 	// As on AWS, the store has another host name than the door: clients keep their login on a redirect to the same.
 	storeURL = strings.Replace(storeURL, "127.0.0.1", "localhost", 1)
-	maintenance.environment = slices.Concat(o.Environment, o.Store.Environment(), []string{
-		"AWS_ENDPOINT_URL_LAMBDA=" + apis, "AWS_ENDPOINT_URL_SECRETS_MANAGER=" + apis, "BUCKETDAV_S3_ENDPOINT=" + storeURL,
-		"BUCKETDAV_BUCKET=" + o.Settings.Bucket, "BUCKETDAV_STATE_BUCKET=" + o.Settings.StateBucket, "BUCKETDAV_USER=" + o.Settings.User,
-		"BUCKETDAV_MAINTENANCE_FUNCTION=maintenance",
-	})
-	if o.Settings.User != "" {
-		maintenance.environment = append(maintenance.environment, "BUCKETDAV_PASSWORD_SECRET=password")
+	shared := o.environment(apis, storeURL)
+	maintenance.environment = append(slices.Clone(shared), "AWS_LAMBDA_FUNCTION_NAME=maintenance")
+	follower.environment = append(slices.Clone(shared), "BUCKETDAV_MAINTENANCE_FUNCTION=maintenance")
+	stream.environment = append(slices.Clone(follower.environment), "BUCKETDAV_SIGNED_ONLY=true", "BUCKETDAV_PUBLIC_URL=")
+	gateway.environment = append(slices.Clone(follower.environment), "BUCKETDAV_STREAM_URL="+streamURL)
+	if secrets["provider"] != "" {
+		gateway.environment = append(gateway.environment, "BUCKETDAV_PROVIDER_SECRET=provider")
 	}
-	stream.environment = append(slices.Clone(maintenance.environment), "BUCKETDAV_SIGNED_ONLY=true", "BUCKETDAV_PUBLIC_URL=")
-	gateway.environment = append(slices.Clone(maintenance.environment), "BUCKETDAV_STREAM_URL="+streamURL)
-	for _, f := range []*function{gateway, stream, maintenance} {
+	for _, f := range []*function{gateway, stream, maintenance, follower} {
 		services.Go(f.wait)
 	}
-	if o.ScanInterval > 0 {
-		services.Go(func() error { return schedule(behind, maintenance, o.ScanInterval) })
+	for range eventInstances {
+		services.Go(func() error { return events.poll(behind) })
 	}
-	return o.open(ctx, &door{kind: kind, function: gateway, stage: o.Stage, refuseWebDAV: o.RefuseWebDAV}, log)
+	if o.ScanInterval > 0 {
+		services.Go(func() error { return schedule(behind, maintenance, o.ScanInterval, "{}") })
+		services.Go(func() error {
+			return schedule(behind, maintenance, min(o.ScanInterval, 30*time.Minute), `{"watch":true}`)
+		})
+	}
+	return o.open(ctx, &door{kind: kind, function: gateway, stage: o.Stage, refuseWebDAV: o.RefuseWebDAV}, storeURL, log)
 }
 
-func (o *Options) open(ctx context.Context, d *door, log *slog.Logger) error {
+// environment is what all the functions share.
+func (o *Options) environment(apis, storeURL string) []string {
+	shared := slices.Concat(o.Environment, o.Store.Environment(), []string{
+		"AWS_ENDPOINT_URL_LAMBDA=" + apis, "AWS_ENDPOINT_URL_SECRETS_MANAGER=" + apis, "BUCKETDAV_S3_ENDPOINT=" + storeURL,
+		"BUCKETDAV_BUCKET=" + o.Settings.Bucket, "BUCKETDAV_STATE_BUCKET=" + o.Settings.StateBucket, "BUCKETDAV_USER=" + o.Settings.User,
+	})
+	if o.Settings.User != "" {
+		shared = append(shared, "BUCKETDAV_PASSWORD_SECRET=password")
+	}
+	return shared
+}
+
+func (o *Options) open(ctx context.Context, d *door, storeURL string, log *slog.Logger) error {
 	listener, err := server.Listen(ctx, o.Listen)
 	if err != nil {
 		return err
@@ -130,15 +160,15 @@ func (o *Options) open(ctx context.Context, d *door, log *slog.Logger) error {
 	if d.refuseWebDAV || d.kind.refusesWebDAV {
 		fmt.Printf("\nThis front door refuses WebDAV's verbs. For clients, run: go run ./cmd/bucketdav bridge --listen 127.0.0.1:8081 %s\n", url)
 	}
-	o.Ready(url, d.kind.announced)
+	o.Ready(url, storeURL, d.kind.announced)
 	return server.Serve(ctx, listener, d, nil, log)
 }
 
-func schedule(ctx context.Context, maintenance *function, interval time.Duration) error {
+func schedule(ctx context.Context, maintenance *function, interval time.Duration, event string) error {
 	for tick := time.Tick(interval); ; {
 		select {
 		case <-tick:
-			maintenance.invokeLater([]byte("{}"))
+			maintenance.invokeLater([]byte(event))
 		case <-ctx.Done():
 			return nil
 		}

@@ -11,6 +11,12 @@ import (
 
 var errFunction = errors.New("the function failed or timed out")
 
+// invoker is a function as a door or a queue sees it.
+type invoker interface {
+	invoke(payload []byte, consume func(io.Reader) error) error
+	call(payload []byte) (reply []byte, err error)
+}
+
 // function is a pool of processes, each of which takes one invocation at a time.
 type function struct {
 	ctx         context.Context //nolint:containedctx // the pool's lifetime
@@ -77,15 +83,20 @@ func (f *function) invoke(payload []byte, consume func(io.Reader) error) error {
 	return err
 }
 
+// call is an invocation whose reply is read whole.
+func (f *function) call(payload []byte) (reply []byte, err error) {
+	err = f.invoke(payload, func(raw io.Reader) (err error) {
+		reply, err = io.ReadAll(raw)
+		return err
+	})
+	return reply, err
+}
+
 // invokeLater is an asynchronous invocation, which Lambda tries three times.
 func (f *function) invokeLater(payload []byte) {
 	f.spawn(func() {
 		for range 3 {
-			err := f.invoke(payload, func(reply io.Reader) error {
-				_, err := io.Copy(io.Discard, reply)
-				return err
-			})
-			if err == nil {
+			if _, err := f.call(payload); err == nil {
 				return
 			}
 		}

@@ -12,7 +12,7 @@ import (
 )
 
 // serviceAPIs answers the two calls that the functions make to AWS, other than to S3.
-func serviceAPIs(maintenance *function, password string) http.Handler {
+func serviceAPIs(maintenance *function, secrets map[string]string) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("POST /2015-03-31/functions/maintenance/invocations", func(w http.ResponseWriter, r *http.Request) {
 		payload, err := io.ReadAll(r.Body)
@@ -24,12 +24,15 @@ func serviceAPIs(maintenance *function, password string) http.Handler {
 		w.WriteHeader(http.StatusAccepted)
 	})
 	mux.HandleFunc("POST /{$}", func(w http.ResponseWriter, r *http.Request) {
-		if r.Header.Get("X-Amz-Target") != "secretsmanager.GetSecretValue" {
+		var wanted struct {
+			ID string `json:"SecretId"`
+		}
+		if r.Header.Get("X-Amz-Target") != "secretsmanager.GetSecretValue" || json.NewDecoder(r.Body).Decode(&wanted) != nil {
 			http.Error(w, "only GetSecretValue is emulated", http.StatusBadRequest)
 			return
 		}
 		w.Header().Set("Content-Type", "application/x-amz-json-1.1")
-		_ = json.NewEncoder(w).Encode(struct{ SecretString string }{password})
+		_ = json.NewEncoder(w).Encode(struct{ SecretString string }{secrets[wanted.ID]})
 	})
 	return mux
 }

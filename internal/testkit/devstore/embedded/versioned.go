@@ -39,6 +39,23 @@ func (v *versioned) GetBucketVersioning(ctx context.Context, bucket string) (s3r
 	return v.Posix.GetBucketVersioning(ctx, bucket)
 }
 
+func (v *versioned) DeleteBucket(ctx context.Context, bucket string) error {
+	histories, err := v.histories(ctx, bucket, "")
+	if err == nil && len(histories) > 0 {
+		err = s3err.GetAPIError(s3err.ErrBucketNotEmpty)
+	}
+	if err == nil {
+		err = v.Posix.DeleteBucket(ctx, bucket)
+	}
+	if err != nil {
+		return err
+	}
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	delete(v.buckets, bucket)
+	return os.RemoveAll(filepath.Join(v.dir, bucket))
+}
+
 func (v *versioned) PutObject(ctx context.Context, in s3response.PutObjectInput) (out s3response.PutObjectOutput, err error) {
 	id, err := v.change(ctx, object{*in.Bucket, *in.Key}, func() (err error) {
 		out, err = v.Posix.PutObject(ctx, in)
