@@ -11,5 +11,5 @@ $(FUNCTION_TARGETS):
 
 # Deploys a scratch stack for each front door with your AWS credentials, tests it, and deletes it.
 FRONT_DOORS ?= http-api function-url
-aws-check:
+aws-check: tools
 	go run ./infra/awscheck $(FRONT_DOORS)
