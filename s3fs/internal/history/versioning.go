@@ -44,7 +44,7 @@ func (v *Versioning) recent(ctx context.Context, data *bucket.Bucket, now time.T
 }
 
 func (v *Versioning) ask(ctx context.Context, data *bucket.Bucket, now time.Time) (status, error) {
-	enabled, err := data.Versioned(ctx)
+	enabled, err := data.KeepsVersions(ctx)
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	switch {
