@@ -5,9 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"path"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -163,9 +161,9 @@ func (r *restoration) restore(ctx context.Context, e entry, wanted drive.Path) (
 	source, found := r.sources[e.Within]
 	switch {
 	case e.Folder:
-		place, err = r.underFreeName(wanted, true, func(at drive.Path) error { return r.makeFolder(ctx, at, e) })
+		place, err = r.underFreeName(wanted, func(at drive.Path) error { return r.makeFolder(ctx, at, e) })
 	case found:
-		place, err = r.underFreeName(wanted, false, func(at drive.Path) error { return r.writeFile(ctx, at, e, source) })
+		place, err = r.underFreeName(wanted, func(at drive.Path) error { return r.writeFile(ctx, at, e, source) })
 	case r.searched:
 		err = errExpired(r.item.pathOf(e))
 	default:
@@ -193,30 +191,15 @@ func concernsOneFile(err error) bool {
 }
 
 // underFreeName calls write until it finds a name that is not taken, unless the caller has chosen the place.
-func (r *restoration) underFreeName(wanted drive.Path, folder bool, write func(drive.Path) error) (drive.Path, error) {
+func (r *restoration) underFreeName(wanted drive.Path, write func(drive.Path) error) (drive.Path, error) {
 	place, err := wanted, write(wanted)
 	for n := 1; errors.Is(err, drive.ErrExists) && r.how.To == drive.Root && n <= maxNames; n++ {
-		place = wanted.Parent().Join(restoredName(wanted.Name(), folder, n))
+		if place = wanted.Tagged("restored"); n > 1 {
+			place = wanted.Tagged(fmt.Sprint("restored ", n))
+		}
 		err = write(place)
 	}
 	return place, err
-}
-
-// restoredName turns "a.txt" into "a (restored).txt", then "a (restored 2).txt", within the limit on names.
-func restoredName(name string, folder bool, n int) string {
-	mark := " (restored)"
-	if n > 1 {
-		mark = fmt.Sprintf(" (restored %d)", n)
-	}
-	extension := path.Ext(name)
-	if folder || extension == name || len(extension) > drive.MaxNameBytes/2 {
-		extension = ""
-	}
-	stem := strings.TrimSuffix(name, extension)
-	if room := drive.MaxNameBytes - len(mark) - len(extension); len(stem) > room {
-		stem = strings.ToValidUTF8(stem[:room], "")
-	}
-	return stem + mark + extension
 }
 
 // makeFolders makes a folder with its parents, and returns the path that it has got.
@@ -229,7 +212,7 @@ func (r *restoration) makeFolders(ctx context.Context, wanted drive.Path) (drive
 	if err != nil {
 		return wanted, err
 	}
-	return r.underFreeName(parent.Join(wanted.Name()), true, func(at drive.Path) error { return r.makeFolder(ctx, at, entry{}) })
+	return r.underFreeName(parent.Join(wanted.Name()), func(at drive.Path) error { return r.makeFolder(ctx, at, entry{}) })
 }
 
 // makeFolder accepts a folder that is there already.

@@ -1,0 +1,190 @@
+// Package link keeps public links: each lets whoever has its token use one file or folder.
+//
+// A home's links are one record on its shelf, which every visit reads afresh, so a change holds
+// at once on all instances. A token ends in a check value that finds its owner among the
+// accounts. So there is no index of tokens, and a visit writes nothing about links.
+//
+// A link names its file by id, and so follows it through moves. The file also gets a mark, which
+// is a property in the manifest. A file that was deleted comes back without it, even where the id
+// is the same, and so its links stay dead. The mark also tells a listing which files are shared.
+package link
+
+import (
+	"bytes"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base32"
+	"fmt"
+	"regexp"
+	"time"
+	"unicode/utf8"
+
+	"github.com/bucketdav/bucketdav/internal/account"
+	"github.com/bucketdav/bucketdav/internal/drive"
+)
+
+// Route is that of the visitor's page. The token follows it.
+const Route = "/s/"
+
+// Limits on links.
+const (
+	MaxLinks      = 1000 // of one account
+	MaxLabelBytes = 255
+	MaxNoteBytes  = 1000
+)
+
+// Rights say what a visitor may do. The bits are those of the OCS API.
+type Rights int
+
+// The single rights, and the usual sets of them.
+const (
+	Read Rights = 1 << iota
+	Update
+	Create
+	Delete
+
+	ReadWrite  = Read | Update | Create | Delete
+	UploadOnly = Create
+)
+
+// Has reports whether r includes all the wanted rights.
+func (r Rights) Has(wanted Rights) bool { return r&wanted == wanted }
+
+// Link is what is stored about one link.
+type Link struct {
+	// ID is positive, and unique in the home. It is no secret.
+	ID    int32  `json:"id"`
+	Token string `json:"token"`
+	// Owner and Generation name the account that made it.
+	Owner      string `json:"owner"`
+	Generation int    `json:"generation,omitempty"`
+	FileID     int64  `json:"file"`
+	// LastPath is where the file was last seen, and so is looked for first.
+	LastPath drive.Path `json:"path"`
+
+	Rights       Rights    `json:"rights"`
+	PasswordHash string    `json:"password,omitempty"`
+	Made         time.Time `json:"made"`
+	// Expires is the first moment at which it no longer works, or zero.
+	Expires time.Time `json:"expires,omitzero"`
+	Label   string    `json:"label,omitempty"`
+	// Note is shown to visitors.
+	Note string `json:"note,omitempty"`
+}
+
+// Shared is a link with its file or folder as that is now.
+type Shared struct {
+	Link
+	File drive.Info
+}
+
+func (l Link) belongsTo(owner account.User) bool {
+	return l.Owner == owner.Name && l.Generation == owner.Generation
+}
+
+func (l Link) expired(now time.Time) bool { return !l.Expires.IsZero() && !now.Before(l.Expires) }
+
+// LastDay returns the last day, in UTC, on which the link works, or the zero time.
+func (l Link) LastDay() time.Time {
+	if l.Expires.IsZero() {
+		return time.Time{}
+	}
+	return l.Expires.Add(-time.Nanosecond).UTC().Truncate(24 * time.Hour)
+}
+
+// ParseLastDay reads a date such as 2027-01-31, and returns the moment at which that day ends in UTC.
+func ParseLastDay(text string) (time.Time, error) {
+	day, err := time.Parse(time.DateOnly, text)
+	if err != nil {
+		return day, fmt.Errorf("%w: the expiry %.40q is not a date such as 2027-01-31", drive.ErrInvalid, text)
+	}
+	return day.AddDate(0, 0, 1), nil
+}
+
+// Settings change a link. A nil field leaves its setting alone, and a zero value clears it.
+type Settings struct {
+	Rights      *Rights
+	Password    *string
+	Expires     *time.Time
+	Label, Note *string
+}
+
+// apply checks the settings, but for the password, and makes them a link's.
+func (s Settings) apply(l *Link, owner account.User, folder bool, now time.Time) (err error) {
+	if s.Rights != nil {
+		if l.Rights, err = checkRights(*s.Rights, owner, folder); err != nil {
+			return err
+		}
+	}
+	if s.Expires != nil {
+		if l.Expires = s.Expires.UTC(); l.expired(now) || l.LastDay().Year() > 9998 {
+			return fmt.Errorf("%w: the expiry must lie in the future, and before the year 9999", drive.ErrInvalid)
+		}
+	}
+	if err := setText(&l.Label, s.Label, "label", MaxLabelBytes); err != nil {
+		return err
+	}
+	return setText(&l.Note, s.Note, "note", MaxNoteBytes)
+}
+
+// checkRights returns those of the asked rights that mean something for a file or a folder.
+func checkRights(asked Rights, owner account.User, folder bool) (Rights, error) {
+	rights := asked & ReadWrite
+	if !folder {
+		rights &= Read | Update
+	}
+	switch {
+	case !folder && !rights.Has(Read):
+		return 0, fmt.Errorf("%w: a link to a file must allow reading; only a folder can take uploads", drive.ErrInvalid)
+	case !rights.Has(Read) && rights != UploadOnly:
+		return 0, fmt.Errorf("%w: a link must allow reading, or else nothing but uploads", drive.ErrInvalid)
+	case owner.ReadOnly && rights != Read:
+		return 0, fmt.Errorf("%w: this account can only read, and so can its links", drive.ErrForbidden)
+	}
+	return rights, nil
+}
+
+func setText(field, text *string, what string, limit int) error {
+	if text == nil {
+		return nil
+	}
+	if len(*text) > limit || !utf8.ValidString(*text) {
+		return fmt.Errorf("%w: a link's %s must be UTF-8 of at most %d bytes", drive.ErrInvalid, what, limit)
+	}
+	*field = *text
+	return nil
+}
+
+// A token is 128 random bits, and 32 that tie them to the owner.
+const (
+	secretBytes = 16
+	checkBytes  = 4
+)
+
+var (
+	tokenEncoding = base32.NewEncoding("abcdefghijklmnopqrstuvwxyz234567").WithPadding(base32.NoPadding)
+	tokenShape    = regexp.MustCompile(`[a-z2-7]{32}`)
+)
+
+func newToken(owner account.User) string {
+	secret := make([]byte, secretBytes)
+	_, _ = rand.Read(secret) // never fails
+	return tokenEncoding.EncodeToString(append(secret, checkValue(secret, owner)...))
+}
+
+func checkValue(secret []byte, owner account.User) []byte {
+	sum := sha256.Sum256(fmt.Appendf(nil, "%x %d %s", secret, owner.Generation, owner.Name))
+	return sum[:checkBytes]
+}
+
+// mayBeOwnedBy reports whether a token's check value fits an account.
+func mayBeOwnedBy(token string, owner account.User) bool {
+	raw, err := tokenEncoding.DecodeString(token)
+	return err == nil && len(raw) == secretBytes+checkBytes && bytes.Equal(raw[secretBytes:], checkValue(raw[:secretBytes], owner))
+}
+
+// IsToken reports whether a text has the shape of a token.
+func IsToken(text string) bool { return text != "" && tokenShape.FindString(text) == text }
+
+// Redact replaces whatever has the shape of a token.
+func Redact(text string) string { return tokenShape.ReplaceAllString(text, "TOKEN") }

@@ -1,0 +1,194 @@
+package link
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/binary"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/account"
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/fileid"
+)
+
+// Accounts is what links need of an *account.Directory.
+type Accounts interface {
+	Users(ctx context.Context) ([]account.User, error)
+	HashPassword(ctx context.Context, password string) (string, error)
+	CheckPassword(ctx context.Context, hash, password, client string) error
+	Now() time.Time
+}
+
+// Service makes, changes and opens links. It is safe for concurrent use.
+type Service struct {
+	storage  drive.Storage
+	accounts Accounts
+	ids      *fileid.Index
+}
+
+// New makes no request.
+func New(storage drive.Storage, accounts Accounts, ids *fileid.Index) *Service {
+	return &Service{storage: storage, accounts: accounts, ids: ids}
+}
+
+func (s *Service) register(owner account.User) register {
+	return register{home: s.storage.Drive(owner.Home, owner.Quota), prefix: owner.Home, ids: s.ids}
+}
+
+// List returns an account's links, oldest first.
+func (s *Service) List(ctx context.Context, owner account.User) ([]Shared, error) {
+	all, err := s.register(owner).live(ctx, s.accounts.Now())
+	return slices.DeleteFunc(all, func(l Shared) bool { return !l.belongsTo(owner) }), err
+}
+
+// Get returns one of an account's links, or drive.ErrNotFound.
+func (s *Service) Get(ctx context.Context, owner account.User, id int32) (Shared, error) {
+	own, err := s.List(ctx, owner)
+	if err != nil {
+		return Shared{}, err
+	}
+	if i := slices.IndexFunc(own, func(l Shared) bool { return l.ID == id }); i >= 0 {
+		return own[i], nil
+	}
+	return Shared{}, noSuchLink(id)
+}
+
+func noSuchLink(id int32) error { return fmt.Errorf("%w: there is no link %d", drive.ErrNotFound, id) }
+
+// Create makes a link, which is read-only unless the settings say otherwise.
+func (s *Service) Create(ctx context.Context, owner account.User, path drive.Path, settings Settings) (Shared, error) {
+	if path == drive.Root {
+		return Shared{}, fmt.Errorf("%w: the whole home cannot be shared; name a file or a folder in it", drive.ErrForbidden)
+	}
+	r, now := s.register(owner), s.accounts.Now()
+	// Read before the file: any of these that names it is dead if the file then has no mark.
+	earlier, _, err := r.read(ctx)
+	if err != nil {
+		return Shared{}, err
+	}
+	file, err := r.home.Stat(ctx, path)
+	if err != nil {
+		return Shared{}, err
+	}
+	made := Link{
+		Token: newToken(owner), Owner: owner.Name, Generation: owner.Generation,
+		FileID: file.FileID(), LastPath: file.Path, Rights: Read, Made: now.UTC().Truncate(time.Second),
+	}
+	if err := settings.apply(&made, owner, file.IsFolder, now); err != nil {
+		return Shared{}, err
+	}
+	if made.PasswordHash, err = s.hash(ctx, settings); err != nil {
+		return Shared{}, err
+	}
+	if err := s.makeRoom(ctx, owner, earlier); err != nil {
+		return Shared{}, err
+	}
+	// The mark would bring the links of an earlier file with this id back to life.
+	revived := func(l Link) bool { return l.FileID == made.FileID && !wasShared(file) && slices.Contains(earlier, l) }
+	if slices.ContainsFunc(earlier, revived) {
+		if _, err := r.change(ctx, func(links []Link) ([]Link, error) { return slices.DeleteFunc(links, revived), nil }); err != nil {
+			return Shared{}, err
+		}
+	}
+	if err := setMark(ctx, r.home, file, true); err != nil {
+		return Shared{}, err
+	}
+	_, err = r.change(ctx, func(links []Link) ([]Link, error) {
+		if slices.ContainsFunc(links, func(l Link) bool { return l.Token == made.Token }) {
+			return links, nil // a try whose reply was lost has stored it
+		}
+		made.ID = freeID(links)
+		return append(links, made), nil
+	})
+	return Shared{Link: made, File: file}, err
+}
+
+// makeRoom refuses a link too many, once those that no longer work are gone.
+func (s *Service) makeRoom(ctx context.Context, owner account.User, links []Link) error {
+	if len(links) < MaxLinks {
+		return nil
+	}
+	own, err := s.List(ctx, owner)
+	if err == nil && len(own) >= MaxLinks {
+		return fmt.Errorf("%w: an account may have %d links; revoke some", drive.ErrLimit, MaxLinks)
+	}
+	return err
+}
+
+// freeID is random, so that a client which still knows a revoked link cannot change another by mistake.
+func freeID(links []Link) int32 {
+	var random [4]byte
+	_, _ = rand.Read(random[:])                            // never fails
+	id := int32(binary.BigEndian.Uint32(random[:])>>2) + 1 //nolint:gosec // 30 bits
+	for slices.ContainsFunc(links, func(l Link) bool { return l.ID == id }) {
+		id++
+	}
+	return id
+}
+
+// hash returns nothing unless the settings give a password.
+func (s *Service) hash(ctx context.Context, settings Settings) (string, error) {
+	if settings.Password == nil || *settings.Password == "" {
+		return "", nil
+	}
+	return s.accounts.HashPassword(ctx, *settings.Password)
+}
+
+// Update changes one of an account's links. Its token stays.
+func (s *Service) Update(ctx context.Context, owner account.User, id int32, settings Settings) (Shared, error) {
+	shared, err := s.Get(ctx, owner, id)
+	if err != nil {
+		return Shared{}, err
+	}
+	hash, err := s.hash(ctx, settings)
+	if err != nil {
+		return Shared{}, err
+	}
+	_, err = s.register(owner).change(ctx, func(links []Link) ([]Link, error) {
+		i := slices.IndexFunc(links, func(l Link) bool { return l.Token == shared.Token })
+		if i < 0 {
+			return nil, noSuchLink(id)
+		}
+		if settings.Password != nil {
+			links[i].PasswordHash = hash
+		}
+		err := settings.apply(&links[i], owner, shared.File.IsFolder, s.accounts.Now())
+		shared.Link = links[i]
+		return links, err
+	})
+	return shared, err
+}
+
+// Revoke ends one of an account's links. It needs nothing but the record, so no trouble with the files holds it up.
+func (s *Service) Revoke(ctx context.Context, owner account.User, id int32) error {
+	r := s.register(owner)
+	var revoked Link
+	left, err := r.change(ctx, func(links []Link) ([]Link, error) {
+		i := slices.IndexFunc(links, func(l Link) bool { return l.ID == id && l.belongsTo(owner) })
+		switch {
+		case i >= 0:
+			revoked = links[i]
+			return slices.Delete(links, i, i+1), nil
+		case revoked.ID == 0:
+			return nil, noSuchLink(id)
+		}
+		return links, nil
+	})
+	if err != nil {
+		return err
+	}
+	if tree, err := r.home.Tree(ctx, drive.Root); err == nil {
+		if file, err := r.fileOf(ctx, tree, revoked); err == nil {
+			r.updateMark(ctx, file, left)
+		}
+	}
+	return nil
+}
+
+// Sweep takes a home's expired and dead links out of its record.
+func Sweep(ctx context.Context, home drive.Drive, ids *fileid.Index, now time.Time) error {
+	_, err := register{home: home, ids: ids}.live(ctx, now)
+	return err
+}

@@ -1,0 +1,135 @@
+package link
+
+import (
+	"context"
+	"crypto/hmac"
+	"crypto/sha256"
+	"crypto/subtle"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/account"
+	"github.com/bucketdav/bucketdav/internal/drive"
+)
+
+// PassFor is how long a pass stands for a link's password.
+const PassFor = 12 * time.Hour
+
+// ErrNoLink does not say whether a link never was, has expired, was revoked or has lost its file.
+var ErrNoLink = fmt.Errorf("%w: this link does not exist, or no longer works", drive.ErrNotFound)
+
+// ErrPassword refuses a visitor who has not given the link's password.
+var ErrPassword = passwordError{}
+
+type passwordError struct{}
+
+func (passwordError) Error() string { return "this link needs its password" }
+func (passwordError) Unwrap() error { return account.ErrDenied }
+
+// Credentials are what a visitor has besides the token. All may be empty.
+type Credentials struct {
+	Password string
+	// Pass is what Visit.Pass has returned earlier.
+	Pass string
+	// Client is the visitor's address. Wrong passwords slow further tries from there.
+	Client string
+}
+
+// Visit is a link that has been opened for one request.
+type Visit struct {
+	// Shared has the rights that the link has now, which are no more than its owner's.
+	Shared
+	Account account.User
+	// Drive has the shared folder as its root, or a root that holds only the shared file.
+	Drive drive.Drive
+
+	now time.Time
+}
+
+// Open returns a visit, ErrNoLink or ErrPassword.
+func (s *Service) Open(ctx context.Context, token string, credentials Credentials) (*Visit, error) {
+	v, err := s.find(ctx, token)
+	if err != nil {
+		return nil, err
+	}
+	if v.Account.ReadOnly {
+		v.Rights &= Read
+	}
+	if v.expired(v.now) || v.Rights == 0 {
+		return nil, ErrNoLink
+	}
+	r := s.register(v.Account)
+	tree, err := r.home.Tree(ctx, drive.Root)
+	if err == nil {
+		v.File, err = r.fileOf(ctx, tree, v.Link)
+	}
+	if errors.Is(err, drive.ErrNotFound) {
+		return nil, ErrNoLink
+	}
+	if err != nil {
+		return nil, withoutPaths(err)
+	}
+	if err := s.admit(ctx, v, credentials); err != nil {
+		return nil, err
+	}
+	v.Drive = confine(r.home, v.File, v.Rights)
+	return v, nil
+}
+
+func (s *Service) find(ctx context.Context, token string) (*Visit, error) {
+	if !IsToken(token) {
+		return nil, ErrNoLink
+	}
+	users, err := s.accounts.Users(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, user := range users {
+		if !mayBeOwnedBy(token, user) {
+			continue
+		}
+		links, _, err := s.register(user).read(ctx)
+		if err != nil {
+			return nil, err
+		}
+		for _, l := range links {
+			if subtle.ConstantTimeCompare([]byte(l.Token), []byte(token)) == 1 && l.belongsTo(user) {
+				return &Visit{Shared: Shared{Link: l}, Account: user, now: s.accounts.Now()}, nil
+			}
+		}
+	}
+	return nil, ErrNoLink
+}
+
+func (s *Service) admit(ctx context.Context, v *Visit, credentials Credentials) error {
+	switch {
+	case v.PasswordHash == "" || v.accepts(credentials.Pass):
+		return nil
+	case credentials.Password == "":
+		return ErrPassword
+	}
+	err := s.accounts.CheckPassword(ctx, v.PasswordHash, credentials.Password, credentials.Client)
+	if errors.Is(err, account.ErrDenied) {
+		return ErrPassword
+	}
+	return err
+}
+
+// Pass returns a text that stands for the link's password, for PassFor or until the password is changed.
+func (v *Visit) Pass() string { return v.passUntil(v.now.Add(PassFor).Unix()) }
+
+// passUntil signs with the password's hash, whose random salt never leaves the store.
+func (v *Visit) passUntil(end int64) string {
+	mac := hmac.New(sha256.New, []byte(v.PasswordHash))
+	fmt.Fprintln(mac, v.Token, end)
+	return fmt.Sprintf("%d.%x", end, mac.Sum(nil))
+}
+
+func (v *Visit) accepts(pass string) bool {
+	text, _, _ := strings.Cut(pass, ".")
+	end, err := strconv.ParseInt(text, 10, 64)
+	return err == nil && v.now.Unix() < end && hmac.Equal([]byte(pass), []byte(v.passUntil(end)))
+}
