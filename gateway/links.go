@@ -1,3 +1,63 @@
 package gateway
 
-func (g *gateway) links() feature { return feature{} }
+import (
+	"context"
+	"encoding/xml"
+
+	"github.com/bucketdav/bucketdav/gateway/internal/call"
+	"github.com/bucketdav/bucketdav/gateway/internal/ocs"
+	"github.com/bucketdav/bucketdav/gateway/internal/share"
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/link"
+)
+
+// links serves public links to their owners and to their visitors.
+func (g *gateway) links() feature {
+	if g.NoLinks {
+		// The visitors' routes stay, so that the tokens of earlier links stay out of the log.
+		return feature{routes: append(visitorRoutes(share.Visitors{}), ocsRoutes(share.APIRoute, user, share.ServeOff)...)}
+	}
+	links := link.New(g.Storage, g.accounts, g.fileIDs)
+	visitors := share.Visitors{Links: links, ServeMount: g.serveMount}
+	return feature{
+		// A read-only account may make read-only links.
+		routes:      append(visitorRoutes(visitors), ocsRoutes(share.APIRoute, user, share.API{Links: links}.Serve)...),
+		permissions: "R",
+		properties: []call.Property{{
+			Name: xml.Name{Space: link.MarkSpace, Local: link.MarkName},
+			Load: func(*call.Call) (call.Value, error) { return shareTypes, nil },
+		}},
+		capabilities: func(_ *call.Call, announced *ocs.Capabilities) error {
+			announced.Sharing.OfferLinks()
+			return nil
+		},
+		sweep: func(ctx context.Context, home drive.Drive) error {
+			return link.Sweep(ctx, home, g.fileIDs, g.accounts.Now())
+		},
+	}
+}
+
+func visitorRoutes(v share.Visitors) []route {
+	routes := []route{
+		{path: link.Route, serve: v.ServePage},
+		{path: "/index.php" + link.Route, serve: v.ServePage},
+		{path: share.WebDAVRoute, serve: v.ServeWebDAV},
+		{path: share.FilesRoute, serve: v.FilesUnder(share.FilesRoute)},
+		{path: share.UploadsRoute, serve: v.ServeUploads},
+	}
+	// ownCloud's routes. The first lies in the user's home, where it must not hide a folder.
+	for _, path := range []string{call.ShortRoute + "public-files/", "/remote.php/dav/public-files/"} {
+		routes = append(routes, route{path: path, when: share.StartsWithToken, serve: v.FilesUnder(path)})
+	}
+	for i := range routes {
+		routes[i].access, routes[i].secret, routes[i].serve = anybody, true, share.Discreet(routes[i].serve)
+	}
+	return routes
+}
+
+func shareTypes(file drive.Info) (string, bool) {
+	if link.IsShared(file) {
+		return "<oc:share-type>3</oc:share-type>", true
+	}
+	return "", true
+}

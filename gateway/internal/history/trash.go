@@ -1,9 +1,12 @@
 package history
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -11,27 +14,23 @@ import (
 	"github.com/bucketdav/bucketdav/gateway/internal/dav"
 	"github.com/bucketdav/bucketdav/gateway/internal/davxml"
 	"github.com/bucketdav/bucketdav/gateway/internal/header"
+	"github.com/bucketdav/bucketdav/gateway/internal/preview"
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/fileid"
 )
 
 // TrashbinRoute is Nextcloud's. It goes on with the user's name, and then with trash or restore.
 const TrashbinRoute = "/remote.php/dav/trashbin/"
 
-// Trash serves the user's trash.
-type Trash struct {
-	// HasPreview reports whether a picture can be made of a file.
-	HasPreview func(drive.Info) bool
-}
-
-// Serve handles a request under root, which is the escaped route of the whole trash.
-func (t Trash) Serve(c *call.Call, root string) error {
+// ServeTrash handles a request under root, which is the escaped route of the whole trash.
+func ServeTrash(c *call.Call, root string) error {
 	at, err := c.PathUnder(c.R.URL.Path, root)
 	if err != nil {
 		return err
 	}
 	switch c.R.Method {
 	case "PROPFIND":
-		return propfind(c, root, func() ([]entry, error) { return t.list(c, at) })
+		return propfind(c, root, func() ([]entry, error) { return listTrash(c, at) })
 	case http.MethodGet, http.MethodHead:
 		file, err := c.Drive.TrashedFile(c.Context(), at)
 		return download(c, file, err)
@@ -47,19 +46,19 @@ func (t Trash) Serve(c *call.Call, root string) error {
 	return otherMethod(c, "OPTIONS, GET, HEAD, PROPFIND, MOVE, DELETE")
 }
 
-func (t Trash) list(c *call.Call, at drive.Path) ([]entry, error) {
+func listTrash(c *call.Call, at drive.Path) ([]entry, error) {
 	self, held, err := c.Drive.ListTrash(c.Context(), at)
 	if err != nil {
 		return nil, err
 	}
-	entries := []entry{t.describe(c, self)}
+	entries := []entry{describeTrashed(c, self)}
 	for _, trashed := range held {
-		entries = append(entries, t.describe(c, trashed))
+		entries = append(entries, describeTrashed(c, trashed))
 	}
 	return entries, nil
 }
 
-func (t Trash) describe(c *call.Call, trashed drive.Trashed) entry {
+func describeTrashed(c *call.Call, trashed drive.Trashed) entry {
 	permissions := "GD"
 	if c.User.ReadOnly {
 		permissions = "G"
@@ -70,7 +69,7 @@ func (t Trash) describe(c *call.Call, trashed drive.Trashed) entry {
 	}
 	name, place, seconds := trashed.Path.Name(), string(trashed.Path), strconv.FormatInt(trashed.Deleted.Unix(), 10)
 	return describe(trashed.Info, trashed.At, append(props,
-		dav.TextProp(davxml.Nextcloud, "has-preview", strconv.FormatBool(t.HasPreview(trashed.Info))),
+		dav.TextProp(davxml.Nextcloud, "has-preview", strconv.FormatBool(trashed.At.Parent() == drive.Root && preview.Supports(trashed.Info))),
 		dav.TextProp(davxml.Nextcloud, "trashbin-filename", name),
 		dav.TextProp(davxml.Nextcloud, "trashbin-title", place),
 		dav.TextProp(davxml.Nextcloud, "trashbin-original-location", place),
@@ -104,16 +103,29 @@ func untrash(c *call.Call, at drive.Path) (err error) {
 	return nil
 }
 
-// FindTrashed returns the item of the trash that is the file with some id.
-func FindTrashed(c *call.Call, id int64) (drive.Trashed, error) {
+// ServeTrashPreview answers with a picture of the deleted file that the parameter fileId names.
+// Files inside a deleted folder are not found that way.
+func ServeTrashPreview(c *call.Call) error {
+	id, err := fileid.Parse(c.R.URL.Query().Get("fileId"))
+	if err != nil {
+		return err
+	}
 	_, items, err := c.Drive.ListTrash(c.Context(), drive.Root)
 	if err != nil {
-		return drive.Trashed{}, err
+		return err
 	}
-	for _, item := range items {
-		if item.FileID() == id {
-			return item, nil
-		}
+	i := slices.IndexFunc(items, func(item drive.Trashed) bool { return !item.IsFolder && item.FileID() == id })
+	if i < 0 {
+		return fmt.Errorf("%w: the trash holds no file with the id %d", drive.ErrNotFound, id)
 	}
-	return drive.Trashed{}, fmt.Errorf("%w: the trash holds no item with the id %d", drive.ErrNotFound, id)
+	return preview.ServeContent(c, c.Drive.Shelf(), preview.Source{
+		Name: items[i].Path.Name(), Version: items[i].ETag, Size: items[i].Size,
+		Open: func(ctx context.Context) (io.ReadCloser, error) {
+			file, err := c.Drive.TrashedFile(ctx, items[i].At)
+			if err != nil {
+				return nil, err
+			}
+			return file.Open(ctx, drive.Span{})
+		},
+	})
 }

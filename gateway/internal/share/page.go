@@ -1,0 +1,90 @@
+package share
+
+import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+
+	"github.com/bucketdav/bucketdav/gateway/internal/archive"
+	"github.com/bucketdav/bucketdav/gateway/internal/call"
+	"github.com/bucketdav/bucketdav/gateway/internal/dav"
+	"github.com/bucketdav/bucketdav/gateway/internal/web"
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/link"
+)
+
+// ServePage serves a visitor's page, its password form, and TOKEN/download and TOKEN/zip.
+func (v Visitors) ServePage(c *call.Call) error {
+	token, action, _ := strings.Cut(strings.TrimSuffix(c.Rest, "/"), "/")
+	route := link.Route + token
+	if c.R.Method == http.MethodPost && action == "" {
+		return v.unlock(c, token)
+	}
+	visit, err := v.enterByPath(c)
+	switch {
+	case errors.Is(err, link.ErrPassword):
+		return web.AskLinkPassword(c, route, "")
+	case err != nil:
+		return showRefusal(c, err)
+	case action == "zip" || action == "download" && visit.File.IsFolder:
+		return showRefusal(c, archive.Serve(c, visit.File.Path.Name()))
+	case c.R.Method != http.MethodGet && c.R.Method != http.MethodHead:
+		return c.NotAllowed("GET, HEAD, POST")
+	case action == "download":
+		c.Path = drive.Path(visit.File.Path.Name())
+		return showRefusal(c, dav.Serve(c))
+	case action != "":
+		return showRefusal(c, link.ErrNoLink)
+	}
+	if c.Path, err = drive.ParsePath(c.R.URL.Query().Get("path")); err != nil {
+		return showRefusal(c, err)
+	}
+	shown := web.Link{
+		Route: route, Files: c.Root, Name: visit.File.Path.Name(), Owner: visit.Owner, Note: visit.Note, Expires: visit.LastDay(),
+		IsFolder: visit.File.IsFolder, CanRead: visit.Rights.Has(link.Read), CanCreate: visit.Rights.Has(link.Create),
+		CanChange: visit.Rights.Has(link.ReadWrite) || !visit.File.IsFolder && visit.Rights.Has(link.Update),
+	}
+	if !c.User.ReadOnly {
+		shown.Uploads = UploadsRoute + token + "/"
+	}
+	return showRefusal(c, web.ShowLink(c, shown))
+}
+
+// showRefusal answers an error, if there is one, with a page.
+func showRefusal(c *call.Call, err error) error {
+	if errors.Is(err, link.ErrNoLink) {
+		return web.ShowMessage(c, http.StatusNotFound, "This link does not work", "It may have expired or been revoked, or its file may have been deleted.")
+	}
+	return web.ShowError(c, err)
+}
+
+// unlock takes the password from the form, and gives the browser a cookie in its place.
+func (v Visitors) unlock(c *call.Call, token string) error {
+	form, err := readForm(c)
+	if err != nil {
+		return showRefusal(c, err)
+	}
+	c.R.Header.Del("Cookie") // only the password earns a new pass
+	visit, err := v.enter(c, token, form.Get("password"))
+	if errors.Is(err, link.ErrPassword) {
+		return web.AskLinkPassword(c, link.Route+token, "That is not the password.")
+	}
+	if err != nil {
+		return showRefusal(c, err)
+	}
+	http.SetCookie(c.W, &http.Cookie{
+		Name: cookieName(token), Value: visit.Pass(), Path: c.Href("/"), MaxAge: int(link.PassFor.Seconds()),
+		HttpOnly: true, Secure: c.Base.Scheme == "https", SameSite: http.SameSiteLaxMode,
+	})
+	c.W.Header().Set("Location", c.Href(link.Route+token))
+	c.W.WriteHeader(http.StatusSeeOther)
+	return nil
+}
+
+// cookieName does not give the token away: the cookie goes with every request to the site.
+func cookieName(token string) string {
+	sum := sha256.Sum256([]byte(token))
+	return fmt.Sprintf("bucketdav-link-%x", sum[:6])
+}
