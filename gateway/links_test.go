@@ -399,3 +399,35 @@ func TestLinksThatAreMadeAtOnceAreAllKept(t *testing.T) {
 	teststore.Each(6, 6, func(i int) { tryLink(instances[i%2].Client, "f").Want(200) })
 	equal(t, "the number of links", len(listLinks(instances[0].Client, "")), 6)
 }
+
+func TestTheVisitorsPageAndItsPasswordForm(t *testing.T) {
+	s := fresh(t)
+	s.Mkdir("d", "d/sub")
+	s.Put("d/a?b", "shared")
+	l := makeLink(s.Client, "d", "password", "secret", "note", "<b>hello")
+	visitor, page := s.As("", ""), "/s/"+l.Token
+	post := func(password string, headers ...string) testdav.Reply {
+		return visitor.Send("POST", page, "password="+password, append(headers, "Content-Type", "application/x-www-form-urlencoded")...)
+	}
+	for _, route := range []string{page, "/index.php" + page, page + "/zip", page + "?path=a%3Fb"} {
+		visitor.Send("GET", route, "").Want(401, `name="password"`).WantHeader("WWW-Authenticate", "")
+	}
+	post("wrong").Want(401)
+	cookie, _, _ := strings.Cut(post("secret").Want(303).WantHeader("Location", page).Header.Get("Set-Cookie"), ";")
+	post("", "Cookie", cookie).Want(401)
+
+	visitor.Send("GET", page, "", "Cookie", cookie).Want(200, "&lt;b&gt;hello")
+	visitor.Send("GET", page+"?path=sub", "", "Cookie", cookie).Want(200, "<html")
+	visitor.Send("GET", page+"?path=a%3Fb", "", "Cookie", cookie).Want(200, "shared")
+	visitor.Send("GET", page+"?path=../d", "", "Cookie", cookie).Want(400)
+	visitor.Send("GET", page+"/download", "", "Cookie", cookie).Want(200, "PK", "shared")
+	l.visit(s.Client, "GET", "a%3Fb", "", "Cookie", cookie).Want(200)
+	l.visit(s.Client, "GET", "a%3Fb", "", "Cookie", strings.Replace(cookie, "=", "=9", 1)).Want(401)
+	sendShare(s.Client, "PUT", l.ID, "password", "another").Want(200)
+	l.visit(s.Client, "GET", "a%3Fb", "", "Cookie", cookie).Want(401)
+
+	visitor.Send("GET", "/s/"+makeLink(s.Client, "d/a?b").Token+"/download", "").Want(200, "shared")
+	visitor.Send("GET", "/s/"+makeLink(s.Client, "d", "permissions", "4").Token+"/zip", "").Want(403)
+	visitor.Send("GET", "/s/none", "").Want(404)
+	equal(t, "whether the log has the token", strings.Contains(s.log.String(), l.Token), false)
+}

@@ -9,7 +9,6 @@ import (
 
 	"github.com/bucketdav/bucketdav/gateway/internal/archive"
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
-	"github.com/bucketdav/bucketdav/gateway/internal/dav"
 	"github.com/bucketdav/bucketdav/gateway/internal/web"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/link"
@@ -33,16 +32,20 @@ func (v Visitors) ServePage(c *call.Call) error {
 	case c.R.Method != http.MethodGet && c.R.Method != http.MethodHead:
 		return c.NotAllowed("GET, HEAD, POST")
 	case action == "download":
-		c.Path = drive.Path(visit.File.Path.Name())
-		return showRefusal(c, dav.Serve(c))
+		return showRefusal(c, v.serveFile(c, drive.Path(visit.File.Path.Name())))
 	case action != "":
 		return showRefusal(c, link.ErrNoLink)
 	}
 	if c.Path, err = drive.ParsePath(c.R.URL.Query().Get("path")); err != nil {
 		return showRefusal(c, err)
 	}
+	if c.Path != drive.Root {
+		if err := v.serveFile(c, c.Path); !errors.Is(err, drive.ErrIsFolder) {
+			return showRefusal(c, err)
+		}
+	}
 	shown := web.Link{
-		Route: route, Files: c.Root, Name: visit.File.Path.Name(), Owner: visit.Owner, Note: visit.Note, Expires: visit.LastDay(),
+		Route: route, Files: c.Root, Name: visit.File.Path.Name(), Owner: visit.Owner, Note: visit.Note, Expires: visit.Expires,
 		IsFolder: visit.File.IsFolder, CanRead: visit.Rights.Has(link.Read), CanCreate: visit.Rights.Has(link.Create),
 		CanChange: visit.Rights.Has(link.ReadWrite) || !visit.File.IsFolder && visit.Rights.Has(link.Update),
 	}
@@ -50,6 +53,13 @@ func (v Visitors) ServePage(c *call.Call) error {
 		shown.Uploads = UploadsRoute + token + "/"
 	}
 	return showRefusal(c, web.ShowLink(c, shown))
+}
+
+// serveFile serves a file or its preview as at its WebDAV address. The path has come in the query, where no front door cuts it.
+func (v Visitors) serveFile(c *call.Call, path drive.Path) error {
+	defer func(path string, cuts bool) { c.R.URL.Path, c.CutsPaths = path, cuts }(c.R.URL.Path, c.CutsPaths)
+	c.R.URL.Path, c.CutsPaths = c.Root+string(path), false
+	return v.ServeMount(c)
 }
 
 // showRefusal answers an error, if there is one, with a page.
