@@ -7,7 +7,7 @@ PLATFORMS := linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 BUILD := CGO_ENABLED=0 go build -trimpath -tags nodynamic
 INSTALL := go run ./internal/testkit/devstore/install
 
-.PHONY: test tools lint fuzz bench dist
+.PHONY: test tools lint fuzz bench dist ceph ceph-tools seaweedfs test-ceph test-seaweedfs
 
 # Everything, with no test skipped: on MinIO with the race detector, then on the embedded store.
 test: tools
@@ -16,6 +16,20 @@ test: tools
 
 tools: clients
 	$(INSTALL) minio rclone
+
+# Two more real stores. `make ceph` serves one on loopback until it is interrupted; `make test-ceph` runs the suite on it.
+STORE_ADDRESS ?= 127.0.0.1:9000
+PACKAGES ?= ./...
+ceph seaweedfs:
+	go run ./internal/testkit/devstore/run $@ $(STORE_ADDRESS)
+
+test-ceph test-seaweedfs: tools
+	BUCKETDAV_TEST_STRICT=1 BUCKETDAV_TEST_STORE=$(@:test-%=%) go test -count=1 -p 1 -timeout 45m $(PACKAGES)
+
+ceph test-ceph: ceph-tools
+ceph-tools:
+	command -v radosgw && command -v ceph-mon && command -v ceph-osd || { sudo=$$([ "$$(id -u)" = 0 ] || echo sudo); \
+		$$sudo apt-get update && $$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends radosgw ceph-mon ceph-osd; }
 
 lint:
 	go build ./...

@@ -42,6 +42,9 @@ func (s *Store) Inspect(ctx context.Context) ([]Finding, error) {
 
 func inspect(ctx context.Context, b *bucket.Bucket, holdsFiles, holdsState bool) ([]Finding, error) {
 	denied, err := b.Denied(ctx, holdsFiles)
+	if err != nil && len(denied) == 0 {
+		return nil, err
+	}
 	findings := permissionFindings(denied)
 	if err != nil || slices.ContainsFunc(findings, func(f Finding) bool { return f.Fatal }) {
 		return findings, err

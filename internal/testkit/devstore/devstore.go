@@ -88,6 +88,19 @@ func (s Store) MakeBucket(ctx context.Context, name string, versioned bool) erro
 	return nil
 }
 
+// StartKind runs minio, ceph or seaweedfs as the store.
+func (s Store) StartKind(ctx context.Context, kind, dir string, output io.Writer) (stop func(), err error) {
+	switch kind {
+	case "minio":
+		return s.StartMinIO(ctx, dir, output)
+	case "ceph":
+		return s.StartCeph(ctx, dir, output)
+	case "seaweedfs":
+		return s.StartSeaweedFS(ctx, dir, output)
+	}
+	return nil, fmt.Errorf("the store %q is not minio, ceph or seaweedfs", kind)
+}
+
 // StartMinIO runs MinIO as the store, on a folder, installing it if need be.
 func (s Store) StartMinIO(ctx context.Context, dir string, output io.Writer) (stop func(), err error) {
 	program, err := Install(ctx, MinIO)
@@ -100,7 +113,7 @@ func (s Store) StartMinIO(ctx context.Context, dir string, output io.Writer) (st
 	return Start(ctx, cmd, s.Address())
 }
 
-// Start starts a server, and waits until it listens. Stop asks it to end, and then makes it.
+// Start starts a server, and waits until it listens, if it has an address. Stop asks it to end, and then makes it.
 func Start(ctx context.Context, cmd *exec.Cmd, address string) (stop func(), err error) {
 	if err := cmd.Start(); err != nil {
 		return nil, err
@@ -117,6 +130,9 @@ func Start(ctx context.Context, cmd *exec.Cmd, address string) (stop func(), err
 		defer time.AfterFunc(10*time.Second, func() { _ = cmd.Process.Kill() }).Stop()
 		<-ended
 	}
+	if address == "" {
+		return stop, nil
+	}
 	if err := Await(ctx, address, ended); err != nil {
 		stop()
 		return nil, fmt.Errorf("%s (%s): %w", cmd.Path, cmd.ProcessState, err)
@@ -124,9 +140,11 @@ func Start(ctx context.Context, cmd *exec.Cmd, address string) (stop func(), err
 	return stop, nil
 }
 
+const startTimeout = 5 * time.Minute
+
 // Await returns once something listens at an address, or ended is closed.
 func Await(ctx context.Context, address string, ended <-chan struct{}) error {
-	ctx, cancel := context.WithTimeout(ctx, 5*time.Minute)
+	ctx, cancel := context.WithTimeout(ctx, startTimeout)
 	defer cancel()
 	for {
 		if conn, err := new(net.Dialer).DialContext(ctx, "tcp", address); err == nil {

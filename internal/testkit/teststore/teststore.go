@@ -1,9 +1,10 @@
 // Package teststore gives tests a real S3 server on loopback: the embedded store or, with
-// BUCKETDAV_TEST_STORE=minio, MinIO. A test binary starts one, at first use.
+// BUCKETDAV_TEST_STORE set, minio, ceph or seaweedfs. A test binary starts one, at first use.
 package teststore
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -38,8 +39,11 @@ func Run(m *testing.M) int {
 	return code
 }
 
-// IsMinIO reports which store the tests run on.
-func IsMinIO() bool { return os.Getenv("BUCKETDAV_TEST_STORE") == "minio" }
+// Kind names the store that the tests run on.
+func Kind() string { return cmp.Or(os.Getenv("BUCKETDAV_TEST_STORE"), "embedded") }
+
+// IsMinIO reports whether the tests run on MinIO.
+func IsMinIO() bool { return Kind() == "minio" }
 
 func startStore() (devstore.Store, error) {
 	ctx := context.Background()
@@ -53,10 +57,10 @@ func startStore() (devstore.Store, error) {
 	}
 	stops = append(stops, func() { _ = os.RemoveAll(dir) })
 	var stop func()
-	if IsMinIO() {
-		stop, err = store.StartMinIO(ctx, filepath.Join(dir, "minio"), io.Discard)
-	} else {
+	if Kind() == "embedded" {
 		stop, err = startEmbedded(ctx, store, dir)
+	} else {
+		stop, err = store.StartKind(ctx, Kind(), filepath.Join(dir, Kind()), io.Discard)
 	}
 	if err == nil {
 		stops = append(stops, stop)

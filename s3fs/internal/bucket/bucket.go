@@ -131,7 +131,7 @@ type Source struct {
 // Written is the store's receipt for a write.
 type Written struct {
 	ETag string
-	// By is the Date of the store's reply. Servers that cache that header can give one up to a second before the object's LastModified.
+	// By is the time of the reply, within a second of its Date whatever the local clock says.
 	By time.Time
 }
 

@@ -9,6 +9,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
@@ -91,7 +92,9 @@ func missingIsChanged(err error) error {
 }
 
 func receipt(etag *string, header http.Header) Written {
-	return Written{ETag: unquoted(etag), By: storeTime(header)}
+	// Some servers cache their Date header for a second. A local clock that is right makes up for that.
+	date := storeTime(header)
+	return Written{ETag: unquoted(etag), By: date.Add(min(max(time.Since(date), 0), time.Second))}
 }
 
 // Copy copies an object of at most MaxCopySize inside the store, with its tags and with
