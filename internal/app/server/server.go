@@ -105,7 +105,7 @@ func check(ctx context.Context, a *app.App) error {
 		return err
 	}
 	homes, err := a.Homes(ctx)
-	if err == nil && len(homes) == 0 {
+	if err == nil && len(homes) == 0 && len(a.OIDC.Allow) == 0 { // a first sign-in at the provider makes an account
 		err = errors.New("nobody could log in: set BUCKETDAV_USER and BUCKETDAV_PASSWORD, or add an account with `bucketdav user add NAME`")
 	}
 	return err
