@@ -41,6 +41,7 @@ const watchForFaults = `{
 func newTab(t *testing.T, url string) tab {
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(testrun.Client(t, "chromium")),
 		chromedp.WSURLReadTimeout(2*time.Minute), chromedp.DisableGPU, chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
+		chromedp.Flag("blink-settings", "primaryHoverType=2,availableHoverTypes=2"), // as with a mouse
 		// Nothing but loopback resolves, so the browser's own services cannot call out.
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"))
 	if os.Geteuid() == 0 {
@@ -142,7 +143,7 @@ func (b tab) press(selector string) {
 // choose presses the button or the link with a label. While a dialog is open, it looks in that alone.
 func (b tab) choose(label string) {
 	b.t.Helper()
-	b.focus(fmt.Sprintf(`[...(%s ?? document).querySelectorAll("button, a")].find((each) => each.checkVisibility() && (each.ariaLabel ?? each.textContent) == %q)`, topDialog, label))
+	b.focus(fmt.Sprintf(`[...(%s ?? document).querySelectorAll("button, a:not(.name)")].find((each) => each.checkVisibility() && (each.ariaLabel ?? each.textContent) == %q)`, topDialog, label))
 	b.keys(kb.Enter)
 }
 
@@ -182,6 +183,14 @@ func (b tab) act(name, action string) {
 	b.t.Helper()
 	b.click(name, ".more")
 	b.choose(action)
+}
+
+// search goes to the search field by its key, and searches.
+func (b tab) search(term string) {
+	b.t.Helper()
+	b.keys("/")
+	b.keys("a", kb.ModifierCtrl) // chromedp types a character even if the page has used the key
+	b.keys(term + kb.Enter)
 }
 
 // onDarkPhone makes the window a small phone's, in dark mode.

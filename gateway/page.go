@@ -16,7 +16,7 @@ func (g *gateway) page() feature {
 			{path: web.PagesRoute, access: user, serve: web.ServePage},
 			{path: web.AssetsRoute, access: anybody, serve: web.ServeAsset},
 			{path: web.DesktopSettingsRoute, access: anybody, serve: web.RedirectToSettings},
-			{path: archive.Route, access: user, serve: archive.ServeOwn},
+			{path: archive.Route, access: user, serve: serveArchive},
 			{path: archive.SignedRoute, access: anybody, serve: g.serveSignedArchive, secret: true},
 		},
 		login: func(c *call.Call) (account.User, bool, error) {
@@ -30,8 +30,15 @@ func (g *gateway) serveSignIn(c *call.Call) error {
 	return web.ShowError(c, web.SignIn(c, c.Client))
 }
 
+func serveArchive(c *call.Call) error {
+	return archive.Ticket{Route: archive.SignedRoute, User: c.User}.Serve(c, c.User.Name)
+}
+
 func (g *gateway) serveSignedArchive(c *call.Call) error {
-	return archive.ServeSigned(c, func(user account.User) { g.admit(c, user) })
+	return archive.ServeSigned(c, archive.SignedRoute, func(ticket archive.Ticket) (string, error) {
+		g.admit(c, ticket.User)
+		return ticket.User.Name, nil
+	})
 }
 
 // showFolder answers a GET of the user's folder at c.Path.

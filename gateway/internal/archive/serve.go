@@ -19,54 +19,39 @@ import (
 
 // Routes under the base URL.
 const (
-	// Route serves a user's files. See Serve for the request.
+	// Route serves a user's files. See Ticket.Serve for the request.
 	Route = "/web/zip"
-	// SignedRoute goes on with a token. It lies under call.SignedRoute, which is all that the streaming function serves.
+	// SignedRoute is the route of users' tickets.
 	SignedRoute = call.SignedRoute + "zip/"
 )
 
 const (
-	signedPurpose account.Purpose = "zip"
-	signedFor                     = 15 * time.Minute
+	signedFor = 15 * time.Minute
 	// maxSigned keeps a signed URL within the 8 KB that front doors take.
 	maxSigned = 5000
 	maxForm   = 4 << 20
 )
+
+// Ticket says how a client gets at the same files through the streaming function, which takes no
+// passwords and no cookies. A ZIP that is too large for the front door is a redirect to there.
+type Ticket struct {
+	// Route leads to ServeSigned. It lies under call.SignedRoute, and goes on with a token.
+	Route string
+	// User is the login that the token stands for, if any.
+	User account.User
+	// Claim is whatever else opens the files. It has no line break, and the client can read it.
+	Claim string
+}
+
+// purposeAt keeps a token that was made for one route from passing at another.
+func purposeAt(route string) account.Purpose { return account.Purpose("zip at " + route) }
 
 // Serve answers a GET or a posted form with a ZIP of paths in c.Drive.
 //
 // The field "paths" lists them, each URL-escaped, with commas between. Without it the ZIP
 // holds everything. With the field "check", Serve only says whether it would succeed.
 // The file is named after the one path or the folder of several, and topName at the top.
-func Serve(c *call.Call, topName string) error {
-	return serveForm(c, topName, false)
-}
-
-// ServeOwn is Serve for a user's own home. It can send a larger ZIP, by a redirect to the streaming function.
-func ServeOwn(c *call.Call) error {
-	return serveForm(c, c.User.Name, c.StreamBase != nil)
-}
-
-// ServeSigned serves what ServeOwn has redirected to. It calls enter to open the home of the token's user.
-func ServeSigned(c *call.Call, enter func(account.User)) error {
-	if c.R.Method != http.MethodGet && c.R.Method != http.MethodHead {
-		return c.NotAllowed("GET, HEAD")
-	}
-	user, list, err := c.Accounts.Verify(c.Context(), signedPurpose, c.Rest)
-	if err != nil {
-		return err
-	}
-	enter(user)
-	return serve(c, request{list: list, topName: user.Name})
-}
-
-type request struct {
-	list, topName string
-	checkOnly     bool
-	mayRedirect   bool
-}
-
-func serveForm(c *call.Call, topName string, mayRedirect bool) error {
+func (t Ticket) Serve(c *call.Call, topName string) error {
 	if c.R.Method != http.MethodGet && c.R.Method != http.MethodHead && c.R.Method != http.MethodPost {
 		return c.NotAllowed("GET, HEAD, POST")
 	}
@@ -74,7 +59,38 @@ func serveForm(c *call.Call, topName string, mayRedirect bool) error {
 	if err := c.R.ParseForm(); err != nil {
 		return fmt.Errorf("%w: the list of files cannot be read: %w", drive.ErrInvalid, err)
 	}
-	return serve(c, request{list: c.R.Form.Get("paths"), topName: topName, checkOnly: c.R.Form.Has("check"), mayRedirect: mayRedirect})
+	r := request{list: c.R.Form.Get("paths"), topName: topName, checkOnly: c.R.Form.Has("check")}
+	if c.StreamBase != nil && t.Route != "" {
+		r.ticket = &t
+	}
+	return serve(c, r)
+}
+
+// Serve is Ticket.Serve without the streaming function.
+func Serve(c *call.Call, topName string) error { return Ticket{}.Serve(c, topName) }
+
+// ServeSigned serves what a ticket with this route has redirected to. It calls enter to mount the ticket's files.
+func ServeSigned(c *call.Call, route string, enter func(Ticket) (topName string, err error)) error {
+	if c.R.Method != http.MethodGet && c.R.Method != http.MethodHead {
+		return c.NotAllowed("GET, HEAD")
+	}
+	user, payload, err := c.Accounts.Verify(c.Context(), purposeAt(route), c.Rest)
+	if err != nil {
+		return err
+	}
+	claim, list, _ := strings.Cut(payload, "\n")
+	topName, err := enter(Ticket{Route: route, User: user, Claim: claim})
+	if err != nil {
+		return err
+	}
+	return serve(c, request{list: list, topName: topName})
+}
+
+type request struct {
+	list, topName string
+	checkOnly     bool
+	// ticket is set if the client can be sent on to the streaming function.
+	ticket *Ticket
 }
 
 func parsePaths(list string) ([]drive.Path, error) {
@@ -117,11 +133,11 @@ func serve(c *call.Call, r request) error {
 	if err != nil {
 		return err
 	}
-	if limit := maxLength(c.Site, r.mayRedirect); limit > 0 && length > limit {
+	if limit := maxLength(c.Site, r.ticket != nil); limit > 0 && length > limit {
 		return fmt.Errorf("%w: this ZIP would have %s, and this server can send one of %s; download fewer files at once",
 			drive.ErrLimit, humanize.Bytes(uint64(length)), humanize.Bytes(uint64(limit)))
 	}
-	redirects := r.mayRedirect && length > c.MaxResponseBody
+	redirects := r.ticket != nil && length > c.MaxResponseBody
 	if redirects && len(r.list) > maxSigned {
 		return fmt.Errorf("%w: too many files are selected for a ZIP of more than %s; select fewer, or their folder",
 			drive.ErrLimit, humanize.Bytes(uint64(c.MaxResponseBody)))
@@ -132,7 +148,7 @@ func serve(c *call.Call, r request) error {
 		c.W.WriteHeader(http.StatusNoContent)
 		return nil
 	case redirects:
-		return redirect(c, r.list)
+		return r.ticket.redirect(c, r.list)
 	}
 	name := p.base.Name()
 	if len(paths) == 1 {
@@ -148,12 +164,12 @@ func serve(c *call.Call, r request) error {
 	return p.write(c.Context(), c.Drive, c.W)
 }
 
-func redirect(c *call.Call, list string) error {
-	signer, err := c.Accounts.Signer(c.Context(), c.User)
+func (t Ticket) redirect(c *call.Call, list string) error {
+	signer, err := c.Accounts.Signer(c.Context(), t.User)
 	if err != nil {
 		return err
 	}
-	c.W.Header().Set("Location", c.StreamBase.String()+SignedRoute+signer.Sign(signedPurpose, list, signedFor))
+	c.W.Header().Set("Location", c.StreamBase.String()+t.Route+signer.Sign(purposeAt(t.Route), t.Claim+"\n"+list, signedFor))
 	c.W.WriteHeader(http.StatusSeeOther)
 	return nil
 }

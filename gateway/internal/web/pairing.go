@@ -1,7 +1,6 @@
 package web
 
 import (
-	"encoding/json"
 	"net/http"
 
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
@@ -23,12 +22,6 @@ type pairingResult struct {
 	AppPassword string `json:"appPassword"`
 }
 
-func sendJSON[T any](c *call.Call, body T) error {
-	c.W.Header().Set("Content-Type", "application/json")
-	c.W.Header().Set("Cache-Control", "no-store")
-	return json.NewEncoder(c.W).Encode(body)
-}
-
 // BeginPairing starts Login Flow v2 for a device.
 func BeginPairing(c *call.Call) error {
 	if c.R.Method != http.MethodPost {
@@ -38,7 +31,7 @@ func BeginPairing(c *call.Call) error {
 	if err != nil {
 		return err
 	}
-	return sendJSON(c, pairingStart{Poll: pairingPoll{Token: poll, Endpoint: c.URL(PollRoute)}, Login: c.URL(PagesRoute + "grant?token=" + token)})
+	return call.SendJSON(c, http.StatusOK, pairingStart{Poll: pairingPoll{Token: poll, Endpoint: c.URL(PollRoute)}, Login: c.URL(PagesRoute + "grant?token=" + token)})
 }
 
 // PollPairing gives a device its app password once its user has agreed, and 404 until then.
@@ -50,7 +43,7 @@ func PollPairing(c *call.Call) error {
 	if err != nil {
 		return err
 	}
-	return sendJSON(c, pairingResult{Server: c.URL(""), LoginName: name, AppPassword: password})
+	return call.SendJSON(c, http.StatusOK, pairingResult{Server: c.URL(""), LoginName: name, AppPassword: password})
 }
 
 type grantBody struct{ Label, Token string }

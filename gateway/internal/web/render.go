@@ -76,6 +76,7 @@ func render[T any](c *call.Call, status int, name, title string, body T, formTar
 		return err
 	}
 	h := c.W.Header()
+	h.Del("Content-Disposition") // of a download that has failed
 	h.Set("Content-Type", "text/html; charset=utf-8")
 	h.Set("Content-Length", strconv.Itoa(html.Len()))
 	h.Set("Content-Security-Policy", policy(c.Site, formTargets))

@@ -4,7 +4,7 @@ import { createFolder } from "./actions.js";
 import { drawColumns, drawCrumbs, drawSummary, drawUsage, markSection } from "./bars.js";
 import { config } from "./config.js";
 import { problemBox, showError, showMenu } from "./dialogs.js";
-import { button, element, fill, find, icon, iconButton, isPlainClick } from "./dom.js";
+import { button, element, fill, find, icon, iconButton, isPlainClick, refill } from "./dom.js";
 import { downloadZip } from "./download.js";
 import { enableDropping, pickFiles } from "./dropping.js";
 import { contentURL } from "./entry.js";
@@ -37,7 +37,7 @@ let loading = new AbortController();
 /** Goes to a place. @param {Place} to @param {string} [reveal] a path to put the cursor on @returns {Promise<void>} */
 function go(to, reveal) {
   const continuesSearch = to.view === "search" && place.view === "search";
-  history[continuesSearch ? "replaceState" : "pushState"](to, "", addressOf(to));
+  history[continuesSearch || addressOf(to) === addressOf(place) ? "replaceState" : "pushState"](to, "", addressOf(to));
   return arrive(to, reveal);
 }
 
@@ -80,7 +80,8 @@ function afterChange() {
 function showView(shown) {
   view = shown;
   const { entries, empty } = view;
-  const layout = preferences.layout ?? (entries.filter((entry) => entry.hasPreview).length * 2 > entries.length ? "grid" : "list");
+  const isAlbum = place.view === "files" && entries.filter((entry) => entry.hasPreview).length * 2 > entries.length;
+  const layout = preferences.layout ?? (isAlbum ? "grid" : "list");
   if (view.crumbs) drawCrumbs(view.crumbs, go);
   fill(placeholder, ...(entries.length > 0 || view === noView ? [] : [icon(empty.icon), element("p", {}, empty.text)]));
   fill(find("#hint", HTMLElement), ...(view.hint ?? []));
@@ -99,7 +100,7 @@ function showView(shown) {
 function drawTools() {
   const isFolder = place.view === "files";
   const canAdd = isFolder && config.canCreate;
-  fill(find("#tools", HTMLElement),
+  refill(find("#tools", HTMLElement),
     canAdd && iconButton("upload", "Upload", () => pickFiles("files", upload), "primary labelled"),
     canAdd && iconButton("folder-upload", "Upload a folder", () => pickFiles("folder", upload)),
     canAdd && iconButton("folder-new", "New folder", () => addFolder().catch(showError)),
@@ -116,7 +117,7 @@ function drawSelection() {
   find("#selection", HTMLElement).hidden = selection.length === 0;
   find("#location", HTMLElement).hidden = selection.length > 0;
   find("#selected", HTMLElement).textContent = `${selection.length.toLocaleString()} selected`;
-  fill(find("#actions", HTMLElement), ...(selection.length > 0 ? actionButtons(view.actions, selection) : []));
+  refill(find("#actions", HTMLElement), ...(selection.length > 0 ? actionButtons(view.actions, selection) : []));
   drawSummary(view.entries);
 }
 

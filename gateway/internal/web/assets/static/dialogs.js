@@ -85,6 +85,7 @@ export async function showMenu(items, { x, y }) {
   }, icon(item.icon), item.label));
   menu.append(element("div", { role: "menu" }, ...buttons));
   menu.onclick = (event) => event.target === menu && menu.close(); // on the backdrop
+  menu.oncontextmenu = (event) => event.preventDefault(); // the menu key sends this when it is released
   menu.onkeydown = (event) => {
     const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
     if (!step) return;

@@ -20,6 +20,13 @@ export function fill(parent, ...children) {
   parent.replaceChildren(...children.flatMap((child) => child || []));
 }
 
+/** Is fill for a bar of buttons. The focus stays on the button with the same label. @param {Element} bar @param {...Child} buttons @returns {void} */
+export function refill(bar, ...buttons) {
+  const focused = bar.contains(document.activeElement) && document.activeElement?.ariaLabel;
+  fill(bar, ...buttons);
+  [...bar.querySelectorAll("button")].find((each) => each.ariaLabel === focused)?.focus();
+}
+
 /**
  * Finds an element that the page must have.
  * @template {Element} T

@@ -14,6 +14,7 @@ import { decode, lastName } from "./paths.js";
  * @property {string} etag with its quotes
  * @property {string} fileId
  * @property {boolean} hasPreview
+ * @property {string} [previewAt] the address of its previews, if that is not its content's
  * @property {boolean} isFavourite
  * @property {boolean} isShared
  * @property {string} note a second line, such as the folder that it is in
@@ -50,7 +51,7 @@ export function contentURL({ path }) {
 
 /** @param {Entry} entry @param {number} pixels of the longer side @returns {string} */
 export function previewURL(entry, pixels) {
-  const url = contentURL(entry);
+  const url = entry.previewAt ?? contentURL(entry);
   const query = `preview=1&x=${pixels}&y=${pixels}&c=${entry.etag.replaceAll('"', "")}`;
   return url + (url.includes("?") ? "&" : "?") + query;
 }

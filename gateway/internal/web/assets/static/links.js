@@ -57,7 +57,7 @@ function settingsForm(entry, share, save, cancel) {
       save({ permissions: access.value, label: label.value, expireDate: lastDay.value, ...(changesPassword && { password: noPassword.checked ? "" : password.value }) });
     },
   },
-  field("Visitors can", access), field("Label", label), field("Password", password), field("Expires", lastDay),
+  field("Visitors can", access), field("Label", label), field("Password", password), field("Last day", lastDay),
   share?.share_with && element("label", { className: "option" }, noPassword, "Remove the password"),
   element("div", { className: "choices" }, element("button", { className: "primary" }, share ? "Save" : "Create link"), button("Cancel", cancel)));
 }

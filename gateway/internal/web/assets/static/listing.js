@@ -171,10 +171,10 @@ export class Listing {
     this.#handlers.open(this.entries[index]);
   }
 
-  /** Handles the right button and, with the scroller as the target, the keyboard's menu key. @param {MouseEvent} event @returns {void} */
+  /** @param {MouseEvent} event @returns {void} */
   #contextMenu(event) {
-    const index = event.target === this.#scroller && event.button !== 2 ? this.#cursor : this.#indexAt(event);
-    if (!this.entries[index]) return;
+    const index = this.#indexAt(event);
+    if (index < 0) return;
     event.preventDefault();
     this.#menu(index, event);
   }
@@ -200,6 +200,7 @@ export class Listing {
     if (step) this.#moveTo(this.#cursor + step, shiftKey);
     else if (key === " ") this.#toggle(this.#cursor);
     else if (key === "Enter") this.#open(this.#cursor);
+    else if (key === "ContextMenu" || key === "F10" && shiftKey) this.#menu(this.#cursor, (this.#drawn.get(this.#cursor)?.querySelector(".more") ?? this.#scroller).getBoundingClientRect());
     else if (key === "Escape") this.select([]);
     else if (key.length === 1 && key !== "/") this.#typeAhead(key, event.timeStamp);
     else return false;

@@ -10,7 +10,7 @@ import { request } from "./request.js";
  * @property {string} url
  * @property {string} path as text, from a slash
  * @property {"file" | "folder"} item_type
- * @property {string} [mimetype]
+ * @property {string} mimetype
  * @property {number} permissions
  * @property {number} stime when it was made, in seconds
  * @property {string | null} expiration "YYYY-MM-DD 00:00:00"

@@ -8,11 +8,19 @@ const parallel = 4;
 /** @type {{frame: HTMLElement, url: string}[]} */
 const waiting = [];
 let loading = 0;
+/** @type {Set<string>} URLs that the browser has by now */
+const loaded = new Set();
 
 /** Puts a picture over a frame's icon, if it loads. @param {HTMLElement} frame @param {string} url @returns {void} */
 export function loadThumbnail(frame, url) {
+  if (loaded.has(url)) return frame.replaceChildren(imageOf(url));
   waiting.push({ frame, url });
   queueMicrotask(startNext); // by then the frame is in the page
+}
+
+/** @param {string} url @returns {HTMLImageElement} */
+function imageOf(url) {
+  return element("img", { src: url, alt: "", draggable: false });
 }
 
 /** @returns {void} */
@@ -21,9 +29,12 @@ function startNext() {
     const { frame, url } = next;
     if (!frame.isConnected) continue;
     loading++;
-    const image = element("img", { src: url, alt: "", draggable: false });
+    const image = imageOf(url);
     image.onload = image.onerror = () => {
-      if (image.naturalWidth > 0) frame.replaceChildren(image);
+      if (image.naturalWidth > 0) {
+        loaded.add(url);
+        frame.replaceChildren(image);
+      }
       loading--;
       startNext();
     };

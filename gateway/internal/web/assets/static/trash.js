@@ -17,7 +17,7 @@ import { refusedWith } from "./request.js";
 
 const bin = `/remote.php/dav/trashbin/${encodeName(config.user)}/`;
 const root = `${bin}trash/`;
-const props = "<d:resourcetype/><d:getcontenttype/><oc:size/><nc:trashbin-filename/><nc:trashbin-original-location/><nc:trashbin-deletion-time/>";
+const props = "<d:resourcetype/><d:getcontenttype/><oc:size/><oc:fileid/><nc:has-preview/><nc:trashbin-filename/><nc:trashbin-original-location/><nc:trashbin-deletion-time/>";
 const lifecycle = "The content stays in the bucket as old versions, until a lifecycle rule of the bucket removes them.";
 
 /** @type {Action} */
@@ -60,10 +60,11 @@ function originOf({ props }) {
 
 /** @param {Resource} resource @returns {Entry} */
 function toTrashed(resource) {
-  const origin = originOf(resource);
+  const [entry, origin] = [toEntry(resource, root), originOf(resource)];
   return {
-    ...toEntry(resource, root), name: origin.at(-1) ?? "", note: `in ${origin.slice(0, -1).join("/") || config.topName}`,
+    ...entry, name: origin.at(-1) ?? "", note: `in ${origin.slice(0, -1).join("/") || config.topName}`,
     time: Number(resource.props.get("trashbin-deletion-time")?.textContent ?? 0) * 1000,
+    previewAt: `${config.base}/index.php/apps/files_trashbin/preview?fileId=${entry.fileId}`,
   };
 }
 

@@ -32,15 +32,16 @@ class Batch {
   #folders = new Map();
   /** @type {Conflicts | undefined} */
   #conflicts;
-  #onEnd;
+  #refresh;
+  #storedAtRefresh = 0;
   #heading = element("strong");
   #bar = element("progress", { ariaLabel: "Upload progress" });
   #details = element("div");
-  #ticker = setInterval(() => this.#drawProgress(), 200);
+  #timers = [setInterval(() => this.#drawProgress(), 200), setInterval(() => this.#showArrivals(), 5000)];
 
-  /** @param {() => void} onEnd */
-  constructor(onEnd) {
-    this.#onEnd = onEnd;
+  /** @param {() => void} refresh */
+  constructor(refresh) {
+    this.#refresh = refresh;
     fill(panel, element("div", { className: "heading" }, this.#heading, button("Cancel", () => this.stop.abort(), "quiet")), this.#bar, this.#details);
     panel.hidden = false;
   }
@@ -101,6 +102,12 @@ class Batch {
   }
 
   /** @returns {void} */
+  #showArrivals() {
+    if (this.#files.stored > this.#storedAtRefresh) this.#refresh();
+    this.#storedAtRefresh = this.#files.stored;
+  }
+
+  /** @returns {void} */
   #drawProgress() {
     const { total, stored, bytes, bytesDone } = this.#files;
     const active = [...this.#active];
@@ -114,7 +121,7 @@ class Batch {
 
   /** @returns {void} */
   #end() {
-    clearInterval(this.#ticker);
+    this.#timers.forEach(clearInterval);
     current = null;
     const failed = this.#failed;
     const outcome = [`${counted(this.#files.stored, "file")} uploaded`, failed.length > 0 && `${failed.length} failed`, this.stop.signal.aborted && "the rest cancelled"];
@@ -122,10 +129,10 @@ class Batch {
     fill(panel,
       element("div", { className: "heading" }, heading, iconButton("close", "Close", () => (panel.hidden = true))),
       failed.length > 0 && failureList(failed.map(({ names, cause = "" }) => ({ name: names.join("/"), cause }))),
-      failed.length > 0 && button("Try again", () => upload(failed, "", this.#onEnd)));
+      failed.length > 0 && button("Try again", () => upload(failed, "", this.#refresh)));
     // Where the folder cannot be seen, this panel is the only receipt.
     if (failed.length === 0 && config.canRead) setTimeout(() => heading.isConnected && (panel.hidden = true), 4000);
-    this.#onEnd();
+    this.#refresh();
   }
 }
 
@@ -134,8 +141,8 @@ let current = null;
 
 addEventListener("beforeunload", (event) => current && event.preventDefault());
 
-/** @param {Source} source @param {string} folder @param {() => void} onEnd is called when the queue is empty @returns {Promise<void>} */
-export function upload(source, folder, onEnd) {
-  current ??= new Batch(onEnd);
+/** @param {Source} source @param {string} folder @param {() => void} refresh is called now and then, and at the end @returns {Promise<void>} */
+export function upload(source, folder, refresh) {
+  current ??= new Batch(refresh);
   return current.add(source, folder);
 }

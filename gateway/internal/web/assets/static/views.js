@@ -78,7 +78,7 @@ async function linksView(signal) {
   const shared = new Map();
   for (const share of await listShares(null, signal)) {
     const path = encodePath(share.path);
-    shared.set(path, newEntry(path, { isFolder: share.item_type === "folder", type: share.mimetype ?? "", time: share.stime * 1000, isShared: true, ...(path === "" && { name: config.topName }) }));
+    shared.set(path, newEntry(path, { isFolder: share.item_type === "folder", type: share.mimetype, time: share.stime * 1000, isShared: true }));
   }
   return {
     entries: withFolders([...shared.values()]), actions: [shareAction], opens: () => shareAction, timeTitle: "Shared",
