@@ -53,7 +53,7 @@ func TestRequestBudgets(t *testing.T) {
 
 	calls := within("a MOVE of 300 files", 380, 1, func(int) { must(t, moving("a", "z")(i)) })
 	equal(t, "the number of copies", count(calls, "CopyObject"), 300)
-	equal(t, "the number of deletes", count(calls, "DeleteObjects")+count(calls, "DeleteObject"), 1)
+	equal(t, "the number of deletes", count(calls, "DeleteObjects")+count(calls, "DeleteObject"), 2) // the files, and then the folders
 	within("a scan that finds nothing", 50, 1, func(int) { equal(t, "the files scanned", i.scan().Files, 1300) })
 }
 

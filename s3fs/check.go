@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/bucketdav/bucketdav/internal/record"
+	"github.com/bucketdav/bucketdav/s3fs/internal/binding"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
 )
 
@@ -24,6 +25,10 @@ func (s *Store) Ping(ctx context.Context) error {
 // and learns the store's habits. Its error is one line that gives the cause and the cure.
 func (s *Store) Check(ctx context.Context) error {
 	files, state := s.files(), s.state()
+	// This comes before the probes, which write. They explain any other failure better.
+	if err := s.binding.Verify(ctx); errors.Is(err, binding.ErrMismatch) || errors.Is(err, record.ErrNewer) {
+		return err
+	}
 	var checks errgroup.Group
 	checks.Go(func() error {
 		habits, err := state.Verify(ctx)

@@ -278,9 +278,9 @@ func (w write) try(t *testing.T, bucket *teststore.Bucket, point int, way way) (
 	if late != nil {
 		late()
 	}
-	r.skip(2 * victim.store.homeConfig.Lease)
+	r.skip(20 * time.Second)
 	must(t, survivor.Resume(ctx))
-	r.skip(2 * victim.store.homeConfig.Lease)
+	r.skip(20 * time.Second)
 	final := survivor.wantOneOf("after recovery", allowed)
 	r.wantObjects(final)
 	etag := survivor.stat(drive.Root).ETag

@@ -2,46 +2,59 @@ package s3fs
 
 import (
 	"context"
-	"sync"
+	"errors"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
-	"github.com/bucketdav/bucketdav/internal/sleep"
 	"github.com/bucketdav/bucketdav/s3fs/internal/history"
 	"github.com/bucketdav/bucketdav/s3fs/internal/home"
+	"github.com/bucketdav/bucketdav/s3fs/internal/jobs"
 	"github.com/bucketdav/bucketdav/s3fs/internal/upload"
 )
 
 // Drive is for package gateway, which needs more than a webdav.FileSystem offers.
 func (s *Store) Drive(prefix string, quota int64) drive.Drive {
 	h := s.home(prefix).WithQuota(quota)
-	return homeDrive{Home: h, Engine: upload.New(h, s.uploadExpiry), History: s.history(h), expiry: s.uploadExpiry}
+	return homeDrive{
+		Home: h, Engine: upload.New(h, s.uploadExpiry), History: s.history(h), operator: h.Operator(),
+		shelf: s.shelf(h), expiry: s.uploadExpiry,
+	}
 }
 
+// operator is a second name for drive.Jobs, whose first is also that of a method.
+type operator = drive.Jobs
+
+// homeDrive puts the parts of one home together.
 type homeDrive struct {
 	*home.Home
 	*upload.Engine
 	*history.History
+	operator
+	shelf  drive.Shelf
 	expiry time.Duration
 }
 
+func (d homeDrive) Shelf() drive.Shelf { return d.shelf }
+
 func (d homeDrive) Resume(ctx context.Context) error {
-	_, err := d.resume(ctx)
-	return err
+	_, stuck, err := d.resume(ctx)
+	return errors.Join(stuck, err)
 }
 
-func (d homeDrive) resume(ctx context.Context) (expired int, err error) {
-	if err := d.FinishJobs(ctx); err != nil {
-		return 0, err
+// resume keeps the jobs that have failed their turn apart from other errors, because they hold up nothing else.
+func (d homeDrive) resume(ctx context.Context) (expired int, stuck, err error) {
+	if stuck = d.FinishJobs(ctx); stuck != nil && !errors.Is(stuck, jobs.ErrStuck) {
+		return 0, nil, stuck
 	}
-	return d.Sweep(ctx)
+	expired, err = d.Sweep(ctx)
+	return expired, stuck, err
 }
 
 func (d homeDrive) Scan(ctx context.Context, path drive.Path, options drive.ScanOptions) (drive.ScanReport, error) {
 	if options.DryRun {
 		return d.Reconcile(ctx, path, options)
 	}
-	expired, err := d.resume(ctx)
+	expired, stuck, err := d.resume(ctx)
 	if err != nil {
 		return drive.ScanReport{}, err
 	}
@@ -52,65 +65,11 @@ func (d homeDrive) Scan(ctx context.Context, path drive.Path, options drive.Scan
 	if err == nil && path == drive.Root {
 		err = d.ExpireHistory(ctx)
 	}
+	if err == nil && stuck != nil {
+		var unfinished []drive.Job
+		unfinished, err = d.Jobs(ctx)
+		report.Unfinished = len(unfinished)
+	}
 	report.Collected += expired
 	return report, err
-}
-
-// background resumes homes in a process that goes on running between requests.
-type background struct {
-	store   *Store
-	ctx     context.Context //nolint:containedctx // the store's lifetime
-	cancel  context.CancelFunc
-	running sync.WaitGroup
-
-	mu sync.Mutex
-	// again has the homes being resumed, and whether each was asked for once more since.
-	again map[string]bool
-}
-
-func newBackground(store *Store) *background {
-	ctx, cancel := context.WithCancel(context.Background())
-	return &background{store: store, ctx: ctx, cancel: cancel, again: make(map[string]bool)}
-}
-
-func (b *background) resume(_ context.Context, prefix string) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	_, running := b.again[prefix]
-	if b.again[prefix] = true; !running && b.ctx.Err() == nil {
-		b.running.Go(func() { b.run(prefix) })
-	}
-}
-
-func (b *background) run(prefix string) {
-	for pause := time.Second; b.asked(prefix); {
-		for {
-			err := b.store.Drive(prefix, 0).Resume(b.ctx)
-			if err == nil || b.ctx.Err() != nil {
-				break
-			}
-			b.store.homeConfig.Journal.Log.Warn("could not finish recorded work; will try again", "home", prefix, "cause", err)
-			sleep.For(b.ctx, pause)
-			pause = min(2*pause, time.Minute)
-		}
-	}
-}
-
-// asked takes up a request to resume a home or, if there is none, marks the home as idle.
-func (b *background) asked(prefix string) bool {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if !b.again[prefix] || b.ctx.Err() != nil {
-		delete(b.again, prefix)
-		return false
-	}
-	b.again[prefix] = false
-	return true
-}
-
-func (b *background) stop() {
-	b.mu.Lock()
-	b.cancel()
-	b.mu.Unlock()
-	b.running.Wait()
 }

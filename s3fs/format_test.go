@@ -24,6 +24,7 @@ var recordFormat = flag.Bool("record-format", false, "write testdata for the cur
 
 // storedBucket is a bucket as some release left it, with what that release showed of it.
 type storedBucket struct {
+	Name    string `json:",omitempty"` // which its state is bound to
 	Objects []storedObject
 	Entries []string
 	At      time.Time
@@ -33,6 +34,18 @@ type storedObject struct {
 	Key      string
 	Metadata minio.StringMap
 	Content  []byte
+	Modified time.Time `json:",omitzero"`
+}
+
+// backdate shows the recorded objects as having been stored when they were recorded, and not just now.
+func (s storedBucket) backdate(c teststore.Call) (*http.Response, error) {
+	reply, err := c.Send()
+	for _, o := range s.Objects {
+		if err == nil && !o.Modified.IsZero() && strings.HasSuffix(c.Key, "/"+o.Key) && reply.Header.Get("Last-Modified") != "" {
+			reply.Header.Set("Last-Modified", o.Modified.Format(http.TimeFormat))
+		}
+	}
+	return reply, err
 }
 
 var formatFiles = with(folder, tree{"not utf-8 \xff": "N", "1": "1", "2": "2", "3": "3", "4": "4", "5": "5"})
@@ -56,6 +69,7 @@ func TestEveryReleasedFormatStillOpens(t *testing.T) {
 	t.Parallel()
 	if *recordFormat {
 		recordCurrentFormat(t)
+		return
 	}
 	files, err := filepath.Glob("testdata/format*.json")
 	must(t, err)
@@ -66,7 +80,11 @@ func TestEveryReleasedFormatStillOpens(t *testing.T) {
 		var stored storedBucket
 		must(t, json.Unmarshal(raw, &stored))
 		r := newRig(t)
-		r.prefix = "home/"
+		if r.prefix = "home/"; stored.Name != "" {
+			r.Name = stored.Name
+			must(t, r.MakeBucket(ctx, r.Name, false))
+			r.Delete(r.Keys("")...)
+		}
 		r.skip(time.Until(stored.At))
 		for _, o := range stored.Objects {
 			var metadata []string
@@ -77,6 +95,7 @@ func TestEveryReleasedFormatStillOpens(t *testing.T) {
 		}
 
 		i := r.instance()
+		i.Inject(stored.backdate)
 		equal(t, "the tree", strings.Join(describeEntries(i), "\n"), strings.Join(stored.Entries, "\n"))
 		must(t, failure(account.New(i.store.Records(), nil).Login(ctx, "ann", "her password", "")))
 		must(t, finishing(i))
@@ -102,15 +121,15 @@ func recordCurrentFormat(t *testing.T) {
 	must(t, chunking(drive.Plan{Write: unsized}, "one")(i))
 	i.Inject(func(c teststore.Call) (*http.Response, error) {
 		if c.Operation == "CopyObject" {
-			return c.Refuse(http.StatusBadRequest, "Dead")
+			return c.Refuse(http.StatusServiceUnavailable, "SlowDown")
 		}
 		return c.Send()
 	})
 	must(t, moving("d", "e")(i))
 
-	stored := storedBucket{Entries: describeEntries(i), At: time.Now().UTC()}
+	stored := storedBucket{Name: r.Name, Entries: describeEntries(i), At: time.Now().UTC()}
 	for _, key := range r.Keys("") {
-		stored.Objects = append(stored.Objects, storedObject{Key: key, Metadata: r.Head(key).UserMetadata, Content: r.Get(key)})
+		stored.Objects = append(stored.Objects, storedObject{Key: key, Metadata: r.Head(key).UserMetadata, Content: r.Get(key), Modified: r.Head(key).LastModified.UTC()})
 	}
 	raw, err := json.MarshalIndent(stored, "", " ")
 	must(t, err)

@@ -295,7 +295,7 @@ func TestADamagedManifestIsRebuilt(t *testing.T) {
 func TestANewerFormatIsRefusedAndLeftAlone(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	i, newer := r.instance(), []byte(`{"format":2,"anything":"else"}`)
+	i, newer := r.instance(), []byte(`{"format":1000,"anything":"else"}`)
 	i.put("f", "F")
 	r.Put(i.statePrefix()+"head", newer)
 	wantErr(t, failure(i.Stat(ctx, "f")), record.ErrNewer)

@@ -5,21 +5,33 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/binding"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/home"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
 )
 
 // Records is for package gateway, which keeps its accounts there.
-func (s *Store) Records() drive.Records { return records{s.state(), drive.StateFolder + "/records/"} }
+func (s *Store) Records() drive.Records { return s.records(drive.StateFolder + "/records/") }
 
-func (d homeDrive) Shelf() drive.Shelf { return records{d.Journal.Bucket, d.StatePrefix() + "shelf/"} }
+func (s *Store) shelf(h *home.Home) drive.Shelf { return s.records(h.StatePrefix() + "shelf/") }
+
+func (s *Store) records(prefix string) records {
+	return records{state: s.state(), binding: s.binding, clock: s.homeConfig.Journal.Clock, prefix: prefix}
+}
 
 // records are the state objects under one prefix.
 type records struct {
-	state  *bucket.Bucket
-	prefix string
+	state   *bucket.Bucket
+	binding *binding.Binding
+	clock   *lease.Clock
+	prefix  string
 }
+
+func (r records) Now() time.Time { return r.clock.Now() }
 
 func (r records) Get(ctx context.Context, name string) ([]byte, string, error) {
 	data, etag, err := r.state.Read(ctx, r.prefix+name, "")
@@ -30,6 +42,9 @@ func (r records) Get(ctx context.Context, name string) ([]byte, string, error) {
 }
 
 func (r records) Swap(ctx context.Context, name string, data []byte, revision string) (string, error) {
+	if err := r.binding.Verify(ctx); err != nil {
+		return "", err
+	}
 	written, err := r.state.Put(ctx, r.prefix+name, bucket.Content{Body: data}, bucket.Replacing(revision))
 	if !errors.Is(err, bucket.ErrPrecondition) {
 		return written.ETag, err

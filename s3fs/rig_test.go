@@ -25,6 +25,8 @@ import (
 	"github.com/bucketdav/bucketdav/internal/checksum"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
+	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
@@ -46,7 +48,7 @@ func TestMain(m *testing.M) {
 // tiny makes a handful of files enough to fold, split and nest pages.
 var tiny = manifest.Shape{Head: 6, Inline: 2, Page: 4}
 
-// rig is one home that several instances share, with a clock that tests can put forward.
+// rig is one home that several instances share, with clocks, the store's included, that tests can put forward.
 type rig struct {
 	*teststore.Bucket
 	t       testing.TB
@@ -63,6 +65,17 @@ func rigIn(t testing.TB, b *teststore.Bucket) *rig {
 }
 
 func (r *rig) skip(d time.Duration) { r.skipped.Add(int64(d)) }
+
+func (r *rig) clock() lease.Local {
+	system := lease.System()
+	return lease.Local{
+		Wall:    func() time.Time { return system.Wall().Add(time.Duration(r.skipped.Load())) },
+		Elapsed: func() time.Duration { return system.Elapsed() + time.Duration(r.skipped.Load()) },
+	}
+}
+
+// resident makes an instance like `serve`, which leaves work for a moment later and resumes its own jobs.
+func resident(c *Config) { c.Defer = nil }
 
 // instance is a process of its own: it shares nothing with another but the bucket. Nothing resumes its work unasked.
 type instance struct {
@@ -83,12 +96,19 @@ func (r *rig) instance(tweaks ...func(*Config)) *instance {
 		tweak(&config)
 	}
 	var err error
-	i.store, err = Open(context.Background(), config)
+	i.store, err = open(config, tuning{
+		shape: r.shape, limits: r.limits, clock: r.clock(), resident: config.Defer == nil,
+		connect: func(options bucket.Options) *bucket.Bucket {
+			observe := options.OnTry
+			options.OnTry = func() func(time.Time) {
+				replied := observe()
+				return func(date time.Time) { replied(date.Add(time.Duration(r.skipped.Load()))) }
+			}
+			return bucket.New(*config.AWS, config.Bucket, options)
+		},
+	})
 	must(r.t, err)
 	r.t.Cleanup(func() { must(r.t, i.store.Close()) })
-	i.store.homeConfig.Journal.Shape = r.shape
-	i.store.homeConfig.Journal.Now = func() time.Time { return time.Now().UTC().Add(time.Duration(r.skipped.Load())) }
-	i.store.homeConfig.Limits = r.limits
 	i.Drive = i.store.Drive(r.prefix, 0)
 	return i
 }
@@ -267,7 +287,9 @@ func (i *instance) wantRebuildable() {
 	equal(i.t, "the number of entries after a rebuild", len(after), len(before))
 	for path, old := range before {
 		rebuilt := after[path]
-		if rebuilt.ID != old.ID || !rebuilt.ModTime.Equal(old.ModTime) || rebuilt.Size != old.Size || rebuilt.Sums != old.Sums || !old.IsFolder && rebuilt.ETag != old.ETag {
+		// A folder's ETag and date follow its history, which the bucket does not keep.
+		sameVersion := old.IsFolder || rebuilt.ETag == old.ETag && rebuilt.ModTime.Equal(old.ModTime)
+		if rebuilt.ID != old.ID || rebuilt.Size != old.Size || rebuilt.Sums != old.Sums || !sameVersion {
 			i.t.Errorf("%q is rebuilt as\n%+v\nbut was\n%+v", path, rebuilt, old)
 		}
 	}

@@ -8,8 +8,8 @@
 // The store must honour If-Match and If-None-Match on PutObject, which Check tests.
 // It needs these IAM actions: s3:GetObject, s3:PutObject, s3:DeleteObject,
 // s3:AbortMultipartUpload and s3:ListBucket; and to undo changes s3:GetObjectVersion,
-// s3:ListBucketVersions and s3:GetBucketVersioning. The clocks of processes that
-// share a bucket must agree to within a second or two.
+// s3:ListBucketVersions and s3:GetBucketVersioning.
+// Processes' clocks need not agree: all expiries go by the store's.
 package s3fs
 
 import (
@@ -25,10 +25,13 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	awsconfig "github.com/aws/aws-sdk-go-v2/config"
 
+	"github.com/bucketdav/bucketdav/s3fs/internal/binding"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/fanout"
 	"github.com/bucketdav/bucketdav/s3fs/internal/history"
 	"github.com/bucketdav/bucketdav/s3fs/internal/home"
 	"github.com/bucketdav/bucketdav/s3fs/internal/journal"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
@@ -53,12 +56,12 @@ type Config struct {
 	UploadMemory int64
 	// CacheEntries bounds the manifest entries held in memory. The default is 120,000.
 	CacheEntries int
-	// KeepForeign leaves other tools' objects exactly as they are. Otherwise one whose
-	// checksums have been learnt is copied onto itself, to store them in its metadata.
+	// KeepForeign has no effect: reading never changes another tool's object.
 	KeepForeign bool
 
 	// Defer is called when a home has recorded work left, and must see to it that
-	// the home is resumed. By default a goroutine does that, until Close.
+	// the home is resumed. By default a goroutine does that, until Close. A process that
+	// sets it is taken to stop between requests, as a Lambda does, and leaves nothing for later.
 	Defer  func(ctx context.Context, home string)
 	Logger *slog.Logger
 	// OnCall and OnCommitRetry count S3 requests, and commits that lost a race.
@@ -69,6 +72,7 @@ type Config struct {
 // Store is an open bucket. It is safe for concurrent use.
 type Store struct {
 	homeConfig   home.Config
+	binding      *binding.Binding
 	uploadExpiry time.Duration
 	background   *background
 	versioning   history.Versioning
@@ -89,8 +93,33 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 		}
 		config.AWS = &loaded
 	}
-	data := bucket.New(*config.AWS, config.Bucket, bucket.Options{Endpoint: config.Endpoint, OnCall: config.OnCall})
-	s := &Store{uploadExpiry: cmp.Or(config.UploadExpiry, 24*time.Hour), homes: make(map[string]*home.Home)}
+	return open(config, tuning{
+		shape: manifest.DefaultShape, limits: object.DefaultLimits, clock: lease.System(), resident: config.Defer == nil,
+		connect: func(options bucket.Options) *bucket.Bucket { return bucket.New(*config.AWS, config.Bucket, options) },
+	})
+}
+
+// tuning is what only tests and the simulation vary.
+type tuning struct {
+	shape    manifest.Shape
+	limits   object.Limits
+	clock    lease.Local
+	resident bool
+	// connect returns the files' bucket.
+	connect func(bucket.Options) *bucket.Bucket
+}
+
+// The requests that a process may have in flight for per-object work: in jobs, and in reconciling.
+const parallelWrites, parallelReads = 64, 192
+
+func open(config Config, tuning tuning) (*Store, error) {
+	clock := lease.NewClock(tuning.clock)
+	data := tuning.connect(bucket.Options{Endpoint: config.Endpoint, StateBucket: config.StateBucket, OnCall: config.OnCall, OnTry: clock.Observe})
+	if err := checkName(data); err != nil {
+		return nil, err
+	}
+	state := data.Sibling(cmp.Or(config.StateBucket, config.Bucket))
+	s := &Store{binding: binding.New(data, state), uploadExpiry: cmp.Or(config.UploadExpiry, 24*time.Hour), homes: make(map[string]*home.Home)}
 	s.background = newBackground(s)
 	if config.Defer == nil {
 		config.Defer = s.background.resume
@@ -99,26 +128,32 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 		config.OnCommitRetry = func() {}
 	}
 	s.homeConfig = home.Config{
-		Data: data, Memory: object.NewMemory(cmp.Or(config.UploadMemory, 128<<20)), Calls: home.NewCalls(),
-		Limits: object.DefaultLimits, Lease: 10 * time.Second, CheckInterval: cmp.Or(config.CheckInterval, time.Minute),
-		KeepForeign: config.KeepForeign, Defer: config.Defer, Witness: s.witness,
+		Data: data, Memory: object.NewMemory(cmp.Or(config.UploadMemory, 128<<20)), Limits: tuning.limits,
+		Writes: fanout.New(parallelWrites), Reads: fanout.New(parallelReads), CheckInterval: cmp.Or(config.CheckInterval, time.Minute),
+		Resident: tuning.resident, Defer: config.Defer, Witness: s.witness,
 		Journal: journal.Config{
-			Bucket: data.Sibling(cmp.Or(config.StateBucket, config.Bucket)), Cache: journal.NewCache(cmp.Or(config.CacheEntries, 120_000)),
-			Shape: manifest.DefaultShape, Now: func() time.Time { return time.Now().UTC() },
-			Log: cmp.Or(config.Logger, slog.Default()), OnRetry: config.OnCommitRetry,
+			Bucket: state, Owner: s.binding, Cache: journal.NewCache(cmp.Or(config.CacheEntries, 120_000)), Shape: tuning.shape,
+			Clock: clock, Log: cmp.Or(config.Logger, slog.Default()), OnRetry: config.OnCommitRetry,
 		},
 	}
 	return s, nil
 }
 
+// Adopt makes the state this bucket's, after either was copied, renamed or replaced. Each home is
+// then compared with the bucket before it is shown, and the jobs that the state holds are dropped.
+// No other process may be using either of them.
+func (s *Store) Adopt(ctx context.Context) error { return s.binding.Adopt(ctx) }
+
 // Close stops the store's background work. What is left stays recorded for any process to finish.
 func (s *Store) Close() error {
 	s.background.stop()
+	var closing sync.WaitGroup
 	s.mu.Lock()
-	defer s.mu.Unlock()
 	for _, h := range s.homes {
-		h.Flush()
+		closing.Go(h.Close)
 	}
+	s.mu.Unlock()
+	closing.Wait()
 	return nil
 }
 

@@ -96,6 +96,7 @@ func TestBodiesOfEverySizeStreamBothWays(t *testing.T) {
 func TestADeclaredChecksumSparesALargeFileItsCopy(t *testing.T) {
 	t.Parallel()
 	i, sums := newRig(t).instance(), checksum.Compute([]byte(largeA))
+	must(t, i.store.Check(ctx)) // which makes copies of its own
 	write := drive.Write{Size: int64(len(largeA)), Sums: checksum.Sums{SHA1: sums.SHA1}}
 	calls := i.During(func() { must(t, failure(i.Drive.Put(ctx, "f", strings.NewReader(largeA), write))) })
 	equal(t, "the number of copies", count(calls, "CopyObject"), 0)
@@ -137,26 +138,6 @@ func TestABadBodyKeepsTheOldFile(t *testing.T) {
 	equal(t, "the ETag", i.stat("f").ETag, old.ETag)
 	i.wantObjects(tree{"f": "old"})
 	i.wantNoLeftovers("f")
-}
-
-// An instance whose cached head is out of date starts sending a write that it must then withdraw.
-func TestAWithdrawnWriteNeverLands(t *testing.T) {
-	t.Parallel()
-	r := newRig(t)
-	for n, path := range []drive.Path{"old", "d/new"} {
-		stale, other := r.instance(), r.instance()
-		if n == 0 {
-			other.make(tree{"old": "precious", "d/": ""})
-		}
-		stale.stat(drive.Root)
-		_, _, err := other.Lock(ctx, drive.Lock{Root: drive.Path(path.Segments()[0]), Deep: true}, 0, none)
-		must(t, err)
-		calls := stale.During(func() { _, err = stale.tryPut(ctx, path, largeA[:1<<20], none) })
-		if _, locked := errors.AsType[*drive.LockedError](err); !locked || count(calls, "PutObject") != 2 {
-			t.Errorf("the write gave %v after %v", err, calls)
-		}
-		r.wantObjects(tree{"old": "precious", "d/": ""})
-	}
 }
 
 func TestADownloadIsNeverAMix(t *testing.T) {
@@ -234,22 +215,6 @@ func TestAMoveThatRunsOutOfTimeIsListedAndFinishedLater(t *testing.T) {
 	r.skip(time.Minute)
 	other.put("e/7", "written under it")
 	r.wantObjects(with(want, tree{"e/7": "written under it"}))
-}
-
-func TestAnObjectThatCannotBeMovedStaysListed(t *testing.T) {
-	t.Parallel()
-	i := newRig(t).instance()
-	i.make(folder)
-	i.Inject(func(c teststore.Call) (*http.Response, error) {
-		if c.Operation == "CopyObject" && strings.HasSuffix(c.Key, "/b") {
-			return c.Refuse(http.StatusForbidden, "InvalidObjectState")
-		}
-		return c.Send()
-	})
-	if err := moving("d", "e")(i); err == nil {
-		t.Error("the move reported success")
-	}
-	i.wantTree(tree{"d/": "", "d/s/": "", "d/s/b": "B", "e/": "", "e/a": "A", "e/s/": ""})
 }
 
 func TestAFolderMovesWhileOthersKeepWritingIntoIt(t *testing.T) {
@@ -350,7 +315,7 @@ func TestStateCanLiveInAnotherBucket(t *testing.T) {
 	must(t, i.store.Check(ctx))
 	must(t, chunking(drive.Plan{Write: unsized}, largeA, "end")(i))
 	must(t, finishing(i))
-	equal(t, "the keys among the files", strings.Join(r.Keys(""), " "), r.prefix+"f")
+	equal(t, "the keys among the files", strings.Join(r.Keys(""), " "), ".bucketdav/state-bucket "+r.prefix+"f")
 	i.wantTree(tree{"f": largeA + "end"})
 }
 

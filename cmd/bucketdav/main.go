@@ -39,7 +39,7 @@ func newRoot() *cobra.Command {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
 	})
-	root.AddCommand(newServe(), newCheck(), newScan(), newUser(), newLink(), newVersions(), newRestore(), newBridge(), newDoctor())
+	root.AddCommand(newServe(), newCheck(), newScan(), newJobs(), newAdopt(), newUser(), newLink(), newVersions(), newRestore(), newBridge(), newDoctor())
 	return root
 }
 

@@ -23,8 +23,9 @@ const pathHelp = "PATH lies in the single user's home or, with --account, in tha
 // place is a path in a home.
 type place struct {
 	drive.Drive
-	home string
-	path drive.Path
+	storage drive.Storage
+	home    string
+	path    drive.Path
 }
 
 // placeFlags are those of the commands that work on a PATH.
@@ -74,7 +75,7 @@ func (f *placeFlags) forEach(ctx context.Context, args []string, use func(place)
 
 func (f *placeFlags) locate(ctx context.Context, a *app.App, path drive.Path) ([]place, error) {
 	in := func(home string, path drive.Path) place {
-		return place{Drive: a.Store.Drive(home, 0), home: home, path: path}
+		return place{Drive: a.Store.Drive(home, 0), storage: a.Store, home: home, path: path}
 	}
 	if f.account != "" {
 		users, err := a.Accounts.Users(ctx)

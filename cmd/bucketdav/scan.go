@@ -4,15 +4,14 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/bucketdav/bucketdav/gateway"
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
 const (
-	progressEvery = 2 * time.Second
 	// maxJSONFindings keeps the memory of a first scan bounded; problems are always kept.
 	maxJSONFindings = 10_000
 )
@@ -37,16 +36,25 @@ func newScan() *cobra.Command {
 		Args: cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			out, result := cmd.OutOrStdout(), scanResult{DryRun: options.DryRun, Findings: []drive.Finding{}}
-			options.Progress = progressTo(cmd.ErrOrStderr())
-			options.Found = func(finding drive.Finding) { printFinding(out, finding) }
+			progress := newProgress(cmd.ErrOrStderr())
+			options.Verify = options.Verify || options.LabelForeign
+			options.Progress = progress.show
+			options.Found = func(finding drive.Finding) {
+				progress.clear()
+				printFinding(out, finding)
+			}
 			if asJSON {
 				options.Found = result.keep
 			}
 			err := flags.forEach(cmd.Context(), args, func(p place) error {
 				report, err := p.Scan(cmd.Context(), p.path, options)
 				result.Add(report)
+				if err == nil && p.path == drive.Root && !options.DryRun {
+					err = gateway.Sweep(cmd.Context(), p.storage, p.home)
+				}
 				return err
 			})
+			progress.clear()
 			if err != nil && cmd.Context().Err() != nil {
 				return fmt.Errorf("interrupted after %d folders; scan again to resume", result.Folders)
 			}
@@ -67,18 +75,10 @@ func newScan() *cobra.Command {
 	flags.addTo(cmd)
 	cmd.Flags().BoolVar(&options.DryRun, "dry-run", false, "only report")
 	cmd.Flags().BoolVar(&options.Verify, "verify", false, "read all content, fill in missing checksums and report wrong ones")
+	cmd.Flags().BoolVar(&options.LabelForeign, "label-foreign", false,
+		"as --verify, and also store checksums and ids in other tools' objects, by copying each onto itself; that drops its ACL and adds a version")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object")
 	return cmd
-}
-
-func progressTo(out io.Writer) func(drive.ScanReport) {
-	last := time.Now()
-	return func(soFar drive.ScanReport) {
-		if time.Since(last) >= progressEvery {
-			last = time.Now()
-			fmt.Fprintf(out, "so far: %d folders, %d files\n", soFar.Folders, soFar.Files)
-		}
-	}
 }
 
 func printFinding(out io.Writer, finding drive.Finding) {
@@ -100,6 +100,9 @@ func (r *scanResult) keep(finding drive.Finding) {
 func (r *scanResult) summarise(out io.Writer) {
 	fmt.Fprintf(out, "%d folders, %d files: %d added, %d changed, %d removed, %d unusable, %d checksummed, %d damaged; %d leftovers collected\n",
 		r.Folders, r.Files, r.Added, r.Changed, r.Removed, r.Unusable, r.Checksummed, r.Damaged, r.Collected)
+	if r.Unfinished > 0 {
+		fmt.Fprintf(out, "Unfinished jobs: %d; see `bucketdav jobs`.\n", r.Unfinished)
+	}
 	if r.Resumed {
 		fmt.Fprintln(out, "This went on from where an earlier scan stopped.")
 	}

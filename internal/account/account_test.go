@@ -43,6 +43,8 @@ func (m *memoryRecords) Swap(_ context.Context, _ string, data []byte, revision 
 	return m.revision, nil
 }
 
+func (*memoryRecords) Now() time.Time { return time.Now() }
+
 var ctx = context.Background()
 
 func expect(t *testing.T, err, want error) {

@@ -32,6 +32,7 @@ type Drive interface {
 	Uploader
 	History
 	Maintainer
+	Jobs
 	// Shelf holds what features keep about this home.
 	Shelf() Shelf
 }

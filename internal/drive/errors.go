@@ -26,8 +26,9 @@ var (
 
 // The store's lasting refusals. They too come with a cause that is fit to show.
 var (
-	ErrFull     = errors.New("the bucket is full")
-	ErrArchived = errors.New("the object is archived")
+	ErrFull = errors.New("the bucket is full: raise its quota, or delete objects with an S3 tool. " +
+		"Deleting through bucketdav needs room for a small write, unless its state is in another bucket")
+	ErrArchived = errors.New("the object is archived, and cannot be read or copied until it is restored in the store")
 	ErrRefused  = errors.New("the store refuses") // for any other reason
 )
 

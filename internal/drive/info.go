@@ -25,9 +25,11 @@ type Info struct {
 	Created time.Time
 	// Stored is, to a second or two, when a file's object was last written.
 	Stored time.Time
-	Sums   checksum.Sums
-	Props  []Prop
-	Locks  []Lock // those that cover it, its ancestors' included
+	// StoreETag is the store's ETag of that object, or of a folder's marker.
+	StoreETag string
+	Sums      checksum.Sums
+	Props     []Prop
+	Locks     []Lock // those that cover it, its ancestors' included
 }
 
 // FileID returns the id as the positive number by which phones know a file.

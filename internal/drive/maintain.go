@@ -24,9 +24,11 @@ type Maintainer interface {
 type ScanOptions struct {
 	DryRun bool // write nothing
 	// Verify reads all content, fills in missing checksums and reports wrong ones.
-	Verify   bool
-	Progress func(soFar ScanReport)
-	Found    func(Finding)
+	Verify bool
+	// LabelForeign, with Verify, also stores them in the metadata of other tools' objects, by copying each onto itself.
+	LabelForeign bool
+	Progress     func(soFar ScanReport)
+	Found        func(Finding)
 }
 
 // ScanReport counts what a scan saw.
@@ -41,6 +43,8 @@ type ScanReport struct {
 	Checksummed int  `json:"checksummed"`
 	Damaged     int  `json:"damaged"`
 	Collected   int  `json:"collected"` // superseded manifests and dead uploads
+	// Unfinished counts the jobs that are left, if one has failed its turn.
+	Unfinished int `json:"unfinished"`
 }
 
 // FindingKind says what a scan found at a key.
@@ -87,6 +91,6 @@ func (r *ScanReport) Add(other ScanReport) {
 		Resumed: r.Resumed || other.Resumed, Folders: r.Folders + other.Folders, Files: r.Files + other.Files,
 		Added: r.Added + other.Added, Changed: r.Changed + other.Changed, Removed: r.Removed + other.Removed,
 		Unusable: r.Unusable + other.Unusable, Checksummed: r.Checksummed + other.Checksummed,
-		Damaged: r.Damaged + other.Damaged, Collected: r.Collected + other.Collected,
+		Damaged: r.Damaged + other.Damaged, Collected: r.Collected + other.Collected, Unfinished: r.Unfinished + other.Unfinished,
 	}
 }

@@ -14,6 +14,8 @@ type Records interface {
 	// Swap replaces the given revision, or creates the record if that is empty.
 	// It fails with ErrPrecondition if another writer came first.
 	Swap(ctx context.Context, name string, data []byte, revision string) (newRevision string, err error)
+	// Now returns the store's time, as its replies have shown it, and makes no request.
+	Now() time.Time
 }
 
 // Shelf is one home's Records. A feature keeps its own under one folder of names.

@@ -52,3 +52,9 @@ func (ownerOnly) Scan(context.Context, drive.Path, drive.ScanOptions) (drive.Sca
 func (ownerOnly) Notice(context.Context, []string) error { return errNotAllowed }
 
 func (ownerOnly) Resume(context.Context) error { return errNotAllowed }
+
+func (ownerOnly) Jobs(context.Context) ([]drive.Job, error) { return nil, errNotAllowed }
+
+func (ownerOnly) RetryJob(context.Context, string) error { return errNotAllowed }
+
+func (ownerOnly) AbandonJob(context.Context, string) error { return errNotAllowed }

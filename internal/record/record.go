@@ -12,7 +12,7 @@ import (
 )
 
 // Format is the version that this release writes, and the newest that it reads.
-const Format = 1
+const Format = 2
 
 // The ways in which Decode fails.
 var (

@@ -21,6 +21,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/record"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
 	"github.com/bucketdav/bucketdav/s3fs/internal/home"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
 	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
 
@@ -86,7 +87,7 @@ func refused(err error) bool {
 }
 
 // softDeadline is when to stop starting work, so as to answer before the context ends.
-func softDeadline(ctx context.Context) time.Time { return home.SoftDeadline(ctx, 365*24*time.Hour) }
+func softDeadline(ctx context.Context) time.Time { return lease.SoftDeadline(ctx, 365*24*time.Hour) }
 
 // hashed turns any text into a short name for a record.
 func hashed(text string) string {

@@ -9,7 +9,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/checksum"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
-	"github.com/bucketdav/bucketdav/s3fs/internal/journal"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
@@ -100,33 +100,24 @@ func (d *download) Close() error {
 	}
 	sums := d.hasher.Sums()
 	d.hasher = nil
-	ctx, cancel := journal.Detach(d.ctx)
+	ctx, cancel := lease.Detach(d.ctx)
 	defer cancel()
 	return d.home.learn(ctx, d.version, sums)
 }
 
-// learn records the checksums of a version that was read whole, unless they contradict those it had.
+// learn records in the manifest the checksums of a version that was read whole, unless they contradict those it had.
 func (h *Home) learn(ctx context.Context, v version, sums checksum.Sums) error {
 	path := v.info.Path
 	if err := sums.Verify(v.entry.Sums); err != nil {
 		return fmt.Errorf("%q is damaged: %w", "/"+path, err)
 	}
-	var job manifest.Job
-	err := h.journal.Commit(ctx, func(state *manifest.State) error {
-		job = manifest.Job{}
+	return h.journal.Commit(ctx, func(state *manifest.State) error {
 		entry, err := state.Known(path)
 		if err != nil || !entry.IsFile() || entry.ETag != v.entry.ETag || entry.Sums.Complete() || state.Working(path) {
 			return err
 		}
 		entry = entry.Edit()
 		entry.Sums = sums
-		if state.Free(0, path) == nil && (!h.KeepForeign || !entry.Object.Foreign) {
-			job = h.record(state, manifest.Job{ID: manifest.NewToken(), Kind: manifest.Stamp, Path: path, From: path, Entry: entry})
-		}
 		return state.Set(path, entry, 0)
 	})
-	if err != nil || job.ID == 0 {
-		return err
-	}
-	return h.finish(ctx, job)
 }

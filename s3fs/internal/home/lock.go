@@ -3,58 +3,76 @@ package home
 import (
 	"context"
 	"crypto/rand"
-	"errors"
 	"fmt"
-	"strings"
 	"time"
 
+	"github.com/bucketdav/bucketdav/internal/checksum"
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
-// Lock implements drive.Locker.
+// Lock implements drive.Locker. At a free name, the commit that grants the lock also records the Put of the empty file.
 func (h *Home) Lock(ctx context.Context, lock drive.Lock, timeout time.Duration, conditions drive.Conditions) (_ drive.Lock, created bool, err error) {
+	if lock.Root, err = h.spell(ctx, lock.Root); err != nil {
+		return lock, false, err
+	}
 	lock.Token, lock.Principal = newLockToken(), conditions.Principal
-	grant := func(conditions drive.Conditions) error {
-		// Like any change it waits for the writes under way, which were checked without the lock.
-		return h.change(ctx, lock.Root, drive.Root, conditions, func(state *manifest.State, _ manifest.Token) error {
-			if err := state.Check(lock.Root, conditions); err != nil {
-				return err
-			}
-			lock.Expires = lockExpiry(state, timeout)
-			if err := state.Lock(lock); err != nil {
-				return err
-			}
-			_, err := existing(state, lock.Root)
-			return err
-		})
+	path, granted := lock.Root, false
+	empty := &manifest.Entry{ID: manifest.NewToken(), ETag: manifest.NewToken(), ModTime: h.orNow(time.Time{}), Sums: checksum.Compute(nil)}
+	plan := func(state *manifest.State) (old, entry *manifest.Entry, err error) {
+		_ = state.Unlock(path, lock.Token, lock.Principal) // an earlier try may have left it
+		if err := state.Check(path, conditions); err != nil {
+			return nil, nil, err
+		}
+		unlocked := *state
+		lock.Expires = lockExpiry(state, timeout)
+		if err := state.Lock(lock); err != nil {
+			return nil, nil, err
+		}
+		if old, err = state.Find(path); err != nil || old != nil {
+			return old, nil, err
+		}
+		if err = h.keys.CheckName(path, false); err == nil {
+			_, err = h.checkPut(&unlocked, path, 0, conditions)
+		}
+		granted = granted || err == nil
+		return nil, empty, err
 	}
-	if err := grant(conditions); !errors.Is(err, drive.ErrNotFound) {
-		return lock, false, err
+	// Like any change it waits for the writes under way, which were checked without the lock.
+	access := accessTo(conditions, path)
+	access.Shallow = true
+	result, err := h.publish(ctx, write{path: path, draft: h.objects.Empty(h.Key(path)), access: access, plan: plan})
+	if err != nil && granted {
+		ctx, cancel := lease.Detach(ctx)
+		defer cancel()
+		h.logFailure(ctx, "take back a lock", h.journal.Commit(ctx, func(state *manifest.State) error {
+			_ = state.Unlock(path, lock.Token, lock.Principal) // it may never have been stored
+			return nil
+		}))
 	}
-	conditions.IfNoneMatch = []string{drive.AnyETag}
-	_, err = h.Put(ctx, lock.Root, strings.NewReader(""), drive.Write{Conditions: conditions})
-	if err != nil && !errors.Is(err, drive.ErrPrecondition) {
-		return lock, false, err
-	}
-	created = err == nil
-	err = grant(drive.Conditions{Principal: conditions.Principal})
-	return lock, created, err
+	return h.localLock(lock), result.Created, err
 }
 
 // Refresh implements drive.Locker.
-func (h *Home) Refresh(ctx context.Context, path drive.Path, timeout time.Duration, conditions drive.Conditions) (drive.Lock, error) {
-	var lock drive.Lock
-	err := h.journal.Commit(ctx, func(state *manifest.State) (err error) {
-		lock, err = state.Refresh(path, conditions, lockExpiry(state, timeout))
+func (h *Home) Refresh(ctx context.Context, asked drive.Path, timeout time.Duration, conditions drive.Conditions) (lock drive.Lock, err error) {
+	err = h.journal.Commit(ctx, func(state *manifest.State) error {
+		path, err := state.Spell(asked)
+		if err == nil {
+			lock, err = state.Refresh(path, conditions, lockExpiry(state, timeout))
+		}
 		return err
 	})
-	return lock, err
+	return h.localLock(lock), err
 }
 
 // Unlock implements drive.Locker.
-func (h *Home) Unlock(ctx context.Context, path drive.Path, token, principal string) error {
-	return h.change(ctx, path, drive.Root, drive.Conditions{}, func(state *manifest.State, _ manifest.Token) error {
+func (h *Home) Unlock(ctx context.Context, asked drive.Path, token, principal string) error {
+	return h.journal.Commit(ctx, func(state *manifest.State) error {
+		path, err := state.Spell(asked)
+		if err != nil {
+			return err
+		}
 		return state.Unlock(path, token, principal)
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/jobs"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
@@ -13,8 +14,12 @@ import (
 const newFor = 10 * time.Second
 
 // Mkdir implements drive.Writer.
-func (h *Home) Mkdir(ctx context.Context, path drive.Path, modTime time.Time, conditions drive.Conditions) (drive.Info, error) {
-	if err := h.checkName(path, true); err != nil {
+func (h *Home) Mkdir(ctx context.Context, asked drive.Path, modTime time.Time, conditions drive.Conditions) (drive.Info, error) {
+	path, err := h.spell(ctx, asked)
+	if err == nil {
+		err = h.keys.CheckName(path, true)
+	}
+	if err != nil {
 		return drive.Info{}, err
 	}
 	vacant := func(state *manifest.State) error {
@@ -25,48 +30,33 @@ func (h *Home) Mkdir(ctx context.Context, path drive.Path, modTime time.Time, co
 		return err
 	}
 	// Clients make a file's folder before each upload, several at once, so "exists" must be cheap.
-	if err := h.precheck(ctx, nameAt(path), vacant); err != nil {
+	if err := h.precheck(ctx, jobs.NameAt(path), vacant); err != nil {
 		return drive.Info{}, err
 	}
-	release, waited, err := h.making.take(ctx, path)
+	unlock, err := h.making.Lock(ctx, path)
 	if err != nil {
 		return drive.Info{}, err
 	}
-	defer release()
-	if state, err := h.journal.Cached(ctx); waited && err == nil && errors.Is(vacant(state), drive.ErrExists) {
+	defer unlock()
+	if state, err := h.journal.Cached(ctx); err == nil && errors.Is(vacant(state), drive.ErrExists) {
 		return drive.Info{}, refuse(drive.ErrExists, path) // made during this call
 	}
 	// A marker's condition cannot see another tool's file or unmarked folder of that name.
-	if madeAt, _ := h.made.Get(path.Parent()); h.Now().Sub(madeAt) > newFor {
-		if _, err := h.probe(ctx, path, nil); err != nil {
+	if parentMade, _ := h.made.Get(path.Parent()); parentMade.AtMost() > newFor {
+		if _, err := h.probe(ctx, path); err != nil {
 			return drive.Info{}, err
 		}
 	}
 	folder := &manifest.Entry{ID: manifest.NewToken(), ETag: manifest.NewToken(), ModTime: h.orNow(modTime), Folder: new(manifest.Folder)}
-	result, err := h.publish(ctx, path, h.objects.Empty(h.folderKey(path)), conditions, func(state *manifest.State) (_, _ *manifest.Entry, err error) {
+	plan := func(state *manifest.State) (_, _ *manifest.Entry, err error) {
 		if err := vacant(state); err != nil {
 			return nil, nil, err
 		}
 		return nil, folder, state.Check(path, conditions, manifest.Target{Path: path, Binds: true})
-	})
+	}
+	result, err := h.publish(ctx, write{path: path, draft: h.objects.Empty(h.keys.Folder(path)), access: accessTo(conditions, path), plan: plan})
 	if err == nil {
-		h.made.Add(path, h.Now())
+		h.made.Add(path, h.clock.Start())
 	}
 	return result.Info, err
-}
-
-func (h *Home) mkdirAll(ctx context.Context, path drive.Path, conditions drive.Conditions) error {
-	if path == drive.Root {
-		return nil
-	}
-	_, err := h.Mkdir(ctx, path, time.Time{}, conditions)
-	if errors.Is(err, drive.ErrNoParent) {
-		if err = h.mkdirAll(ctx, path.Parent(), conditions); err == nil {
-			_, err = h.Mkdir(ctx, path, time.Time{}, conditions)
-		}
-	}
-	if errors.Is(err, drive.ErrExists) {
-		return nil
-	}
-	return err
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/checksum"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/jobs"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
@@ -25,7 +26,11 @@ type version struct {
 	inFlux bool
 }
 
-func (h *Home) versionIn(state *manifest.State, path drive.Path) (version, error) {
+func (h *Home) versionIn(state *manifest.State, asked drive.Path) (version, error) {
+	path, err := state.Spell(asked)
+	if err != nil {
+		return version{}, err
+	}
 	entry, err := existing(state, path)
 	if err != nil {
 		return version{}, err
@@ -33,7 +38,7 @@ func (h *Home) versionIn(state *manifest.State, path drive.Path) (version, error
 	if entry.IsFolder() {
 		return version{}, refuse(drive.ErrIsFolder, path)
 	}
-	v := version{info: info(state, path, entry), entry: entry, keys: []string{h.Key(path)}, inFlux: state.Working(path)}
+	v := version{info: h.info(state, path, entry), entry: entry, keys: []string{h.Key(path)}, inFlux: state.Working(path)}
 	if source, moving := state.Source(path); moving {
 		v.keys = []string{h.Key(source), h.Key(path)}
 	}
@@ -41,7 +46,7 @@ func (h *Home) versionIn(state *manifest.State, path drive.Path) (version, error
 }
 
 func (h *Home) currentVersion(ctx context.Context, path drive.Path) (v version, err error) {
-	err = h.read(ctx, nameAt(path), func(state *manifest.State) (err error) {
+	err = h.read(ctx, jobs.NameAt(path), func(state *manifest.State) (err error) {
 		v, err = h.versionIn(state, path)
 		return err
 	})
@@ -68,9 +73,9 @@ func (v version) clip(span drive.Span) drive.Span {
 func (h *Home) fetch(ctx context.Context, v version, span drive.Span) (stream *bucket.Stream, err error) {
 	for _, key := range v.keys {
 		discard(stream)
-		stream, err = h.Data.Get(ctx, bucket.Source{Key: key}, v.clip(span))
+		stream, err = h.objects.Bucket.Get(ctx, bucket.Source{Key: key}, v.clip(span))
 		if err != nil && !errors.Is(err, bucket.ErrNotFound) && !errors.Is(err, bucket.ErrRange) {
-			return nil, err
+			return nil, object.Explain(v.info.Path, err)
 		}
 		if stream != nil && v.is(stream.Object) {
 			break
@@ -122,7 +127,7 @@ func (h *Home) open(ctx context.Context, path drive.Path, first drive.Span) (*do
 	early := h.fetchEarly(ctx, path, first)
 	v, err := h.currentVersion(ctx, path)
 	stream, earlyErr := early()
-	if err == nil {
+	if err == nil && !unreadable(earlyErr) { // a refusal may concern an object that the file has since left
 		err = earlyErr
 	}
 	// Views and fetches alternate. A stream counts if it matches the view on either side of it.
@@ -155,25 +160,15 @@ func (h *Home) versionAfter(ctx context.Context, missed version) (version, error
 	}
 	// No write explains it, so another tool was at work.
 	if v.inFlux {
-		err = h.awaitJobs(ctx, path)
+		err = h.AwaitJobs(ctx, path)
 	}
 	if err == nil {
-		_, err = h.probe(ctx, path, nil)
+		_, err = h.probe(ctx, path)
 	}
 	if err != nil {
 		return v, err
 	}
 	return h.currentVersion(ctx, path)
-}
-
-// awaitJobs returns once no job is working on path.
-func (h *Home) awaitJobs(ctx context.Context, path drive.Path) error {
-	return h.read(ctx, nameAt(path), func(state *manifest.State) error {
-		if !state.Working(path) {
-			return nil
-		}
-		return state.Free(0, path)
-	})
 }
 
 // Presign implements drive.Reader.
@@ -185,6 +180,11 @@ func (h *Home) Presign(ctx context.Context, path drive.Path, valid time.Duration
 	found := opened.stream.Object
 	discard(opened.stream)
 	// With its version id, the URL serves this version or none.
-	url, err := h.Data.Presign(ctx, bucket.Source{Key: found.Key, VersionID: found.VersionID}, valid)
+	url, err := h.objects.Bucket.Presign(ctx, bucket.Source{Key: found.Key, VersionID: found.VersionID}, valid)
 	return drive.Presigned{Info: opened.info, URL: url, StoreETag: found.ETag}, err
+}
+
+// unreadable reports the store's lasting refusal to serve one object.
+func unreadable(err error) bool {
+	return errors.Is(err, drive.ErrRefused) || errors.Is(err, drive.ErrArchived)
 }

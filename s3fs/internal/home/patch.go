@@ -5,13 +5,28 @@ import (
 	"slices"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/jobs"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
 // Patch implements drive.Writer.
-func (h *Home) Patch(ctx context.Context, path drive.Path, patch drive.Patch, conditions drive.Conditions) (patched drive.Info, err error) {
+func (h *Home) Patch(ctx context.Context, asked drive.Path, patch drive.Patch, conditions drive.Conditions) (patched drive.Info, err error) {
+	err = h.retrying(ctx, func() error {
+		patched, err = h.patch(ctx, asked, patch, conditions)
+		return err
+	})
+	return patched, err
+}
+
+func (h *Home) patch(ctx context.Context, asked drive.Path, patch drive.Patch, conditions drive.Conditions) (patched drive.Info, err error) {
+	path, err := h.spell(ctx, asked)
+	if err != nil {
+		return patched, err
+	}
 	var job manifest.Job
-	err = h.change(ctx, path, drive.Root, conditions, func(state *manifest.State, id manifest.Token) error {
+	access := accessTo(conditions, path)
+	access.Shallow = true
+	err = h.change(ctx, access, func(state *manifest.State) error {
 		job = manifest.Job{}
 		old, err := existing(state, path)
 		if err != nil {
@@ -23,21 +38,23 @@ func (h *Home) Patch(ctx context.Context, path drive.Path, patch drive.Patch, co
 		if err := old.Sums.Verify(patch.Sums); err != nil {
 			return err
 		}
-		entry := touched(old, patch.ModTime).Edit()
+		entry := touched(state, old, patch.ModTime).Edit()
 		if entry.Props, err = manifest.PatchProps(old.Props, patch.Props); err != nil {
 			return err
 		}
-		patched = info(state, path, entry)
+		patched = h.info(state, path, entry)
 		if entry.ETag == old.ETag && slices.Equal(entry.Props, old.Props) {
 			return nil
 		}
 		if entry.ETag != old.ETag && path != drive.Root {
-			job = h.record(state, manifest.Job{ID: id, Kind: manifest.Stamp, Path: path, From: path, Entry: alone(old)})
+			job = jobs.Start(state, manifest.Job{ID: access.Job, Kind: manifest.Stamp, Path: path, From: path, Entry: old.Bare()})
 		}
-		return state.Set(path, entry, id)
+		// The folders above get new ETags, but their content has not changed, so their dates stay.
+		return state.SetUndated(path, entry, access.Job)
 	})
 	if err != nil || job.ID == 0 {
 		return patched, err
 	}
-	return patched, h.finish(ctx, job)
+	// The copy's condition on its source is all the comparison that one object needs.
+	return patched, h.jobs.Finish(ctx, job, h.clock.Start())
 }

@@ -6,36 +6,44 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/jobs"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
 
 // Put implements drive.Writer.
-func (h *Home) Put(ctx context.Context, path drive.Path, body io.Reader, write drive.Write) (drive.Result, error) {
-	// The claim checks everything again, so a small body is not worth a round trip here.
-	admission, err := h.admit(ctx, path, write, h.quota > 0 || write.Size > h.PutLimit)
+func (h *Home) Put(ctx context.Context, asked drive.Path, body io.Reader, write drive.Write) (drive.Result, error) {
+	// The commit checks everything again, so a small body is not worth a round trip here.
+	admission, err := h.admit(ctx, asked, write, h.quota > 0 || write.Size > h.objects.PutLimit)
 	if err != nil {
 		return drive.Result{}, err
 	}
 	if h.quota > 0 && write.Size == drive.Unknown {
 		body = &quotaReader{reader: body, left: admission.Room}
 	}
-	label := admission.Label
-	draft, err := h.objects.Receive(ctx, h.Key(path), body, write.Size, label.Attributes(h.Key(path), nil))
-	if err != nil {
-		return drive.Result{}, badKey(err)
+	path, key := admission.Path, h.Key(admission.Path)
+	draft, err := h.objects.Receive(ctx, key, body, write.Size, admission.Label.Attributes(key, nil))
+	var result drive.Result
+	if err == nil {
+		defer draft.Close(ctx)
+		draft.Label = admission.Label
+		result, err = h.Publish(ctx, path, draft, write)
+	} else {
+		err = object.Explain(path, err)
 	}
-	defer draft.Close(ctx)
-	draft.Label = label
-	return h.Publish(ctx, path, draft, write)
+	if errors.Is(err, bucket.ErrNoUpload) {
+		err = fmt.Errorf("%w: the store has dropped the upload of %q; send it again", drive.ErrBusy, "/"+path)
+	}
+	return result, err
 }
 
 // Admission is the leave to start on a file.
 type Admission struct {
+	// Path is where the file goes: the path that was asked for, as the tree spells it.
+	Path drive.Path
 	// Label is the metadata that the file will have, as far as that is known.
 	Label object.Label
 	// Room is the largest size that the quota allows it, if there is one.
@@ -47,29 +55,33 @@ func (h *Home) Admit(ctx context.Context, path drive.Path, write drive.Write) (A
 	return h.admit(ctx, path, write, true)
 }
 
-func (h *Home) admit(ctx context.Context, path drive.Path, write drive.Write, fresh bool) (admission Admission, err error) {
-	if err := h.checkName(path, false); err != nil {
-		return admission, err
-	}
+func (h *Home) admit(ctx context.Context, asked drive.Path, write drive.Write, fresh bool) (admission Admission, err error) {
 	if write.Size > object.MaxSize {
 		return admission, fmt.Errorf("%w: a file may have 5 TiB", drive.ErrTooLarge)
+	}
+	path, err := h.spell(ctx, asked)
+	if err == nil {
+		err = h.keys.CheckName(path, false)
+	}
+	if err != nil {
+		return admission, err
 	}
 	ask := func(state *manifest.State) error {
 		old, err := h.checkPut(state, path, write.Size, write.Conditions)
 		if err != nil {
 			return err
 		}
-		admission = Admission{Room: h.quota - state.Used() + old.Bytes(), Label: object.Label{
+		admission = Admission{Path: path, Room: h.quota - state.Used() + old.Bytes(), Label: object.Label{
 			ID: manifest.NewToken(), ETag: manifest.NewToken(), ModTime: h.orNow(write.ModTime), Size: write.Size, Sums: write.Sums,
 		}}
 		if old != nil {
-			admission.Label.ID = old.ID
+			admission.Label.ID, admission.Label.Inherited = old.ID, true
 		}
 		return nil
 	}
-	within, read := nameAt(path), h.precheck
+	within, read := jobs.NameAt(path), h.precheck
 	if h.quota > 0 || len(write.Conditions.If) > 0 {
-		within = treeAt(drive.Root)
+		within = jobs.TreeAt(drive.Root)
 	}
 	if fresh {
 		read = h.read
@@ -80,14 +92,7 @@ func (h *Home) admit(ctx context.Context, path drive.Path, write drive.Write, fr
 
 // Room refuses a file of some size, at a path that is not known yet, if the quota has no room for it.
 func (h *Home) Room(ctx context.Context, size int64) error {
-	return h.read(ctx, treeAt(drive.Root), func(state *manifest.State) error { return h.room(state, size) })
-}
-
-func (h *Home) orNow(t time.Time) time.Time {
-	if t.IsZero() {
-		return h.Now().Truncate(time.Second)
-	}
-	return t.UTC()
+	return h.read(ctx, jobs.TreeAt(drive.Root), func(state *manifest.State) error { return h.room(state, size) })
 }
 
 // checkPut returns the file that a write replaces, or the reason to refuse it.
@@ -111,32 +116,36 @@ func (h *Home) checkPut(state *manifest.State, path drive.Path, size int64, cond
 	return old, h.room(state, size-old.Bytes())
 }
 
-// Publish verifies a draft and makes it the file at path. Repeating it with the same Label.ETag changes nothing.
-func (h *Home) Publish(ctx context.Context, path drive.Path, draft *object.Draft, write drive.Write) (drive.Result, error) {
-	if err := draft.Sums.Verify(write.Sums); err != nil {
+// maxUnderClaim is the largest file that is created under a Claim. Beside a larger one's transfer, a commit hardly counts.
+const maxUnderClaim = 1 << 20
+
+// Publish verifies a draft and makes it the file at the path of its Admission. Repeating it with the same Label.ETag changes nothing.
+func (h *Home) Publish(ctx context.Context, path drive.Path, draft *object.Draft, request drive.Write) (drive.Result, error) {
+	if err := draft.Sums.Verify(request.Sums); err != nil {
 		return drive.Result{}, err
 	}
-	modTime := cmp.Or(write.ModTime, draft.Label.ModTime)
-	return h.publish(ctx, path, draft, write.Conditions, func(state *manifest.State) (old, entry *manifest.Entry, err error) {
+	modTime := cmp.Or(request.ModTime, draft.Label.ModTime)
+	plan := func(state *manifest.State) (old, entry *manifest.Entry, err error) {
 		if old, err = state.Find(path); err != nil || old.IsFile() && old.ETag == draft.Label.ETag {
 			return old, nil, err
 		}
-		if old, err = h.checkPut(state, path, draft.Size, write.Conditions); err != nil {
+		if old, err = h.checkPut(state, path, draft.Size, request.Conditions); err != nil {
 			return nil, nil, err
 		}
 		entry = &manifest.Entry{ID: draft.Label.ID, ETag: draft.Label.ETag, Size: draft.Size, ModTime: modTime.UTC(), Sums: draft.Sums}
-		if old != nil {
+		switch {
+		case old != nil:
 			entry.ID = old.ID
+		case draft.Label.Inherited: // that file has gone since, perhaps to another path
+			entry.ID = manifest.Derive("id", draft.Label.ETag.String())
 		}
 		return old, entry, nil
-	})
-}
-
-func badKey(err error) error {
-	if errors.Is(err, bucket.ErrKey) {
-		return fmt.Errorf("%w: %w", drive.ErrInvalid, bucket.ErrKey)
 	}
-	return err
+	access := accessTo(request.Conditions, path)
+	access.File = path
+	// Other instances do not see what lands under a Claim when they check a quota or an If header.
+	claimable := h.quota == 0 && len(request.Conditions.If) == 0 && !draft.Labelled() && draft.Size <= maxUnderClaim
+	return h.publish(ctx, write{path: path, draft: draft, access: access, plan: plan, claimable: claimable})
 }
 
 // quotaReader stops a body of unknown length where the quota does.

@@ -2,40 +2,60 @@ package home
 
 import (
 	"context"
+	"errors"
+	"fmt"
+	"slices"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/jobs"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
 // Tree implements drive.Reader.
-func (h *Home) Tree(ctx context.Context, path drive.Path) (found drive.Tree, err error) {
-	err = h.read(ctx, treeAt(path), func(state *manifest.State) error {
-		_, err := whole(state, path)
-		found = tree{state}
+func (h *Home) Tree(ctx context.Context, asked drive.Path) (found drive.Tree, err error) {
+	err = h.read(ctx, jobs.TreeAt(asked), func(state *manifest.State) error {
+		path, err := state.Spell(asked)
+		if err == nil {
+			_, err = whole(state, path)
+		}
+		found = tree{home: h, state: state, repair: func(err error) error { return h.repair(ctx, err) }}
 		return err
 	})
 	return found, err
 }
 
-type tree struct{ state *manifest.State }
-
-func (t tree) Stat(path drive.Path) (drive.Info, error) {
-	entry, err := existing(t.state, path)
-	if err != nil {
-		return drive.Info{}, err
-	}
-	return info(t.state, path, entry), nil
+// tree implements drive.Tree.
+type tree struct {
+	home   *Home
+	state  *manifest.State
+	repair func(error) error
 }
 
-func (t tree) Children(path drive.Path) ([]drive.Info, error) {
-	entry, err := indexed(t.state, path)
-	if err != nil || entry.IsFile() {
-		return nil, err
+func (t tree) Stat(asked drive.Path) (drive.Info, error) {
+	path, entry, err := t.home.lookUp(t.state, asked)
+	if err != nil {
+		return drive.Info{}, t.repair(err)
 	}
-	children, err := t.state.Children(path, entry)
-	infos := make([]drive.Info, len(children))
-	for i, child := range children {
-		infos[i] = info(t.state, path.Join(string(child.Name)), child)
+	return t.home.info(t.state, path, entry), nil
+}
+
+func (t tree) Children(asked drive.Path) ([]drive.Info, error) {
+	path, entry, err := t.home.lookUp(t.state, asked)
+	if err != nil {
+		return nil, t.repair(err)
 	}
-	return infos, err
+	listing, err := t.home.list(t.state, path, entry)
+	return slices.Collect(listing.Entries), t.repair(err)
+}
+
+// repair has a damaged page rebuilt that a Tree has met. That Tree stays as it is, so its caller must ask again.
+func (h *Home) repair(ctx context.Context, err error) error {
+	damage, damaged := errors.AsType[*manifest.DamagedError](err)
+	if !damaged {
+		return err
+	}
+	if err := h.reconciler.Forget(ctx, damage); err != nil {
+		return err
+	}
+	return fmt.Errorf("%w: the index of %q is being rebuilt; try again", drive.ErrBusy, "/"+damage.Folder)
 }

@@ -5,67 +5,67 @@ import (
 	"errors"
 	"io"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/bucketdav/bucketdav/internal/checksum"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/jobs"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
 
-// parallelVerifies is how many files of one folder are read at once.
-const parallelVerifies = 4
-
-func (h *Home) verifyFolder(ctx context.Context, path drive.Path, s *survey) error {
-	state, err := h.journal.Cached(ctx)
-	if err != nil {
-		return err
-	}
-	folder, err := state.Known(path)
-	if err != nil || !folder.IsFolder() {
-		return err
-	}
-	children, err := state.Children(path, folder)
-	if err != nil {
-		return err
-	}
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(parallelVerifies)
-	for _, child := range children {
-		if child.IsFile() {
-			group.Go(func() error { return h.verify(ctx, path.Join(string(child.Name)), child, s) })
-		}
-	}
-	return group.Wait()
-}
-
 // verify reads a file whole. One that has changed since its entry was read is left to the next scan.
-func (h *Home) verify(ctx context.Context, path drive.Path, entry *manifest.Entry, s *survey) error {
+func (h *Home) verify(ctx context.Context, path drive.Path, entry *manifest.Entry, options drive.ScanOptions) (*drive.Finding, error) {
 	key := h.Key(path)
 	v := version{info: drive.Info{Path: path}, entry: entry, keys: []string{key}}
 	d := &download{home: h, ctx: ctx, version: v, hasher: checksum.NewHasher()}
-	_, err := io.Copy(io.Discard, d)
+	var read bucket.Object
+	err := d.reopen()
+	if err == nil {
+		read = d.stream.Object
+		_, err = io.Copy(io.Discard, d)
+	}
 	discard(d.stream)
 	switch {
 	case errors.Is(err, drive.ErrBusy):
-		return nil
-	case errors.Is(err, bucket.ErrDenied), errors.Is(err, errBrokenOff) && ctx.Err() == nil:
-		s.report(drive.Finding{Kind: drive.Damaged, Key: key, Detail: "cannot be read: " + err.Error()})
-		return nil
+		return nil, nil
+	case errors.Is(err, drive.ErrArchived):
+		return &drive.Finding{Kind: drive.Unusable, Key: key, Detail: "archived, and so not verified"}, nil
+	case unreadable(err), errors.Is(err, errBrokenOff) && ctx.Err() == nil:
+		return &drive.Finding{Kind: drive.Damaged, Key: key, Detail: "cannot be read: " + err.Error()}, nil
 	case err != nil:
-		return err
+		return nil, err
 	}
 	sums := d.hasher.Sums()
-	if err := sums.Verify(entry.Sums); err != nil {
-		s.report(drive.Finding{Kind: drive.Damaged, Key: key, Detail: err.Error()})
-		return nil //nolint:nilerr // a finding, after which the scan goes on
+	if mismatch := sums.Verify(entry.Sums); mismatch != nil {
+		return &drive.Finding{Kind: drive.Damaged, Key: key, Detail: mismatch.Error()}, nil //nolint:nilerr // a finding, after which the scan goes on
 	}
-	if entry.Sums.Complete() {
-		return nil
+	label, own := object.ReadLabel(read)
+	relabel := own && !label.Sums.Complete() || !own && options.LabelForeign && !entry.Hidden()
+	if entry.Sums.Complete() && !relabel {
+		return nil, nil
 	}
-	s.report(drive.Finding{Kind: drive.Checksummed, Key: key})
-	if s.DryRun {
-		return nil
+	if !options.DryRun {
+		if err = h.learn(ctx, v, sums); err == nil && relabel {
+			h.logFailure(ctx, "add checksums to an object's metadata", h.relabel(ctx, path, entry))
+		}
 	}
-	return h.learn(ctx, v, sums)
+	return &drive.Finding{Kind: drive.Checksummed, Key: key}, err
+}
+
+// relabel copies a version of a file onto itself, so that its metadata has all that the manifest knows.
+func (h *Home) relabel(ctx context.Context, path drive.Path, version *manifest.Entry) error {
+	var job manifest.Job
+	access := accessTo(drive.Conditions{}, path)
+	err := h.change(ctx, access, func(state *manifest.State) error {
+		job = manifest.Job{}
+		entry, err := state.Known(path)
+		if entry.IsFile() && entry.ETag == version.ETag {
+			job = jobs.Start(state, manifest.Job{ID: access.Job, Kind: manifest.Stamp, Path: path, From: path, Entry: entry})
+		}
+		return err
+	})
+	if err != nil || job.ID == 0 {
+		return err
+	}
+	return h.jobs.Finish(ctx, job, neverCompared)
 }

@@ -2,38 +2,41 @@ package home
 
 import (
 	"context"
+	"errors"
+	"iter"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
-func (w *worker) tellWitness(ctx context.Context) error {
-	state, err := w.journal.Cached(ctx)
-	if err != nil || w.Witness == nil || w.job.Done > 0 {
-		return err
-	}
+// announce tells a witness what a job is about to delete or move.
+func (h *Home) announce(ctx context.Context, state *manifest.State, job manifest.Job, witness func(context.Context, *Home, drive.Departure) error) (err error) {
 	tell := func(suffix string, from, to drive.Path, tree *manifest.Entry) error {
-		return w.Witness(ctx, w.Home, drive.Departure{
-			ID: w.job.ID.String() + suffix, At: state.Now, Info: info(state, from, tree), To: to,
-			Entries: func(yield func(drive.Departed, error) bool) {
-				stopped := false
-				err := state.Walk(from, tree, func(path drive.Path, entry *manifest.Entry) error {
-					if stopped = !yield(drive.Departed{Info: info(state, path, entry), ObjectETag: entry.Object.ETag}, nil); stopped {
-						return context.Canceled
-					}
-					return nil
-				})
-				if err != nil && !stopped {
-					yield(drive.Departed{}, err)
-				}
-			},
+		return witness(ctx, h, drive.Departure{
+			ID: job.ID.String() + suffix, At: h.Now(), Info: h.info(state, from, tree), To: to, Entries: h.departed(state, from, tree),
 		})
 	}
-	if w.job.Old != nil {
-		err = tell("-old", w.job.Path, drive.Root, w.job.Old)
+	if job.Old != nil {
+		err = tell("-old", job.Path, drive.Root, job.Old)
 	}
-	if err == nil && w.job.Kind == manifest.Move {
-		err = tell("", w.job.From, w.job.Path, w.job.Entry)
+	if err == nil && job.Kind == manifest.Move {
+		err = tell("", job.From, job.Path, job.Entry)
 	}
 	return err
+}
+
+var errStopped = errors.New("the caller has stopped the walk")
+
+func (h *Home) departed(state *manifest.State, top drive.Path, tree *manifest.Entry) iter.Seq2[drive.Departed, error] {
+	return func(yield func(drive.Departed, error) bool) {
+		err := state.Walk(top, tree, func(path drive.Path, entry *manifest.Entry) error {
+			if !entry.Hidden() && !yield(drive.Departed{Info: h.info(state, path, entry), ObjectETag: entry.Object.ETag}, nil) {
+				return errStopped
+			}
+			return nil
+		})
+		if err != nil && !errors.Is(err, errStopped) {
+			yield(drive.Departed{}, err)
+		}
+	}
 }

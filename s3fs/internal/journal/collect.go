@@ -24,11 +24,11 @@ type condemned struct {
 // Collect deletes the pages that were unused a Grace ago and still are, and notes those unused now.
 func (j *Journal) Collect(ctx context.Context) (deleted int, err error) {
 	key := j.prefix + "condemned"
-	earlier, _, err := bucket.Load[condemned](ctx, j.Bucket, key)
+	earlier, _, err := bucket.Load[condemned](ctx, j.config.Bucket, key)
 	if bucket.Lost(err) {
 		earlier, err = new(condemned), nil
 	}
-	if err != nil || len(earlier.Pages) > 0 && j.Now().Sub(earlier.At) < Grace {
+	if err != nil || len(earlier.Pages) > 0 && j.config.Clock.Earliest().Sub(earlier.At) < Grace {
 		return 0, err
 	}
 	unused, err := j.unusedPages(ctx)
@@ -42,16 +42,16 @@ func (j *Journal) Collect(ctx context.Context) (deleted int, err error) {
 			delete(unused, name)
 		}
 	}
-	if err := j.Bucket.Delete(ctx, due...); err != nil || len(unused)+len(earlier.Pages) == 0 {
+	if err := j.config.Bucket.Delete(ctx, due...); err != nil || len(unused)+len(earlier.Pages) == 0 {
 		return 0, err
 	}
-	_, err = bucket.Save(ctx, j.Bucket, key, &condemned{At: j.Now(), Pages: slices.Collect(maps.Keys(unused))}, bucket.Condition{})
+	_, err = bucket.Save(ctx, j.config.Bucket, key, &condemned{At: j.config.Clock.Earliest(), Pages: slices.Sorted(maps.Keys(unused))}, bucket.Condition{})
 	return len(due), err
 }
 
 func (j *Journal) unusedPages(ctx context.Context) (map[manifest.Token]bool, error) {
 	unused := make(map[manifest.Token]bool)
-	for listed, err := range j.Bucket.List(ctx, bucket.Query{Prefix: j.pagePrefix()}) {
+	for listed, err := range j.config.Bucket.List(ctx, bucket.Query{Prefix: j.pagePrefix()}) {
 		if err != nil {
 			return nil, err
 		}
@@ -64,5 +64,5 @@ func (j *Journal) unusedPages(ctx context.Context) (map[manifest.Token]bool, err
 	if err != nil {
 		return nil, err
 	}
-	return unused, manifest.NewState(snap.head, j.loader(ctx), j.Now()).Pages(func(name manifest.Token) { delete(unused, name) })
+	return unused, j.stateOf(ctx, snap.head).Pages(func(name manifest.Token) { delete(unused, name) })
 }

@@ -4,20 +4,24 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/sleep"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
 const (
-	// raceFor bounds how long a commit goes on losing races.
-	raceFor = 20 * time.Second
+	// raceFor and maxRaces bound how long a commit goes on losing races.
+	raceFor  = 20 * time.Second
+	maxRaces = 200
 	// maxRepairs bounds the damaged folders that one step of a commit forgets.
 	maxRepairs = 64
+	// trustCacheFor is how long the store's time may be carried forward without a reply.
+	trustCacheFor = 10 * time.Minute
 )
 
 // Change edits a state, or refuses with an error, which undoes its edits. It may
@@ -26,20 +30,34 @@ type Change func(*manifest.State) error
 
 type request struct {
 	change Change
-	err    error
-	done   chan struct{}
+	// flush makes the overlays alone worth a write.
+	flush bool
+	err   error
+	done  chan struct{}
 }
 
 // Commit applies a change to the current head and stores the result. Changes that
 // wait together go into one write. A change that edits nothing costs no write.
 func (j *Journal) Commit(ctx context.Context, change Change) error {
+	return j.submit(ctx, &request{change: change})
+}
+
+// Flush is Commit that also writes if only the overlays have anything to store. The change may be nil.
+func (j *Journal) Flush(ctx context.Context, change Change) error {
+	if change == nil {
+		change = func(*manifest.State) error { return nil }
+	}
+	return j.submit(ctx, &request{change: change, flush: true})
+}
+
+// submit queues a request. Whoever finds no write under way leads the next, for all who wait.
+func (j *Journal) submit(ctx context.Context, r *request) error {
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
-	r, arrived := &request{change: change, done: make(chan struct{})}, time.Now()
+	r.done = make(chan struct{})
 	j.mu.Lock()
 	j.queue = append(j.queue, r)
-	j.crowd.join(len(j.queue) + len(j.leading))
 	j.mu.Unlock()
 
 	select {
@@ -48,7 +66,6 @@ func (j *Journal) Commit(ctx context.Context, change Change) error {
 		select {
 		case <-r.done:
 		default:
-			j.crowd.gather(arrived, j.waiting)
 			j.lead(ctx)
 		}
 		<-j.leading
@@ -56,27 +73,11 @@ func (j *Journal) Commit(ctx context.Context, change Change) error {
 	return r.err
 }
 
-// Flush stores the outcomes that Learn was given.
-func (j *Journal) Flush(ctx context.Context) error {
-	return j.Commit(ctx, func(state *manifest.State) error {
-		if j.Unstored() > 0 {
-			state.Touch()
-		}
-		return nil
-	})
-}
-
-// Detach returns a context that outlasts a client that hangs up, but not the invocation's deadline.
-func Detach(ctx context.Context) (context.Context, context.CancelFunc) {
-	if deadline, ok := ctx.Deadline(); ok {
-		return context.WithDeadline(context.WithoutCancel(ctx), deadline)
-	}
-	return context.WithCancel(context.WithoutCancel(ctx))
-}
-
 func (j *Journal) lead(ctx context.Context) {
-	ctx, cancel := Detach(ctx) // the batch holds other callers' changes too
+	// The batch holds other callers' changes too, so neither this caller's going nor its lease may end it.
+	ctx, cancel := lease.Detach(bucket.WithGuard(ctx, nil))
 	defer cancel()
+	ctx, _ = bucket.WithDoubt(ctx)
 	var batch []*request
 	err := errors.New("the commit was interrupted")
 	defer func() {
@@ -90,12 +91,6 @@ func (j *Journal) lead(ctx context.Context) {
 	err = j.commit(ctx, &batch)
 }
 
-func (j *Journal) waiting() int {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	return len(j.queue)
-}
-
 // take moves the waiting changes into the batch.
 func (j *Journal) take(batch *[]*request) {
 	j.mu.Lock()
@@ -103,92 +98,74 @@ func (j *Journal) take(batch *[]*request) {
 	*batch, j.queue = append(*batch, j.queue...), nil
 }
 
-func (j *Journal) commit(ctx context.Context, batch *[]*request) (err error) {
-	giveUp := time.Now().Add(raceFor)
-	j.take(batch)
-	// Alone, the cached head is nearly always current, and the write itself proves it.
-	base, fresh := j.last(), false
-	if base == nil || j.Contended() {
-		if base, err = j.refresh(ctx); err != nil {
-			return err
-		}
-		fresh = true
-	}
-	for losses := 0; ; {
-		state, err := j.apply(ctx, base, *batch)
-		if err != nil {
-			return err
-		}
-		if !state.Changed() {
-			if fresh {
-				return nil
-			}
-			current, err := j.refresh(ctx)
-			if err != nil || current == base {
-				return err
-			}
-			base, fresh = current, true
-			continue
-		}
-
-		began := time.Now()
-		id, err := j.store(ctx, base, state)
-		if !errors.Is(err, bucket.ErrPrecondition) {
-			j.crowd.served(len(*batch), time.Since(began))
-			return err
-		}
-		if losses++; losses > 1 {
-			// Short and flat: a growing pause would starve the unlucky.
-			time.Sleep(rand.N(min(time.Since(began), 100*time.Millisecond)/2 + 1))
-		}
-		decided := len(*batch)
-		j.take(batch)
-		current, err := j.refresh(ctx)
-		if err != nil {
-			return err
-		}
-		if landed, err := landed(id, base, current); landed || err != nil {
-			j.putBack(batch, decided)
-			return err
-		}
-		j.OnRetry()
-		if time.Now().After(giveUp) {
-			return fmt.Errorf("%w: too many writers at once; try again", drive.ErrBusy)
-		}
-		base, fresh = current, true
-	}
-}
-
-// putBack returns to the queue the changes that joined the batch after its first count.
-func (j *Journal) putBack(batch *[]*request, count int) {
+// likelyCurrent returns the cached head if a write on it is likely to succeed, which then proves it current.
+func (j *Journal) likelyCurrent() *snapshot {
+	contended := j.Contended()
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.queue = slices.Concat((*batch)[count:], j.queue)
-	*batch = (*batch)[:count]
+	if contended || j.confirmedAt.AtMost() > trustCacheFor {
+		return nil
+	}
+	return j.cached
 }
 
-// landed reports whether a write that was refused had been repeated after a lost reply, and so refused by its own first try.
-func landed(id manifest.Token, base, current *snapshot) (bool, error) {
-	if id == 0 || current.head.Life != base.head.Life || current.head.Commits.Count <= base.head.Commits.Count {
-		return false, nil
+func (j *Journal) commit(ctx context.Context, batch *[]*request) (err error) {
+	j.config.Bucket.AwaitTurn(ctx, j.headKey()) // all who arrive meanwhile share the write
+	started := j.config.Clock.Start()
+	j.take(batch)
+	base := j.likelyCurrent()
+	current := base != nil && base == j.leased()
+	for races := 0; ; races++ {
+		if races == maxRaces || started.AtLeast() > raceFor {
+			return fmt.Errorf("%w: too many writers at once; try again", drive.ErrBusy)
+		}
+		if base == nil {
+			j.take(batch)
+			if base, err = j.refresh(ctx); err != nil {
+				return err
+			}
+			current = true
+		}
+		state, news, err := j.apply(ctx, base, *batch)
+		switch {
+		case err != nil:
+			return err
+		case !state.Changed() && current:
+			return nil
+		case !state.Changed(): // a refusal holds only on the current head
+			base = nil
+		case j.leasedToAnother(base.head):
+			if err := j.outlast(ctx, base); err != nil {
+				return err
+			}
+			base = nil
+		default:
+			sent := j.config.Clock.Start()
+			if base, err = j.store(ctx, base, state, news); !errors.Is(err, errNotStored) {
+				return err
+			}
+			if j.config.OnRetry(); races > 0 && base == nil {
+				// Short and flat: a growing pause would starve the unlucky.
+				sleep.For(ctx, sleep.Jitter(min(sent.AtLeast(), 100*time.Millisecond)/3))
+			}
+		}
 	}
-	since, known := current.head.Commits.Since(base.head.Commits.Count)
-	if !known {
-		return false, errors.New("the store's reply to a commit was lost, and too many commits have followed to tell its fate")
-	}
-	return since[0] == id, nil
 }
 
-func (j *Journal) apply(ctx context.Context, base *snapshot, batch []*request) (*manifest.State, error) {
-	state := manifest.NewState(base.head, j.loader(ctx), j.Now())
-	if err := j.repairing(ctx, state, j.settle); err != nil {
-		return nil, err
+// apply runs a batch on a head, and reports whether that changes anything that a reader sees.
+func (j *Journal) apply(ctx context.Context, base *snapshot, batch []*request) (state *manifest.State, news bool, err error) {
+	state = j.stateOf(ctx, base.head)
+	if err := j.repairing(ctx, state, j.overlay); err != nil {
+		return nil, false, err
 	}
-	state.Accept()
+	if !slices.ContainsFunc(batch, func(r *request) bool { return r.flush }) {
+		state.Accept()
+	}
+	before := state.Head
 	for _, r := range batch {
 		r.err = j.repairing(ctx, state, r.change)
 	}
-	return state, nil
+	return state, state.Root.ETag != before.Root.ETag || !slices.Equal(state.Locks, before.Locks), nil
 }
 
 // repairing runs a change, all or nothing. A folder whose pages it finds damaged is forgotten, to be rebuilt.
@@ -198,7 +175,7 @@ func (j *Journal) repairing(ctx context.Context, state *manifest.State, change C
 		draft := *state
 		err = step(&draft)
 		if damage, ok := errors.AsType[*manifest.DamagedError](err); ok {
-			j.Log.DebugContext(ctx, "a page is missing or damaged", "cause", damage)
+			j.config.Log.DebugContext(ctx, "a page is missing or damaged", "cause", damage)
 			step, forgetting = func(s *manifest.State) error { return s.Forget(damage) }, true
 			continue
 		}
@@ -211,38 +188,4 @@ func (j *Journal) repairing(ctx context.Context, state *manifest.State, change C
 		step, forgetting = change, false
 	}
 	return fmt.Errorf("the manifest is too damaged to repair in one step; delete %s to rebuild it", j.headKey())
-}
-
-// store writes the state over base. If that is refused, it returns the commit's id
-// only if a try of it may have landed all the same.
-func (j *Journal) store(ctx context.Context, base *snapshot, state *manifest.State) (manifest.Token, error) {
-	var pages map[manifest.Token]*manifest.Page
-	err := j.repairing(ctx, state, func(s *manifest.State) (err error) {
-		pages, err = s.Fold(j.Shape)
-		return err
-	})
-	if err == nil {
-		err = j.storePages(ctx, pages)
-	}
-	if err != nil {
-		return 0, err
-	}
-
-	id, head := manifest.NewToken(), state.Head
-	head.Commits = head.Commits.With(id)
-	j.mu.Lock()
-	j.begun++
-	number := j.begun
-	j.proposed = id
-	j.mu.Unlock()
-	ctx, doubt := bucket.WithDoubt(ctx)
-	etag, err := bucket.Save(ctx, j.Bucket, j.headKey(), &head, bucket.Replacing(base.etag))
-	if err != nil {
-		if !doubt.Load() {
-			id = 0
-		}
-		return id, err
-	}
-	j.confirm(number, base, &snapshot{head: &head, etag: etag})
-	return id, nil
 }

@@ -1,53 +1,65 @@
 // Package journal keeps one home's manifest in the bucket: it reads the head,
 // replaces it with conditional writes, and stores and collects the pages.
 //
-// Replacing the head is the only commit point. A Journal caches the last head that
-// it saw, but never answers from that alone: Read asks the store, and Commit
-// is confirmed by its conditional write or by a read.
+// Invariants:
+//   - Replacing the head is the only commit point.
+//   - Read shows every commit that any instance has acknowledged. It asks the store, unless
+//     this instance holds the read lease: no other commits a change until that has run out.
+//   - A head of another bucket's is refused, and one that came from a backup is not believed.
 package journal
 
 import (
 	"context"
-	"errors"
 	"log/slog"
 	"sync"
 	"time"
 
-	lru "github.com/hashicorp/golang-lru/v2"
-
-	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/keys"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
 // contendedFor is how long another instance's commit suggests that more will come.
 const contendedFor = 5 * time.Second
 
+// Owner knows which bucket the state belongs to.
+type Owner interface {
+	Bucket() string
+	// Vet refuses a head that is another bucket's, or reports that it was adopted from one.
+	Vet(ctx context.Context, home keys.Home, state *manifest.State, stored time.Time) (adopted bool, err error)
+	// Bind is called before a head first names the bucket.
+	Bind(ctx context.Context) error
+}
+
 // Config is what the journals of one store share.
 type Config struct {
-	Bucket  *bucket.Bucket
+	Bucket  *bucket.Bucket // that holds the state
+	Owner   Owner
 	Cache   *Cache
 	Shape   manifest.Shape
-	Now     func() time.Time
+	Clock   *lease.Clock
 	Log     *slog.Logger
 	OnRetry func() // called for each commit that lost a race
 }
 
 // Journal is safe for concurrent use.
 type Journal struct {
-	Config
-	home   string
-	prefix string // of the home's state objects
+	config   Config
+	home     keys.Home
+	prefix   string         // of the home's state objects
+	self     manifest.Token // names this instance in a read lease
+	overlays []Change
 
-	reading  chan struct{}
-	leading  chan struct{}
-	outcomes *lru.Cache[manifest.Token, manifest.Outcome]
-	crowd    *crowd
+	reading chan struct{}
+	leading chan struct{}
 
-	mu        sync.Mutex
-	cached    *snapshot
-	proposed  manifest.Token // this instance's latest commit, landed or not
-	foreignAt time.Time      // when another instance's commit was last seen
+	mu          sync.Mutex
+	cached      *snapshot
+	confirmedAt lease.Stopwatch // when the store last vouched for a head
+	proposed    manifest.Token  // this instance's latest commit, landed or not
+	foreignAt   lease.Stopwatch // when another instance's commit was last seen
+	readLease   readLease
 	// Requests for the head are numbered as they begin. Each that succeeds proves
 	// the cached head current for all who arrived before it began.
 	begun, proven uint64
@@ -61,22 +73,28 @@ type snapshot struct {
 	etag string
 }
 
-// New returns the journal of a home whose state objects lie under prefix.
-func New(config Config, home, prefix string) *Journal {
-	outcomes, _ := lru.New[manifest.Token, manifest.Outcome](4 * manifest.MaxJobs) // fails only for a size below 1
+// New returns the journal of a home, and makes no request.
+func New(config Config, home keys.Home) *Journal {
 	return &Journal{
-		Config: config, home: home, prefix: prefix, outcomes: outcomes, crowd: newCrowd(),
+		config: config, home: home, prefix: home.State(), self: manifest.NewToken(),
 		reading: make(chan struct{}, maxReads), leading: make(chan struct{}, 1), proof: make(chan struct{}),
 	}
 }
+
+// Overlay adds a change that every state gets first, and that any commit stores. It is for what this
+// instance knows to have happened, and must do nothing once a head has that. Call it before all other use.
+func (j *Journal) Overlay(change Change) { j.overlays = append(j.overlays, change) }
 
 func (j *Journal) headKey() string { return j.prefix + "head" }
 
 // Read returns a state that holds every commit acknowledged before the call.
 func (j *Journal) Read(ctx context.Context) (*manifest.State, error) {
-	snap, err := j.refresh(ctx)
-	if err != nil {
-		return nil, err
+	snap := j.leased()
+	if snap == nil {
+		var err error
+		if snap, err = j.refresh(ctx); err != nil {
+			return nil, err
+		}
 	}
 	return j.view(ctx, snap)
 }
@@ -92,31 +110,20 @@ func (j *Journal) Cached(ctx context.Context) (*manifest.State, error) {
 // Warm reports whether Cached needs no read of the head.
 func (j *Journal) Warm() bool { return j.last() != nil }
 
-// Learn records how a Put ended. Every state from here on has it settled, and the next commit stores that.
-func (j *Journal) Learn(job manifest.Token, outcome manifest.Outcome) { j.outcomes.Add(job, outcome) }
-
-// Unstored counts the Puts that are settled in this instance's states, but not yet in the head.
-func (j *Journal) Unstored() int {
-	count := 0
+// Jobs returns the jobs in the last head seen, as they are stored.
+func (j *Journal) Jobs() []manifest.Job {
 	if snap := j.last(); snap != nil {
-		for _, job := range snap.head.Jobs {
-			if job.Kind == manifest.Put && j.outcomes.Contains(job.ID) {
-				count++
-			}
-		}
+		return snap.head.Jobs
 	}
-	return count
+	return nil
 }
 
 // Contended reports whether other instances have committed lately.
 func (j *Journal) Contended() bool {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	return time.Since(j.foreignAt) < contendedFor
+	return j.foreignAt.AtLeast() < contendedFor
 }
-
-// Crowded reports whether this instance has just had several changes to commit at once.
-func (j *Journal) Crowded() bool { return j.crowd.present() }
 
 func (j *Journal) last() *snapshot {
 	j.mu.Lock()
@@ -124,23 +131,20 @@ func (j *Journal) last() *snapshot {
 	return j.cached
 }
 
+func (j *Journal) stateOf(ctx context.Context, head *manifest.Head) *manifest.State {
+	return manifest.NewState(head, j.loader(ctx), j.config.Clock.Earliest())
+}
+
 func (j *Journal) view(ctx context.Context, snap *snapshot) (*manifest.State, error) {
-	state := manifest.NewState(snap.head, j.loader(ctx), j.Now())
-	err := j.settle(state)
-	state.Jobbed = snap.head.Jobbed // only what is stored has a place in that order
+	state := j.stateOf(ctx, snap.head)
+	err := j.overlay(state)
+	state.JobPaths = snap.head.JobPaths // only what is stored has a place in that order
 	return state, err
 }
 
-func (j *Journal) settle(state *manifest.State) error {
-	for _, job := range state.Jobs {
-		outcome, known := j.outcomes.Peek(job.ID)
-		if !known || job.Kind != manifest.Put {
-			continue
-		}
-		err := state.Settle(job, outcome)
-		if errors.Is(err, drive.ErrNoParent) {
-			state.Drop(job.ID) // its folder is being rebuilt, which will find the object
-		} else if err != nil {
+func (j *Journal) overlay(state *manifest.State) error {
+	for _, change := range j.overlays {
+		if err := change(state); err != nil {
 			return err
 		}
 	}

@@ -6,7 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"math"
+	"slices"
 	"sync"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
@@ -66,7 +68,7 @@ func (j *Journal) loader(ctx context.Context) manifest.Loader {
 		var loading errgroup.Group
 		loading.SetLimit(parallelPages)
 		for i, name := range names {
-			if pages[i] = j.Cache.get(name); pages[i] == nil {
+			if pages[i] = j.config.Cache.get(name); pages[i] == nil {
 				loading.Go(func() (err error) {
 					pages[i], err = j.loadPage(ctx, name)
 					return err
@@ -79,7 +81,7 @@ func (j *Journal) loader(ctx context.Context) manifest.Loader {
 
 func (j *Journal) loadPage(ctx context.Context, name manifest.Token) (*manifest.Page, error) {
 	key := j.pageKey(name)
-	packed, _, err := j.Bucket.Read(ctx, key, "")
+	packed, _, err := j.config.Bucket.Read(ctx, key, "")
 	if errors.Is(err, bucket.ErrNotFound) {
 		return nil, fmt.Errorf("%w: %s is missing", record.ErrDamaged, key)
 	}
@@ -90,7 +92,7 @@ func (j *Journal) loadPage(ctx context.Context, name manifest.Token) (*manifest.
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", key, err)
 	}
-	j.Cache.add(name, page)
+	j.config.Cache.add(name, page)
 	return page, nil
 }
 
@@ -130,17 +132,18 @@ func encodePage(page *manifest.Page) ([]byte, error) {
 func (j *Journal) storePages(ctx context.Context, pages map[manifest.Token]*manifest.Page) error {
 	storing, ctx := errgroup.WithContext(ctx)
 	storing.SetLimit(parallelPages)
-	for name, page := range pages {
+	for _, name := range slices.Sorted(maps.Keys(pages)) {
+		page := pages[name]
 		storing.Go(func() error {
 			packed, err := encodePage(page)
 			if err != nil {
 				return err
 			}
 			content := bucket.Content{Body: packed, Attributes: bucket.Attributes{ContentType: "application/gzip"}}
-			if _, err := j.Bucket.Put(ctx, j.pageKey(name), content, bucket.Condition{}); err != nil {
+			if _, err := j.config.Bucket.Put(ctx, j.pageKey(name), content, bucket.Condition{}); err != nil {
 				return err
 			}
-			j.Cache.add(name, page)
+			j.config.Cache.add(name, page)
 			return nil
 		})
 	}

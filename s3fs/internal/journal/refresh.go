@@ -2,13 +2,9 @@ package journal
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"time"
 
-	"github.com/bucketdav/bucketdav/internal/record"
-	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
-	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
 )
 
 const (
@@ -61,7 +57,7 @@ func (j *Journal) read(ctx context.Context, arrived uint64, failed chan<- error)
 	known, number := j.cached, j.begun
 	j.mu.Unlock()
 
-	ctx, cancel := Detach(ctx) // cancelling a read that is no longer needed would cost its connection
+	ctx, cancel := lease.Detach(ctx) // cancelling a read that is no longer needed would cost its connection
 	defer cancel()
 	snap, err := j.fetch(ctx, known)
 	if err != nil {
@@ -75,41 +71,11 @@ func (j *Journal) read(ctx context.Context, arrived uint64, failed chan<- error)
 func (j *Journal) confirm(number uint64, base, snap *snapshot) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
+	j.confirmedAt = j.config.Clock.Start()
 	if j.install(base, snap); number > j.proven {
 		close(j.proof)
 		j.proven, j.proof = number, make(chan struct{})
 	}
-}
-
-func (j *Journal) fetch(ctx context.Context, known *snapshot) (*snapshot, error) {
-	var knownETag string
-	if known != nil {
-		knownETag = known.etag
-	}
-	raw, etag, err := j.Bucket.Read(ctx, j.headKey(), knownETag)
-	switch {
-	case errors.Is(err, bucket.ErrNotModified), errors.Is(err, bucket.ErrNotFound) && known != nil && knownETag == "":
-		return known, nil
-	case errors.Is(err, bucket.ErrNotFound):
-		return &snapshot{head: manifest.NewHead(j.home)}, nil
-	case err != nil:
-		return nil, err
-	}
-	if newer := j.last(); newer != nil && newer.etag == etag {
-		return newer, nil // this instance's own commit, which needs no decoding
-	}
-	head, err := record.Decode[manifest.Head](raw)
-	if err == nil {
-		err = head.Validate()
-	}
-	if errors.Is(err, record.ErrDamaged) {
-		j.Log.WarnContext(ctx, "rebuilding a damaged manifest from the bucket", "key", j.headKey(), "cause", err)
-		head, err = manifest.NewHead(j.home), nil
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", j.headKey(), err)
-	}
-	return &snapshot{head: head, etag: etag}, nil
 }
 
 // install caches snap, which followed base, unless a later head has overtaken it.
@@ -120,7 +86,7 @@ func (j *Journal) install(base, snap *snapshot) {
 		return
 	}
 	if last := snap.head.Commits.Last; current != nil && snap != current && len(last) > 0 && last[len(last)-1] != j.proposed {
-		j.foreignAt = time.Now()
+		j.foreignAt = j.config.Clock.Start()
 	}
 	j.cached = snap
 }

@@ -27,6 +27,9 @@ func (s *State) Check(subject drive.Path, conditions drive.Conditions, targets .
 		return failed("If-Unmodified-Since")
 	}
 	for _, list := range conditions.If {
+		if list.Path, err = s.Spell(list.Path); err != nil {
+			return err
+		}
 		holds, err := s.holds(list, subject, targets)
 		if err != nil {
 			return err

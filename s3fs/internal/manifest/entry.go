@@ -5,6 +5,7 @@
 package manifest
 
 import (
+	"cmp"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/binary"
@@ -65,6 +66,8 @@ type Entry struct {
 	Object  Object        `json:"object,omitzero"` // of a folder, its marker, if it has one
 	Props   []drive.Prop  `json:"props,omitempty"`
 	Folder  *Folder       `json:"folder,omitempty"`
+	// Created is a Unix time, and is left out while it equals Object.Stored.
+	Created int64 `json:"created,omitempty"`
 	// Gone marks an inline entry that only hides one in the folder's pages.
 	Gone bool `json:"gone,omitempty"`
 }
@@ -76,6 +79,10 @@ type Object struct {
 	Stored int64 `json:"stored,omitempty"`
 	// Foreign objects have attributes of another tool's, which a copy must read first to keep.
 	Foreign bool `json:"foreign,omitempty"`
+	// Archived objects cannot be read or copied until they are restored.
+	Archived bool `json:"archived,omitempty"`
+	// Opaque objects are known from a listing alone, because the store refuses to describe them.
+	Opaque bool `json:"opaque,omitempty"`
 }
 
 // Folder holds a folder's entries: those in its pages, overlaid by those inline.
@@ -84,10 +91,14 @@ type Folder struct {
 	Inline []*Entry `json:"inline,omitempty"` // by name
 	// Unindexed folders may hold objects that have no entry yet.
 	Unindexed bool `json:"unindexed,omitempty"`
+	// Outdated folders are Unindexed, and their entries, at any depth, may be wrong too.
+	Outdated bool `json:"outdated,omitempty"`
 	// UnindexedBelow counts the unindexed folders beneath this one.
 	UnindexedBelow int `json:"unindexedBelow,omitempty"`
 	// Vacated has a bit set for each name that an entry has moved away from.
 	Vacated Token `json:"vacated,omitempty"`
+	// Dated is the Unix time at which the folder's ModTime was last set. No earlier change moves that.
+	Dated int64 `json:"dated,omitempty"`
 }
 
 // IsFolder reports whether e exists and is a folder.
@@ -123,6 +134,41 @@ func (e *Entry) ObjectETag() string {
 		return ""
 	}
 	return e.Object.ETag
+}
+
+// CreatedAt returns the Unix time at which the entry's name came into the home.
+func (e *Entry) CreatedAt() int64 { return cmp.Or(e.Created, e.Object.Stored, e.ModTime.Unix()) }
+
+// Succeeding returns the entry with what it inherits from an earlier version of the same file, if there is one.
+func (e *Entry) Succeeding(old *Entry) *Entry {
+	if !e.IsFile() || !old.IsFile() {
+		return e
+	}
+	e = e.Edit()
+	e.Props, e.Created = old.Props, old.CreatedAt()
+	return e
+}
+
+// Hidden reports whether the entry is another tool's stand-in for a folder, such as Hadoop's. It is
+// no file to clients, but stays in the tree so that it moves and goes with the folder that holds it.
+func (e *Entry) Hidden() bool {
+	return e.IsFile() && e.Size == 0 && e.Object.Foreign && strings.HasSuffix(string(e.Name), "_$folder$")
+}
+
+// Bare returns a folder without its entries, and a file as it is.
+func (e *Entry) Bare() *Entry {
+	if e.IsFolder() {
+		e = e.Edit()
+		e.Size, e.Folder = 0, &Folder{Dated: e.Folder.Dated}
+	}
+	return e
+}
+
+func (e *Entry) version() Token {
+	if e == nil || e.Gone {
+		return 0
+	}
+	return e.ETag
 }
 
 func (e *Entry) unindexed() int {

@@ -12,15 +12,31 @@ import (
 // Head is the one mutable object of a home.
 type Head struct {
 	// Life tells a rebuilt manifest from the one before it.
-	Life  Token        `json:"life"`
+	Life Token `json:"life"`
+	// Bucket is the files' bucket that the head describes, and Written a time by which it was
+	// sent to the store. A head that was stored much later is a copy. Format 1 has neither.
+	Bucket    string     `json:"bucket,omitempty"`
+	Written   time.Time  `json:"written,omitzero"`
+	ReadLease *ReadLease `json:"readLease,omitempty"`
+
 	Root  *Entry       `json:"root"`
 	Locks []drive.Lock `json:"locks,omitempty"`
 	Jobs  []Job        `json:"jobs,omitempty"`
 	// Commits names the latest commits, so that a writer whose reply was lost can look for its own.
 	Commits Recent `json:"commits"`
-	// Jobbed names the paths of the latest jobs that removed or moved objects, so
+	// JobPaths names the paths of the latest jobs that removed or moved objects, so
 	// that a reconciler can tell which parts of a listing are out of date.
-	Jobbed Recent `json:"jobbed,omitzero"`
+	JobPaths Recent `json:"jobbed,omitzero"`
+}
+
+// ReadLease lets one instance answer reads from this head without asking the store.
+type ReadLease struct {
+	ID     Token `json:"id"` // of this one grant
+	Holder Token `json:"holder"`
+	// Length counts from before the head was sent.
+	Length time.Duration `json:"length"`
+	// Revoked is set by an instance that waits for the lease to run out.
+	Revoked bool `json:"revoked,omitempty"`
 }
 
 // NewHead returns the head of a home about which nothing is known.
@@ -32,15 +48,18 @@ func NewHead(home string) *Head {
 
 // Validate refuses a decoded head that the tree logic could not work on.
 func (h *Head) Validate() error {
-	if !h.Root.IsFolder() || h.Commits.Count < len(h.Commits.Last) || h.Jobbed.Count < len(h.Jobbed.Last) {
+	if !h.Root.IsFolder() || h.Commits.Count < len(h.Commits.Last) || h.JobPaths.Count < len(h.JobPaths.Last) {
 		return fmt.Errorf("%w: the head has no root, or wrong counts", record.ErrDamaged)
 	}
 	trees := []*Entry{h.Root}
 	for _, job := range h.Jobs {
-		if job.Entry == nil && job.Kind != Hold && (job.Kind != Remove || job.Old == nil) {
+		if job.Kind.Idle() || job.Kind == Claim {
+			continue
+		}
+		if job.Entry == nil && (job.Kind != Remove || job.Old == nil) {
 			return fmt.Errorf("%w: a job has no entry", record.ErrDamaged)
 		}
-		if job.Kind != Hold && job.Path == drive.Root {
+		if job.Path == drive.Root {
 			return fmt.Errorf("%w: a job has no path", record.ErrDamaged)
 		}
 		trees = append(trees, job.Entry, job.Old)
@@ -82,16 +101,18 @@ func (r Recent) Since(count int) ([]Token, bool) {
 // assign it to keep a copy that later changes do not touch.
 type State struct {
 	Head
-	Now     time.Time
-	load    Loader
-	changed bool
+	// Now is a time that the store's clock has certainly reached.
+	Now       time.Time
+	ownClaims []Token
+	load      Loader
+	changed   bool
 }
 
-// NewState starts from a head, less the locks and holds that have run out.
+// NewState starts from a head, less the locks, fences and reservations that have run out.
 func NewState(head *Head, load Loader, now time.Time) *State {
 	s := &State{Head: *head, Now: now, load: load}
 	s.Locks = without(s.Locks, func(l drive.Lock) bool { return !l.Expires.After(now) })
-	s.Jobs = without(s.Jobs, func(j Job) bool { return j.Kind == Hold && j.Expired(now) })
+	s.Jobs = without(s.Jobs, func(j Job) bool { return j.Kind.Idle() && j.Expired(now) })
 	return s
 }
 

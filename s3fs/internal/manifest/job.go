@@ -1,92 +1,96 @@
 package manifest
 
 import (
-	"fmt"
 	"slices"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
-// Limits on the jobs in one head. A write beyond them waits.
-const (
-	MaxJobs       = 256
-	MaxMovingJobs = 32
-)
-
 // JobKind says what a job does to the bucket.
 type JobKind string
 
-// The kinds of job. A Put comes before its change to the tree, and happens if and
-// when its object lands. Move, Copy, Remove and Stamp come after theirs, and must be finished.
+// These jobs come before their change to the tree. The change happens if and when an object lands.
 const (
-	Put    JobKind = "put"
+	Put   JobKind = "put"   // write the object at Path
+	Claim JobKind = "claim" // create any number of new files directly in the folder at Path
+)
+
+// These jobs come after their change to the tree, and make the objects follow it.
+const (
 	Move   JobKind = "move"
 	Copy   JobKind = "copy"
 	Remove JobKind = "remove"
 	Stamp  JobKind = "stamp" // rewrite one object's metadata
-	Hold   JobKind = "hold"  // do nothing, but keep others out until it expires
 )
 
-// Moves reports whether the objects have yet to follow the tree.
-func (k JobKind) Moves() bool { return k != Put && k != Hold }
+// These jobs do nothing but keep other writers out until they expire.
+const (
+	Fence       JobKind = "hold"    // a request that got no answer may still arrive
+	Reservation JobKind = "reserve" // an operation is waiting for the writes under way, and new ones would overtake it
+)
 
-// Job is the sole right to change the objects at and beneath its paths.
+// FollowsTree reports whether the job has object work to do for a change that is committed.
+func (k JobKind) FollowsTree() bool { return k == Move || k == Copy || k == Remove || k == Stamp }
+
+// Idle reports whether the job makes no requests, and ends by expiring.
+func (k JobKind) Idle() bool { return k == Fence || k == Reservation }
+
+// Job is the right to change the objects at and beneath its paths.
 type Job struct {
 	ID   Token      `json:"id"`
 	Kind JobKind    `json:"kind"`
 	Path drive.Path `json:"path"`
 	From drive.Path `json:"from,omitempty"`
+	// Holder may make requests for the job until shortly before Expires, in the store's time.
+	Holder  Token     `json:"holder,omitempty"`
+	Expires time.Time `json:"expires"`
+	// Since is when the job was recorded. It is zero in format 1.
+	Since time.Time `json:"since,omitzero"`
+
 	// Entry is what a Put will make, or else the tree to copy, as it lay at From.
 	Entry *Entry `json:"entry,omitempty"`
 	// Old is the tree at Path to delete before any copying.
 	Old *Entry `json:"old,omitempty"`
+	// Overwrites is the file at Path that the copy of one file replaces in a single step.
+	Overwrites *Entry `json:"overwrites,omitempty"`
 	// Done counts the finished entries of Old or, once that is nil, of Entry, in Walk's order.
+	// Of a Claim, it counts the holder's new files that the tree has.
 	Done int `json:"done,omitempty"`
+
+	// Turns counts the holders in a row that have made no progress, and Cause says why the last one failed.
+	Turns int    `json:"turns,omitempty"`
+	Cause string `json:"cause,omitempty"`
+	// Undoing jobs start no more objects, and list the rest of their files where those still are.
+	Undoing bool `json:"undoing,omitempty"`
+
 	// Replaces is the ETag of the object that a Put overwrites, and Growth what it adds to the home.
 	Replaces string `json:"replaces,omitempty"`
 	Growth   int64  `json:"growth,omitempty"`
 	// Restamp turns a Put that has landed into a Stamp, because its metadata was written too early.
 	Restamp bool `json:"restamp,omitempty"`
-	// Holder may make calls for the job until shortly before Expires.
-	Holder  Token     `json:"holder,omitempty"`
-	Expires time.Time `json:"expires"`
 }
 
 // Expired reports whether anybody may take the job over.
 func (j Job) Expired(now time.Time) bool { return !j.Expires.After(now) }
 
-func (j Job) touches(path drive.Path) bool {
+// Paths returns the one or two paths that the job works on.
+func (j Job) Paths() []drive.Path {
+	if j.From == drive.Root {
+		return []drive.Path{j.Path}
+	}
+	return []drive.Path{j.Path, j.From}
+}
+
+// Touches reports whether the job may change something at or beneath path, or on the way there.
+func (j Job) Touches(path drive.Path) bool {
+	switch j.Kind {
+	case Claim:
+		return path.Contains(j.Path) || path.Parent() == j.Path
+	case Stamp:
+		return path.Contains(j.Path)
+	}
 	return j.Path.Overlaps(path) || j.From != drive.Root && j.From.Overlaps(path)
-}
-
-// BusyError names the jobs that stand in a change's way.
-type BusyError struct{ Jobs []Job }
-
-func (e *BusyError) Error() string {
-	return fmt.Sprintf("another change to %q is under way", "/"+e.Jobs[0].Path)
-}
-
-// Free returns a *BusyError if a job other than own touches one of the paths, or if there is no room for one more.
-func (s *State) Free(own Token, paths ...drive.Path) error {
-	var blocking, moving []Job
-	for _, job := range s.Jobs {
-		if job.ID != own && slices.ContainsFunc(paths, job.touches) {
-			blocking = append(blocking, job)
-		}
-		if job.Kind.Moves() {
-			moving = append(moving, job)
-		}
-	}
-	switch {
-	case len(blocking) > 0:
-		return &BusyError{Jobs: blocking}
-	case len(moving) >= MaxMovingJobs:
-		return &BusyError{Jobs: moving}
-	case len(s.Jobs) >= MaxJobs:
-		return &BusyError{Jobs: s.Jobs}
-	}
-	return nil
 }
 
 // Job returns the job with an id.
@@ -99,10 +103,9 @@ func (s *State) Job(id Token) (Job, bool) {
 
 // Record adds a job, or replaces the one with its id.
 func (s *State) Record(job Job) {
-	if known, _ := s.Job(job.ID); job.Kind.Moves() && known.Kind != job.Kind {
-		s.Jobbed = s.Jobbed.With(Derive(string(job.Path)))
-		if job.Kind == Move {
-			s.Jobbed = s.Jobbed.With(Derive(string(job.From)))
+	if known, _ := s.Job(job.ID); job.Kind.FollowsTree() && known.Kind != job.Kind {
+		for _, path := range slices.Compact(job.Paths()) {
+			s.JobPaths = s.JobPaths.With(Derive(string(path)))
 		}
 	}
 	s.Drop(job.ID)
@@ -116,48 +119,11 @@ func (s *State) Drop(id Token) {
 	s.changed = s.changed || len(s.Jobs) < before
 }
 
-// Outcome is how a Put ended.
-type Outcome struct {
-	// Unchanged means that nothing landed. Otherwise Entry is what is at the key: nil for nothing.
-	Unchanged bool
-	Entry     *Entry
-	// HoldUntil, if set, keeps others out for as long as an earlier try may land.
-	HoldUntil time.Time
-}
-
-// Settle applies the outcome of a Put to the tree. Every instance that settles
-// the same outcome gets the same ETags.
-func (s *State) Settle(job Job, outcome Outcome) error {
-	if !outcome.Unchanged {
-		old, err := s.Known(job.Path)
-		if err != nil {
-			return err
-		}
-		entry, change := outcome.Entry, job.ID
-		if entry != nil {
-			change += entry.ETag
-			if old != nil {
-				entry = entry.Edit()
-				entry.Props = old.Props
-			}
-		}
-		if err := s.Set(job.Path, entry, change); err != nil {
-			return err
-		}
-		if job.Restamp && entry != nil && entry.ETag == job.Entry.ETag {
-			s.Record(Job{ID: job.ID, Kind: Stamp, Path: job.Path, From: job.Path, Entry: entry, Holder: job.Holder, Expires: job.Expires})
-			return nil
-		}
-	}
-	s.End(job, outcome.HoldUntil)
-	return nil
-}
-
-// End removes a job, and leaves a Hold in its place if holdUntil is still to come.
-func (s *State) End(job Job, holdUntil time.Time) {
+// End removes a job, and leaves a Fence on its paths if fenceUntil is still to come.
+func (s *State) End(job Job, fenceUntil time.Time) {
 	s.Drop(job.ID)
-	if holdUntil.After(s.Now) {
-		s.Record(Job{ID: job.ID, Kind: Hold, Path: job.Path, From: job.From, Expires: holdUntil})
+	if fenceUntil.After(s.Now) {
+		s.Record(Job{ID: job.ID, Kind: Fence, Path: job.Path, From: job.From, Expires: fenceUntil})
 	}
 }
 
@@ -181,19 +147,30 @@ func (s *State) Source(path drive.Path) (drive.Path, bool) {
 }
 
 // Working reports whether a job may be changing the objects at or beneath path.
+// A Claim does not count: it only adds objects, which anybody may enter in the tree.
 func (h *Head) Working(path drive.Path) bool {
-	return slices.ContainsFunc(h.Jobs, func(j Job) bool { return j.Kind != Hold && j.touches(path) })
+	return slices.ContainsFunc(h.Jobs, func(j Job) bool { return (j.Kind == Put || j.Kind.FollowsTree()) && j.Touches(path) })
 }
 
-// Quiet reports that no job can have moved or removed the object at path since
+// Moving reports whether the objects at path have yet to follow the tree.
+func (h *Head) Moving(path drive.Path) bool {
+	return slices.ContainsFunc(h.Jobs, func(j Job) bool { return j.Kind.FollowsTree() && j.Touches(path) })
+}
+
+// Claimed reports whether any instance has a Claim on a folder.
+func (h *Head) Claimed(folder drive.Path) bool {
+	return slices.ContainsFunc(h.Jobs, func(j Job) bool { return j.Kind == Claim && j.Path == folder })
+}
+
+// Undisturbed reports that no job can have moved or removed the object at path since
 // an earlier head, so that what the bucket said of it in between still stands.
-func (s *State) Quiet(earlier *Head, path drive.Path) bool {
-	jobbed, known := s.Jobbed.Since(earlier.Jobbed.Count)
+func (s *State) Undisturbed(earlier *Head, path drive.Path) bool {
+	recent, known := s.JobPaths.Since(earlier.JobPaths.Count)
 	if !known || s.Life != earlier.Life || s.Working(path) || earlier.Working(path) {
 		return false
 	}
-	for ; len(jobbed) > 0 && path != drive.Root; path = path.Parent() {
-		if slices.Contains(jobbed, Derive(string(path))) {
+	for ; len(recent) > 0 && path != drive.Root; path = path.Parent() {
+		if slices.Contains(recent, Derive(string(path))) {
 			return false
 		}
 	}

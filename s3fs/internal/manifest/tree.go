@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
@@ -26,9 +27,14 @@ func (s *State) child(path drive.Path, folder *Entry, name drive.Path) (*Entry, 
 
 // Nearest returns the entry at path or, failing that, its deepest ancestor's.
 func (s *State) Nearest(path drive.Path) (drive.Path, *Entry, error) {
+	return s.descend(path, (*Entry).IsFolder)
+}
+
+// descend follows a path for as long as it may enter the entries on the way.
+func (s *State) descend(path drive.Path, enter func(*Entry) bool) (drive.Path, *Entry, error) {
 	at, entry := drive.Root, s.Root
 	for _, name := range path.Segments() {
-		if !entry.IsFolder() {
+		if !enter(entry) {
 			break
 		}
 		next, err := s.child(at, entry, drive.Path(name))
@@ -42,7 +48,7 @@ func (s *State) Nearest(path drive.Path) (drive.Path, *Entry, error) {
 
 // Find returns the entry at path, or nil if there certainly is none.
 func (s *State) Find(path drive.Path) (*Entry, error) {
-	at, entry, err := s.Nearest(path)
+	at, entry, err := s.descend(path, func(e *Entry) bool { return e.IsFolder() && !e.Folder.Outdated })
 	switch {
 	case err != nil:
 		return nil, err
@@ -63,6 +69,20 @@ func (s *State) Known(path drive.Path) (*Entry, error) {
 	return entry, nil
 }
 
+// Within returns the entry at path in a tree that lay at top, which a job has kept.
+func (s *State) Within(tree *Entry, top, path drive.Path) (*Entry, error) {
+	for _, name := range path.Rebase(top, drive.Root).Segments() {
+		var err error
+		if tree, err = s.child(top, tree, drive.Path(name)); err != nil {
+			return nil, err
+		}
+		if top = top.Join(name); !tree.IsFolder() {
+			break
+		}
+	}
+	return tree, nil
+}
+
 // Children returns a folder's entries by name: of an unindexed one, those known so far.
 func (s *State) Children(path drive.Path, folder *Entry) ([]*Entry, error) {
 	paged, _, err := s.load.all(folder.Folder.Page)
@@ -70,6 +90,15 @@ func (s *State) Children(path drive.Path, folder *Entry) ([]*Entry, error) {
 		return nil, blame(path, folder, err)
 	}
 	return overlay(paged, folder.Folder.Inline, false), nil
+}
+
+// Small reports whether a folder has at most one page, and so about a thousand entries.
+func (s *State) Small(path drive.Path, folder *Entry) (bool, error) {
+	if folder.Folder.Page == 0 {
+		return true, nil
+	}
+	pages, err := s.load(folder.Folder.Page)
+	return err == nil && len(pages[0].Branches) == 0, blame(path, folder, err)
 }
 
 // Walk visits a tree in a fixed order, each folder after its entries.
@@ -90,15 +119,24 @@ func (s *State) Walk(path drive.Path, entry *Entry, visit func(drive.Path, *Entr
 
 // Set puts an entry at path, or removes what is there if entry is nil.
 //
-// It adds change to the ETag of every ancestor. Sums commute, so instances that
+// It adds change to the ETag of every ancestor, and moves their dates. Sums commute, so instances that
 // apply the same changes in any order agree on every ETag. A change of 0 is for
 // bookkeeping that no client can see.
 func (s *State) Set(path drive.Path, entry *Entry, change Token) error {
+	return s.set(path, entry, change, s.Now)
+}
+
+// SetUndated is Set that leaves the ancestors' dates as they are.
+func (s *State) SetUndated(path drive.Path, entry *Entry, change Token) error {
+	return s.set(path, entry, change, time.Time{})
+}
+
+func (s *State) set(path drive.Path, entry *Entry, change Token, at time.Time) error {
 	if path == drive.Root {
 		s.Root, s.changed = entry, true
 		return nil
 	}
-	return s.SetAll(path.Parent(), []*Entry{Named(drive.Path(path.Name()), entry)}, change)
+	return s.SetAll(path.Parent(), []*Entry{Named(drive.Path(path.Name()), entry)}, change, at)
 }
 
 // Named returns entry under a name or, for no entry, the mark that the name is gone.
@@ -113,8 +151,8 @@ func Named(name drive.Path, entry *Entry) *Entry {
 	return entry
 }
 
-// SetAll is Set for entries of one folder, under different names, that come from Named.
-func (s *State) SetAll(path drive.Path, entries []*Entry, change Token) error {
+// SetAll is Set for entries of one folder, under different names, that come from Named, and that changed at a given time.
+func (s *State) SetAll(path drive.Path, entries []*Entry, change Token, at time.Time) error {
 	folder, err := s.Known(path)
 	if err != nil {
 		return err
@@ -134,7 +172,13 @@ func (s *State) SetAll(path drive.Path, entries []*Entry, change Token) error {
 	sorted := slices.SortedFunc(slices.Values(entries), func(a, b *Entry) int { return cmp.Compare(a.Name, b.Name) })
 	edited.Folder.Inline = overlay(folder.Folder.Inline, sorted, folder.Folder.Page != 0)
 	edited.ETag += change
-	return s.Set(path, edited, change)
+	if change != 0 && at.Unix() >= max(folder.Folder.Dated, 1) {
+		if folder.Object.Stored == 0 { // without a marker, its first date is all that tells its age
+			edited.Created = cmp.Or(folder.Created, at.Unix())
+		}
+		edited.ModTime, edited.Folder.Dated = at.UTC().Truncate(time.Second), at.Unix()
+	}
+	return s.set(path, edited, change, at)
 }
 
 // Move moves an entry with its tree, over whatever is at the destination.
@@ -160,6 +204,7 @@ func (s *State) Move(from, to drive.Path, entry *Entry, change Token) error {
 func (s *State) Clone(path drive.Path, entry *Entry, seed Token) (*Entry, error) {
 	clone := entry.Edit()
 	clone.ID, clone.ETag = Derive("id", seed.String(), string(path)), Derive("etag", seed.String(), string(path))
+	clone.Created = s.Now.Unix()
 	if !entry.IsFolder() {
 		return clone, nil
 	}
@@ -174,39 +219,6 @@ func (s *State) Clone(path drive.Path, entry *Entry, seed Token) (*Entry, error)
 	}
 	clone.Folder.Page, clone.Folder.Inline, clone.Folder.Vacated = 0, children, 0
 	return clone, nil
-}
-
-// Forget makes a damaged folder unindexed, so that it is rebuilt from the bucket.
-// Jobs that work on it end where they are: each object is still at one key or the other.
-func (s *State) Forget(damage *DamagedError) error {
-	for _, job := range s.Jobs {
-		if job.Kind.Moves() && job.touches(damage.Folder) {
-			if err := s.abandon(job); err != nil {
-				return err
-			}
-		}
-	}
-	folder, err := s.Known(damage.Folder)
-	if err != nil || !folder.IsFolder() || folder.Folder.Page != damage.Page {
-		return err
-	}
-	return s.unindex(damage.Folder, folder)
-}
-
-func (s *State) abandon(job Job) error {
-	s.Drop(job.ID)
-	top, err := s.Known(job.Path)
-	if err != nil || !top.IsFolder() || job.Kind == Stamp {
-		return err
-	}
-	return s.unindex(job.Path, top)
-}
-
-func (s *State) unindex(path drive.Path, folder *Entry) error {
-	emptied := folder.Edit()
-	emptied.Size, emptied.ETag = 0, NewToken()
-	emptied.Folder = &Folder{Unindexed: true, Vacated: folder.Folder.Vacated}
-	return s.Set(path, emptied, emptied.ETag)
 }
 
 // Pages calls use for each page that the head still needs.

@@ -209,7 +209,7 @@ func TestAWriteToAWideFolderRewritesOneLeaf(t *testing.T) {
 	for i := range entries {
 		entries[i] = &Entry{Name: drive.Path(fmt.Sprint(i)), Size: 1}
 	}
-	check(t, state.SetAll(drive.Root, entries, 1))
+	check(t, state.SetAll(drive.Root, entries, 1, state.Now))
 	written, err := state.Fold(DefaultShape)
 	check(t, err)
 	maps.Copy(stored, written)

@@ -3,6 +3,7 @@ package object
 import (
 	"cmp"
 	"context"
+	"errors"
 
 	"golang.org/x/sync/errgroup"
 
@@ -15,15 +16,15 @@ const (
 	parallelCopies = 16
 )
 
-// Copy copies an object of any size inside the store. Only a copy onto itself is
-// conditional, so that it cannot undo another tool's write.
-func (s *Store) Copy(ctx context.Context, source bucket.Source, size int64, key string, attributes bucket.Attributes) (bucket.Written, error) {
-	var condition bucket.Condition
-	if source.Key == key {
-		condition.ETag = source.ETag
-	}
+// Copy copies an object of any size inside the store. Not every store honours the condition.
+func (s *Store) Copy(ctx context.Context, source bucket.Source, size int64, key string, attributes bucket.Attributes, condition bucket.Condition) (bucket.Written, error) {
 	if size <= s.CopyLimit {
 		return s.Bucket.Copy(ctx, source, size, key, attributes, condition)
+	}
+	// A single copy keeps the tags by itself. A policy may hide them, which must not keep the file from moving.
+	var err error
+	if attributes.Tags, err = s.Bucket.Tags(ctx, source); err != nil && !errors.Is(err, bucket.ErrRefused) {
+		return bucket.Written{}, err
 	}
 	draft, err := s.copyParts(ctx, source, size, key, attributes)
 	if err != nil {

@@ -15,11 +15,30 @@ func Matches(entry *manifest.Entry, o bucket.Object) bool {
 	return o.ETag == entry.Object.ETag && o.Modified.Unix() <= entry.Object.Stored && (entry.IsFolder() || o.Size == entry.Size)
 }
 
+// Is reports whether an object is the very version that an entry records. Equal content has an
+// equal ETag, so it goes by the object's time, and by its version token if it has one.
+func Is(entry *manifest.Entry, o bucket.Object) bool {
+	label, sealed := ReadLabel(o)
+	if entry.IsFolder() && sealed && label.ID == entry.ID { // some stores date a marker by its folder's last change
+		return true
+	}
+	if !Matches(entry, o) {
+		return false
+	}
+	if sealed && entry.IsFile() {
+		return entry.ETag == label.ETag || entry.ETag == derivedETag(o, label) || entry.Object.Opaque
+	}
+	return entry.IsFolder() || entry.Object.Foreign || o.Attributes == nil
+}
+
 // Landed returns entry with the object that a write has just made for it.
 func Landed(entry *manifest.Entry, written bucket.Written) *manifest.Entry {
-	entry = entry.Edit()
-	entry.Object.ETag, entry.Object.Stored = written.ETag, written.By.Unix()
-	return entry
+	landed := entry.Edit()
+	if entry.Object.Stored != 0 {
+		landed.Created = entry.CreatedAt()
+	}
+	landed.Object = manifest.Object{ETag: written.ETag, Stored: written.By.Unix(), Foreign: entry.Object.Foreign}
+	return landed
 }
 
 // Found returns entry with the object that a HEAD has shown to be its own.
@@ -31,6 +50,12 @@ func Found(entry *manifest.Entry, o bucket.Object) *manifest.Entry {
 // name had so far, if any, and fallbackID serves if neither of them has an id.
 func File(o bucket.Object, known *manifest.Entry, fallbackID manifest.Token) *manifest.Entry {
 	label, sealed := ReadLabel(o)
+	// An object that was only archived or restored, or cannot be described now, is still the same file.
+	if known.IsFile() && Is(known, o) && (!known.Object.Opaque || o.Attributes == nil) {
+		same := known.Edit()
+		same.Object.Archived = o.Archived
+		return same
+	}
 	realMD5 := md5InETag(o)
 	confirmed := realMD5 != "" && realMD5 == label.Sums.MD5
 	sameContent := known.IsFile() && known.Object.ETag == o.ETag && known.Size == o.Size
@@ -43,7 +68,9 @@ func File(o bucket.Object, known *manifest.Entry, fallbackID manifest.Token) *ma
 
 	entry := &manifest.Entry{
 		ID: label.ID, ETag: label.ETag, Size: o.Size, ModTime: label.ModTime, Sums: label.Sums.Or(checksum.Sums{MD5: realMD5}),
-		Object: manifest.Object{ETag: o.ETag, Stored: o.Modified.Unix(), Foreign: !sealed || hasExtras(o)},
+		Object: manifest.Object{
+			ETag: o.ETag, Stored: o.Modified.Unix(), Foreign: !sealed || hasExtras(o), Archived: o.Archived, Opaque: o.Attributes == nil,
+		},
 	}
 	if !sealed {
 		entry.ID = fallbackID
@@ -52,15 +79,21 @@ func File(o bucket.Object, known *manifest.Entry, fallbackID manifest.Token) *ma
 		}
 	}
 	if !sealed || stale {
-		entry.ETag = manifest.Derive("etag", o.Key, o.ETag, o.VersionID, formatMtime(label.ModTime), strconv.FormatInt(o.Modified.Unix(), 10))
+		entry.ETag = derivedETag(o, label)
 	}
 	if sameContent {
 		entry.Sums = known.Sums.Or(entry.Sums)
-		if known.ModTime.Equal(entry.ModTime) {
+		if known.ModTime.Equal(entry.ModTime) && !sealed {
 			entry.ID, entry.ETag = known.ID, known.ETag
 		}
 	}
 	return entry
+}
+
+// derivedETag is the ETag of a file whose object has no version token that can be believed.
+// It leaves the store's version id empty, since a listing does not show that.
+func derivedETag(o bucket.Object, label Label) manifest.Token {
+	return manifest.Derive("etag", o.Key, o.ETag, "", formatMtime(label.ModTime), strconv.FormatInt(o.Modified.Unix(), 10))
 }
 
 // Folder returns the entry of a folder that is yet to be indexed. Marker is nil if it has none.
@@ -70,15 +103,17 @@ func Folder(marker *bucket.Object, fallbackID, etag manifest.Token) *manifest.En
 		return entry
 	}
 	label, sealed := ReadLabel(*marker)
-	if entry.ModTime = label.ModTime; sealed {
+	if sealed {
 		entry.ID = label.ID
 	}
+	// The marker's mtime stands against what was stored in the same second: a client may have set it last.
+	entry.ModTime, entry.Folder.Dated, entry.Object.Foreign = label.ModTime, marker.Modified.Unix()+1, !sealed
 	return Found(entry, *marker)
 }
 
 // md5InETag returns the content's MD5 where S3 defines the ETag as that.
 func md5InETag(o bucket.Object) string {
-	if strings.HasPrefix(o.Attributes.Encryption, "aws:") || o.Attributes.StorageClass == "EXPRESS_ONEZONE" {
+	if o.Attributes == nil || strings.HasPrefix(o.Attributes.Encryption, "aws:") || o.Attributes.StorageClass == "EXPRESS_ONEZONE" {
 		return ""
 	}
 	sums, _ := checksum.Of(string(checksum.MD5), o.ETag)

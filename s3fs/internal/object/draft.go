@@ -2,8 +2,8 @@ package object
 
 import (
 	"context"
+	"errors"
 	"log/slog"
-	"sync"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/checksum"
@@ -41,10 +41,8 @@ type Draft struct {
 	body   []byte
 	upload *bucket.Multipart
 	parts  []string
-	staged *staged
 	landed bool
 	close  func(ctx context.Context)
-	closed sync.Once
 }
 
 // Empty returns a draft of no bytes.
@@ -55,29 +53,39 @@ func (s *Store) Adopt(upload bucket.Multipart, parts []string) *Draft {
 	return &Draft{store: s, key: upload.Key, upload: &upload, parts: parts}
 }
 
+// Key returns the key at which the draft will land.
+func (d *Draft) Key() string { return d.key }
+
 // Labelled reports whether the draft's metadata is already fixed.
 func (d *Draft) Labelled() bool { return d.upload != nil }
 
 // Land makes the draft the object at its key. The attributes count only if it is not Labelled.
 func (d *Draft) Land(ctx context.Context, attributes bucket.Attributes, condition bucket.Condition) (written bucket.Written, err error) {
-	switch {
-	case d.upload != nil:
+	if d.upload != nil {
 		written, err = d.store.Bucket.Complete(ctx, *d.upload, d.parts, condition)
-	case d.staged.is(attributes, condition):
-		written, err = d.staged.land(ctx)
-		d.staged = nil
-	default:
-		d.Unstage()
+	} else {
 		written, err = d.store.Bucket.Put(ctx, d.key, bucket.Content{Body: d.body, MD5: d.Sums.MD5, Attributes: attributes}, condition)
 	}
 	d.landed = err == nil
 	return written, err
 }
 
-// Close frees the draft's memory or, unless it has landed, its parts. A second call waits for the first.
+// Create lands the draft under a label if its key is free. It recognises its own object after a lost reply.
+func (d *Draft) Create(ctx context.Context, label Label) (bucket.Written, error) {
+	written, err := d.Land(ctx, label.Attributes(d.key, nil), bucket.Condition{Absent: true})
+	if errors.Is(err, bucket.ErrPrecondition) {
+		if found, _ := d.store.Look(ctx, d.key); found != nil && Bears(*found, label.ETag) {
+			return bucket.Written{ETag: found.ETag, By: found.Modified}, nil
+		}
+	}
+	return written, err
+}
+
+// Close frees the draft's memory or, unless it has landed, its parts.
 func (d *Draft) Close(ctx context.Context) {
 	if d.close != nil {
-		d.closed.Do(func() { d.close(ctx) })
+		d.close(ctx)
+		d.close = nil
 	}
 }
 
@@ -96,6 +104,7 @@ func (s *Store) begin(ctx context.Context, key string, attributes bucket.Attribu
 	if err != nil {
 		return nil, err
 	}
+	ctx = bucket.WithGuard(ctx, nil) // the note is no part of the write
 	noteKey := s.NotePrefix + manifest.NewToken().String()
 	closing, noted := make(chan struct{}), make(chan struct{})
 	go func() {
@@ -115,7 +124,7 @@ func (s *Store) begin(ctx context.Context, key string, attributes bucket.Attribu
 	draft.close = func(ctx context.Context) {
 		close(closing)
 		<-noted
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 3*time.Second)
+		ctx, cancel := context.WithTimeout(bucket.WithGuard(context.WithoutCancel(ctx), nil), 3*time.Second)
 		defer cancel()
 		var err error
 		if !draft.landed {
@@ -141,7 +150,8 @@ func (s *Store) Sweep(ctx context.Context, before time.Time) (aborted int, err e
 			continue
 		}
 		dead, _, err := bucket.Load[note](ctx, s.Notes, listed.Key)
-		if err == nil {
+		// State that was adopted by another bucket still has notes of uploads in the first.
+		if err == nil && (dead.Bucket == s.Bucket.Name() || dead.Bucket == s.Notes.Name()) {
 			err = s.Bucket.Sibling(dead.Bucket).Abort(ctx, dead.Upload)
 		}
 		if err == nil || bucket.Lost(err) {

@@ -29,9 +29,10 @@ const (
 	keyID      = "bucketdav-id"
 	keyVersion = "bucketdav-version"
 	keySeal    = "bucketdav-seal"
+	keyOrigin  = "bucketdav-origin"
 )
 
-var ownKeys = []string{keyMtime, keyMD5, keySHA1, keyAdler32, keyID, keyVersion, keySeal}
+var ownKeys = []string{keyMtime, keyMD5, keySHA1, keyAdler32, keyID, keyVersion, keySeal, keyOrigin}
 
 // Label is what an object's metadata says about its file or folder.
 type Label struct {
@@ -40,6 +41,8 @@ type Label struct {
 	ModTime time.Time      `json:"mtime"`
 	Size    int64          `json:"size"` // or drive.Unknown
 	Sums    checksum.Sums  `json:"sums,omitzero"`
+	// Inherited is set if the ID is that of a file which the write was expected to replace. It is not in the metadata.
+	Inherited bool `json:"inherited,omitempty"`
 }
 
 // LabelOf returns the label for an entry's object.
@@ -101,9 +104,12 @@ func foreignMetadata(all map[string]string) map[string]string {
 
 // ReadLabel returns what an object's metadata claims, and whether bucketdav wrote it for this very object.
 func ReadLabel(o bucket.Object) (label Label, sealed bool) {
-	metadata := o.Attributes.Metadata
 	label = Label{Size: o.Size, ModTime: o.Modified.UTC().Truncate(time.Second)}
-	if mtime, err := drive.ParseUnixTime(metadata[keyMtime]); err == nil {
+	if o.Attributes == nil {
+		return label, false
+	}
+	metadata := o.Attributes.Metadata
+	if mtime, found := drive.MetadataTime(metadata); found {
 		label.ModTime = mtime
 	}
 	md5, _ := base64.StdEncoding.DecodeString(metadata[keyMD5])

@@ -8,7 +8,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/checksum"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
-	"github.com/bucketdav/bucketdav/s3fs/internal/home"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
@@ -134,8 +134,8 @@ func (e *Engine) extend(ctx context.Context, s *session, waiting []chunk, end in
 
 // assembleEarly turns what is contiguous into whole parts, for as long as a chunk's request can spare.
 func (e *Engine) assembleEarly(ctx context.Context, s *session, waiting []chunk) (err error) {
-	until := home.SoftDeadline(ctx, 20*time.Second)
-	for time.Now().Before(until) && !s.Plan.Spool && !s.Assembly.Ended && s.Assembly.Staged == "" {
+	until := lease.SoftDeadline(ctx, 20*time.Second)
+	for races := 0; races < maxRaces && time.Now().Before(until) && !s.Plan.Spool && !s.Assembly.Ended && s.Assembly.Staged == ""; {
 		available := s.Assembly.Cursor.over(waiting, s.Plan).Offset
 		end := wholeParts(s, available)
 		// A file of one part goes up in one request at the end.
@@ -151,6 +151,7 @@ func (e *Engine) assembleEarly(ctx context.Context, s *session, waiting []chunk)
 			waiting, err = e.extend(ctx, s, waiting, end)
 		}
 		if errors.Is(err, bucket.ErrPrecondition) { // another request has assembled these; there may be more
+			races++
 			s, waiting, err = e.open(ctx, s.name)
 		}
 		if errors.Is(err, errUnknown) || errors.Is(err, errChunkChanged) || errors.Is(err, drive.ErrIncomplete) {
@@ -167,7 +168,7 @@ func (e *Engine) beginEarly(ctx context.Context, s *session) error {
 	if s.Plan.Target != drive.Root {
 		if admission, err := e.home.Admit(ctx, s.Plan.Target, s.Plan.Write); err == nil {
 			admission.Label.ETag = s.Generation
-			return e.restart(ctx, s, s.Plan.Target, admission.Label)
+			return e.restart(ctx, s, admission.Path, admission.Label)
 		}
 	}
 	return e.restart(ctx, s, drive.Root, object.Label{})

@@ -53,7 +53,7 @@ func (e *Engine) PutChunk(ctx context.Context, id string, c drive.Chunk, body io
 		return upload, e.noteLast(ctx, s, chunk{name: c.Name, Object: bucket.Object{ETag: etag}})
 	}
 	if err := e.assembleEarly(ctx, s, waiting); err != nil {
-		e.home.Journal.Log.WarnContext(ctx, "left chunks for a later request to assemble", "cause", err)
+		e.staged.Log.WarnContext(ctx, "left chunks for a later request to assemble", "cause", err)
 	}
 	return upload, nil
 }

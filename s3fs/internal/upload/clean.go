@@ -23,7 +23,7 @@ func (e *Engine) conclude(ctx context.Context, s *session, r *receipt, chunks []
 		err = e.deleteUnder(ctx, e.generationPrefix(s))
 	}
 	if err != nil {
-		e.home.Journal.Log.WarnContext(ctx, "left a finished upload's chunks for later", "cause", err)
+		e.staged.Log.WarnContext(ctx, "left a finished upload's chunks for later", "cause", err)
 	}
 	if err != nil || len(chunks) > cleanInline {
 		e.home.Postpone(ctx)
@@ -117,7 +117,10 @@ func (e *Engine) sweepSession(ctx context.Context, name string) (*session, error
 		return s, err
 	}
 	limited := New(e.home.WithQuota(s.Deferred.Quota), e.expiry)
-	_, err = limited.finishInTime(ctx, s, *s.Deferred)
+	step := *s.Deferred
+	if err = e.pin(ctx, s, &step, s.Touched); err == nil { // format 1 did not pin its steps
+		_, err = limited.finishInTime(ctx, s, step)
+	}
 	if err == nil || errors.Is(err, drive.ErrDeferred) {
 		return s, nil
 	}

@@ -5,12 +5,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/checksum"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
-	"github.com/bucketdav/bucketdav/s3fs/internal/journal"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
 	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
 
@@ -26,11 +27,13 @@ type lastStep struct {
 	Target drive.Path  `json:"target"`
 	Write  drive.Write `json:"write"`
 	Quota  int64       `json:"quota,omitempty"`
+	// Pinned is set once the conditions admit only the version that the target had when the step was deferred.
+	Pinned bool `json:"pinned,omitempty"`
 }
 
 // FinishUpload implements drive.Uploader.
 func (e *Engine) FinishUpload(ctx context.Context, id string, target drive.Path, write drive.Write) (drive.Result, error) {
-	ctx, cancel := journal.Detach(ctx) // a client that tires of waiting will ask again
+	ctx, cancel := lease.Detach(ctx) // a client that tires of waiting will ask again
 	defer cancel()
 	name := nameOf(id)
 	s, _, err := e.open(ctx, name)
@@ -98,6 +101,9 @@ func (e *Engine) finishInTime(ctx context.Context, s *session, step lastStep) (d
 		return r.result(), nil
 	}
 	if working.Err() == nil {
+		return drive.Result{}, object.Explain(step.Target, err)
+	}
+	if err := e.pin(ctx, s, &step, time.Time{}); err != nil {
 		return drive.Result{}, err
 	}
 	if err := e.update(ctx, s, func(s *session) { s.Deferred, s.Failure = &step, "" }); err != nil {
@@ -107,9 +113,33 @@ func (e *Engine) finishInTime(ctx context.Context, s *session, step lastStep) (d
 	return drive.Result{}, drive.ErrDeferred
 }
 
+// pin makes a step that will run later fail if its target is written first. It is refused
+// at once if the target was stored after a time, unless that is zero.
+func (e *Engine) pin(ctx context.Context, s *session, step *lastStep, unchangedSince time.Time) error {
+	if step.Pinned {
+		return nil
+	}
+	file, err := e.home.Stat(ctx, step.Target)
+	conditions := &step.Write.Conditions
+	switch {
+	case errors.Is(err, drive.ErrNotFound):
+		conditions.IfNoneMatch = append(slices.Clip(conditions.IfNoneMatch), drive.AnyETag)
+	case err != nil:
+		return err
+	case !unchangedSince.IsZero() && file.Stored.After(unchangedSince) && file.ETag != s.Generation.String():
+		return fmt.Errorf("%w: %q has been written since the upload ended", drive.ErrPrecondition, "/"+step.Target)
+	case len(conditions.IfMatch) == 0 || slices.Contains(conditions.IfMatch, drive.AnyETag) || slices.Contains(conditions.IfMatch, file.ETag):
+		conditions.IfMatch = []string{file.ETag}
+	}
+	step.Pinned = true
+	return nil
+}
+
+var errChanging = fmt.Errorf("%w: the upload keeps changing while it is being finished", drive.ErrBusy)
+
 // update changes the stored session, whatever else has changed in it.
 func (e *Engine) update(ctx context.Context, s *session, change func(*session)) error {
-	for {
+	for range maxRaces {
 		current, err := e.reload(ctx, s)
 		if err != nil {
 			return err
@@ -119,6 +149,7 @@ func (e *Engine) update(ctx context.Context, s *session, change func(*session)) 
 			return err
 		}
 	}
+	return errChanging
 }
 
 func (e *Engine) reload(ctx context.Context, s *session) (*session, error) {
@@ -141,7 +172,7 @@ func (e *Engine) finish(ctx context.Context, s *session, step lastStep) (_ *rece
 			break
 		}
 		if races == maxRaces {
-			return nil, nil, fmt.Errorf("%w: the upload keeps changing while it is being finished", drive.ErrBusy)
+			return nil, nil, errChanging
 		}
 		stale := s.etag
 		if s, err = e.reload(ctx, s); err != nil {
@@ -176,7 +207,7 @@ func (e *Engine) publish(ctx context.Context, s *session, step lastStep, chunks 
 	if err != nil {
 		return drive.Result{}, err
 	}
-	label, key := admission.Label, e.home.Key(step.Target)
+	label, key := admission.Label, e.home.Key(admission.Path)
 	label.ETag = s.Generation
 
 	var draft *object.Draft
@@ -186,14 +217,14 @@ func (e *Engine) publish(ctx context.Context, s *session, step lastStep, chunks 
 		if draft, err = e.home.Objects().Read(ctx, key, reader, write.Size, label.Attributes(key, nil)); err == nil {
 			draft.Label = label
 		}
-	} else if err = e.assembleRest(ctx, s, step.Target, label, chunks, broken); err == nil {
+	} else if err = e.assembleRest(ctx, s, admission.Path, label, chunks, broken); err == nil {
 		draft, err = e.draftOf(ctx, s, key, label)
 	}
 	if err != nil {
 		return drive.Result{}, err
 	}
 	defer draft.Close(ctx)
-	return e.home.Publish(ctx, step.Target, draft, write)
+	return e.home.Publish(ctx, admission.Path, draft, write)
 }
 
 func (e *Engine) assembleRest(ctx context.Context, s *session, target drive.Path, label object.Label, chunks []chunk, broken bool) (err error) {

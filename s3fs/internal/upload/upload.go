@@ -23,7 +23,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
 	"github.com/bucketdav/bucketdav/s3fs/internal/home"
-	"github.com/bucketdav/bucketdav/s3fs/internal/journal"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
@@ -47,7 +47,7 @@ type Engine struct {
 // New returns an engine whose uploads expire after being idle for some time.
 func New(h *home.Home, expiry time.Duration) *Engine {
 	staged := *h.Objects()
-	staged.Bucket = h.Journal.Bucket
+	staged.Bucket = staged.Notes
 	return &Engine{home: h, state: staged.Bucket, staged: &staged, expiry: expiry}
 }
 
@@ -257,7 +257,7 @@ func (e *Engine) Upload(ctx context.Context, id string) (drive.Upload, error) {
 
 // AbortUpload implements drive.Uploader.
 func (e *Engine) AbortUpload(ctx context.Context, id string) error {
-	ctx, cancel := journal.Detach(ctx) // desktops do not wait for the answer
+	ctx, cancel := lease.Detach(ctx) // desktops do not wait for the answer
 	defer cancel()
 	name := nameOf(id)
 	s, err := e.load(ctx, name)

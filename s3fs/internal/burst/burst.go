@@ -1,0 +1,122 @@
+// Package burst makes a run of writes cheap, in a process that goes on running between requests.
+//
+// While writes follow each other closely and no other instance commits, it keeps two things in the head:
+//   - the read lease, under which this instance reads the tree without asking the store;
+//   - a Claim on each folder that gets new files, under which a new file is just its object's write.
+//
+// It also stores, a moment later, the outcomes that writes leave behind. Once the writes
+// stop or another instance commits, it gives everything up, so an idle home has neither.
+//
+// Invariants:
+//   - A file is acknowledged only while its folder's Claim is usable. Other instances list
+//     a claimed folder before they answer for it, so they show the file at once.
+//   - A Claim is dropped only in a commit that has all its files, and while no write under it is in flight.
+//   - A Claim under which a request got no answer is left to expire, as if its holder had died.
+package burst
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/journal"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+)
+
+const (
+	// A burst is minWrites or more, with no gap over maxGap. Slower writes would pay more for the renewals than they save.
+	minWrites = 3
+	maxGap    = 200 * time.Millisecond
+	// maxWrite is how long one write in flight keeps a burst going.
+	maxWrite = 3 * time.Second
+)
+
+// Journal is what this package needs of a home's journal.
+type Journal interface {
+	Flush(ctx context.Context, change journal.Change) error
+	Overlay(change journal.Change)
+	Jobs() []manifest.Job
+	Contended() bool
+	WantReadLease(wanted bool)
+	ReadLease() (inHead bool, age time.Duration)
+}
+
+// Config describes one home.
+type Config struct {
+	Journal Journal
+	Clock   *lease.Clock
+	// Unstored counts the outcomes of writes that the head does not have yet.
+	Unstored func() int
+	Log      *slog.Logger
+}
+
+// Burst follows one home's writes. It is safe for concurrent use.
+type Burst struct {
+	config Config
+
+	mu       sync.Mutex
+	writes   int // in this run
+	inFlight int
+	last     lease.Stopwatch // since a write began or ended
+	claims   map[manifest.Token]*claim
+	closed   bool
+	// stopped is closed when the keeper ends, and is nil while none runs.
+	stopped chan struct{}
+}
+
+// New makes no request.
+func New(config Config) *Burst {
+	b := &Burst{config: config, claims: make(map[manifest.Token]*claim)}
+	config.Journal.Overlay(b.enterCreated)
+	return b
+}
+
+// Begin notes a write into a folder, which ends with the function returned.
+func (b *Burst) Begin(folder drive.Path) (end func()) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.quiet() {
+		b.writes = 0
+	}
+	b.writes++
+	b.inFlight++
+	b.last = b.config.Clock.Start()
+	b.config.Journal.WantReadLease(b.steady())
+	b.startKeeper()
+	return func() {
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		b.inFlight--
+		b.last = b.config.Clock.Start()
+		if c := b.claimOn(folder); c != nil {
+			c.used = b.last
+		}
+		b.startKeeper()
+	}
+}
+
+func (b *Burst) quiet() bool {
+	gap := maxGap
+	if b.inFlight > 0 {
+		gap = maxWrite
+	}
+	return b.closed || b.last.AtMost() > gap
+}
+
+func (b *Burst) steady() bool {
+	return b.writes >= minWrites && !b.quiet() && !b.config.Journal.Contended()
+}
+
+// Close gives up the lease and the claims, and stores what is left to store.
+func (b *Burst) Close() {
+	b.mu.Lock()
+	b.closed = true
+	stopped := b.stopped
+	b.mu.Unlock()
+	if stopped != nil {
+		<-stopped
+	}
+}

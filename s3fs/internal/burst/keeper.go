@@ -1,0 +1,117 @@
+package burst
+
+import (
+	"context"
+	"time"
+
+	"github.com/bucketdav/bucketdav/s3fs/internal/journal"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+)
+
+const (
+	tick = 40 * time.Millisecond
+	// renewAfter leaves a renewal over half of the read lease to land in.
+	renewAfter = journal.ReadLeaseLength / 3
+	// claimIdle is how long a claim outlasts the last write into its folder.
+	claimIdle = time.Second
+	// maxFailures is how many commits in a row may fail before all is left to expire.
+	maxFailures = 3
+)
+
+// startKeeper needs the mutex held.
+func (b *Burst) startKeeper() {
+	if b.stopped == nil && !b.closed {
+		b.stopped = make(chan struct{})
+		go b.keep()
+	}
+}
+
+// keep commits whenever the lease, a claim or an outcome needs it, and ends when nothing is left.
+func (b *Burst) keep() {
+	ctx := context.Background()
+	for failures := 0; ; {
+		time.Sleep(tick)
+		round, goOn := b.plan(failures)
+		if !goOn {
+			return
+		}
+		if !round.due {
+			continue
+		}
+		if err := b.config.Journal.Flush(ctx, round.apply); err != nil {
+			b.config.Log.WarnContext(ctx, "could not store a burst of writes", "cause", err)
+			failures++
+			continue
+		}
+		failures = 0
+		b.mu.Lock()
+		for _, id := range round.drop {
+			delete(b.claims, id)
+		}
+		b.mu.Unlock()
+	}
+}
+
+// round is one commit of the keeper's.
+type round struct {
+	due         bool
+	touch       bool // to renew the read lease, or to give it up
+	drop, renew []manifest.Token
+}
+
+func (b *Burst) plan(failures int) (r round, goOn bool) {
+	leased, age := b.config.Journal.ReadLease()
+	unstored := b.config.Unstored() > 0
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	steady, quiet := b.steady(), b.quiet()
+	// Whoever meets a claim or a job that is left behind resolves it.
+	givingUp := failures >= maxFailures || b.closed && failures > 0
+	b.config.Journal.WantReadLease(steady && !givingUp)
+	if givingUp {
+		b.writes = 0
+		clear(b.claims)
+	}
+	if givingUp || quiet && !leased && !unstored && len(b.claims) == 0 {
+		close(b.stopped)
+		b.stopped = nil
+		return r, false
+	}
+
+	r.touch = steady && age > renewAfter || !steady && leased
+	expiring := false
+	for id, c := range b.claims {
+		c.closing = c.closing || !steady || c.used.AtMost() > claimIdle && c.inFlight == 0
+		switch {
+		case c.abandoned && c.inFlight == 0:
+			delete(b.claims, id)
+		case c.closing && c.inFlight == 0:
+			r.drop = append(r.drop, id)
+		case !c.abandoned:
+			r.renew = append(r.renew, id)
+			expiring = expiring || b.expires(id).Sub(b.config.Clock.Earliest()) < lease.Length-lease.RenewEvery && !b.expires(id).IsZero()
+		}
+	}
+	// While the burst lasts, idle claims wait for the next renewal.
+	r.due = r.touch || expiring || !steady && len(r.drop) > 0 || quiet && unstored
+	return r, true
+}
+
+func (r round) apply(state *manifest.State) error {
+	if r.touch {
+		state.Touch()
+	}
+	for _, id := range r.drop {
+		if state.Owns(id) {
+			state.Drop(id)
+		}
+	}
+	for _, id := range r.renew {
+		if job, open := state.Job(id); open {
+			job.Expires = state.Now.Add(lease.Length)
+			state.Record(job)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,118 @@
+package home
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+)
+
+func (h *Home) info(state *manifest.State, path drive.Path, entry *manifest.Entry) drive.Info {
+	info := drive.Info{
+		Path: path, IsFolder: entry.IsFolder(), ID: entry.ID.String(), ETag: entry.ETag.String(),
+		Size: entry.Size, SizeUnknown: entry.Partial(), HomeSize: state.Root.Size, Sums: entry.Sums,
+		ModTime: entry.ModTime, Created: time.Unix(entry.CreatedAt(), 0).UTC(), StoreETag: entry.Object.ETag,
+		Props: entry.Props, Locks: state.LocksOn(path),
+	}
+	if entry.Object.Stored != 0 {
+		info.Stored = time.Unix(entry.Object.Stored, 0).UTC()
+	}
+	for i, lock := range info.Locks {
+		info.Locks[i] = h.localLock(lock)
+	}
+	return info
+}
+
+// localLock gives a lock's expiry by this machine's clock, from which the gateway works out the time left.
+func (h *Home) localLock(lock drive.Lock) drive.Lock {
+	lock.Expires = h.clock.Wall().Add(lock.Expires.Sub(h.clock.Earliest()))
+	return lock
+}
+
+func refuse(kind error, path drive.Path) error { return fmt.Errorf("%q: %w", "/"+path, kind) }
+
+// missingError is a refusal that holds only if the bucket has nothing at path either.
+type missingError struct {
+	error
+	path drive.Path
+}
+
+func (e *missingError) Unwrap() error { return e.error }
+
+// partialError asks for the whole tree at path to be indexed.
+type partialError struct{ path drive.Path }
+
+func (e *partialError) Error() string { return fmt.Sprintf("%q is not wholly indexed yet", "/"+e.path) }
+
+// existing returns the entry at path, or ErrNotFound.
+func existing(state *manifest.State, path drive.Path) (*manifest.Entry, error) {
+	entry, err := state.Find(path)
+	if err == nil && (entry == nil || entry.Hidden()) {
+		return nil, &missingError{path: path, error: refuse(drive.ErrNotFound, path)}
+	}
+	return entry, err
+}
+
+// indexed is existing for a reader, to whom a folder's ETag must not change just because it has been listed.
+func indexed(state *manifest.State, path drive.Path) (*manifest.Entry, error) {
+	entry, err := existing(state, path)
+	if entry.IsFolder() && entry.Folder.Unindexed {
+		return nil, &manifest.UnindexedError{Folder: path}
+	}
+	return entry, err
+}
+
+// whole is existing with all beneath the path indexed.
+func whole(state *manifest.State, path drive.Path) (*manifest.Entry, error) {
+	entry, err := existing(state, path)
+	if err == nil && entry.Partial() {
+		err = &partialError{path: path}
+	}
+	return entry, err
+}
+
+// occupant returns the entry that a write to path replaces, if any, or ErrNoParent.
+func occupant(state *manifest.State, path drive.Path) (*manifest.Entry, error) {
+	parent, err := state.Find(path.Parent())
+	if err != nil {
+		return nil, err
+	}
+	if !parent.IsFolder() {
+		return nil, &missingError{path: path.Parent(), error: refuse(drive.ErrNoParent, path)}
+	}
+	return state.Find(path)
+}
+
+// room refuses growth past the quota.
+func (h *Home) room(state *manifest.State, growth int64) error {
+	switch {
+	case h.quota == 0 || growth <= 0:
+		return nil
+	case state.Root.Partial():
+		return &partialError{path: drive.Root}
+	case growth > h.quota-state.Used():
+		return fmt.Errorf("%w: this needs %d more bytes, and %d of %d are free", drive.ErrQuota, growth, max(h.quota-state.Used(), 0), h.quota)
+	}
+	return nil
+}
+
+// touched returns entry with another mtime, if one is given, and then with a new ETag: clients see no other sign.
+func touched(state *manifest.State, entry *manifest.Entry, modTime time.Time) *manifest.Entry {
+	if modTime.IsZero() || modTime.Equal(entry.ModTime) {
+		return entry
+	}
+	edited := entry.Edit()
+	edited.ModTime, edited.ETag, edited.Created = modTime.UTC(), manifest.NewToken(), entry.CreatedAt()
+	if edited.IsFolder() {
+		edited.Folder.Dated = state.Now.Unix()
+	}
+	return edited
+}
+
+func (h *Home) orNow(t time.Time) time.Time {
+	if t.IsZero() {
+		return h.Now().Truncate(time.Second)
+	}
+	return t.UTC()
+}

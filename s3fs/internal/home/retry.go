@@ -1,0 +1,128 @@
+package home
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/jobs"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+)
+
+const (
+	// maxRepairs allows for indexing every folder on the deepest path, with some to spare.
+	maxRepairs = 2 * drive.MaxDepth
+	// maxRestarts is how often an operation starts again because another tool has changed its object.
+	maxRestarts = 5
+	// eagerIndexing is how long a request that meets an unindexed folder goes on to those
+	// beneath it, so that a bucket of modest size has all its sizes from the first answer.
+	eagerIndexing = 2 * time.Second
+)
+
+// retry repeats one operation while the manifest is not yet fit to answer it, or a job is in its way.
+type retry struct {
+	home *Home
+	wait wait
+
+	repairs, restarts int
+	probed            []drive.Path
+	indexed           bool
+}
+
+// retrying runs an operation until it succeeds, or fails for a cause that no retry can remove.
+func (h *Home) retrying(ctx context.Context, try func() error) error {
+	return h.newRetry(nil).run(ctx, try)
+}
+
+// newRetry takes the access to reserve while the operation waits, or nil.
+func (h *Home) newRetry(reserve *manifest.Access) *retry {
+	return &retry{home: h, wait: wait{home: h, started: h.clock.Start(), reserve: reserve}}
+}
+
+func (r *retry) run(ctx context.Context, try func() error) error {
+	err := try()
+	for err != nil {
+		again, failure := r.prepareRetry(ctx, err)
+		_, damaged := errors.AsType[*manifest.DamagedError](failure)
+		switch {
+		case damaged && r.repairs < maxRepairs:
+			r.repairs, err = r.repairs+1, failure
+		case failure != nil:
+			return failure
+		case !again:
+			return err
+		default:
+			err = try()
+		}
+	}
+	return nil
+}
+
+// prepareRetry indexes the folder, or waits for the job, that blocked the operation. It reports whether to try again.
+func (r *retry) prepareRetry(ctx context.Context, err error) (bool, error) {
+	h := r.home
+	if busy, ok := errors.AsType[*manifest.BusyError](err); ok {
+		return true, r.wait.await(ctx, busy)
+	}
+	if errors.Is(err, jobs.ErrStale) {
+		if r.restarts++; r.restarts == maxRestarts {
+			return false, fmt.Errorf("%w: another tool keeps changing the object; try again", drive.ErrBusy)
+		}
+		return true, nil
+	}
+	if r.repairs++; r.repairs > maxRepairs {
+		return false, fmt.Errorf("%w: the folder keeps changing while it is indexed; try again", drive.ErrBusy)
+	}
+	if missing, ok := errors.AsType[*missingError](err); ok && !slices.Contains(r.probed, missing.path) {
+		r.probed = append(r.probed, missing.path)
+		return h.probe(ctx, missing.path)
+	}
+	if unindexed, ok := errors.AsType[*manifest.UnindexedError](err); ok {
+		subfolders, err := h.reconciler.Index(ctx, unindexed.Folder)
+		if err == nil && subfolders && !r.indexed {
+			h.reconciler.Briefly(ctx, eagerIndexing, h.reconciler.IndexTree, unindexed.Folder)
+		}
+		r.indexed = true
+		return true, err
+	}
+	if partial, ok := errors.AsType[*partialError](err); ok {
+		return true, h.reconciler.IndexTree(ctx, partial.path)
+	}
+	if damage, ok := errors.AsType[*manifest.DamagedError](err); ok {
+		return true, h.reconciler.Forget(ctx, damage)
+	}
+	return false, nil
+}
+
+// probe asks the bucket about a path, and reports whether the tree was wrong about it.
+func (h *Home) probe(ctx context.Context, path drive.Path) (differed bool, err error) {
+	state, err := h.journal.Cached(ctx)
+	if err != nil {
+		return false, err
+	}
+	return h.reconciler.Probe(ctx, state, path)
+}
+
+// read puts a question to a current view.
+func (h *Home) read(ctx context.Context, within jobs.Scope, ask func(*manifest.State) error) error {
+	return h.retrying(ctx, func() error {
+		state, err := h.jobs.View(ctx, within)
+		if err != nil {
+			return err
+		}
+		return ask(state)
+	})
+}
+
+// precheck is read for a check that a commit will repeat: only a refusal needs a current view.
+func (h *Home) precheck(ctx context.Context, within jobs.Scope, check func(*manifest.State) error) error {
+	if h.journal.Warm() {
+		if state, err := h.journal.Cached(ctx); err == nil && check(state) == nil {
+			return nil
+		}
+	}
+	return h.read(ctx, within, check)
+}

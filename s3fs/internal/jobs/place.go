@@ -1,0 +1,214 @@
+package jobs
+
+import (
+	"context"
+	"slices"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+)
+
+// placement enters results in the tree, so that every file is listed where its object is. It makes no write.
+type placement struct {
+	state *manifest.State
+	job   manifest.Job
+}
+
+// draft returns the tree as it will be once some results are committed.
+func (t *turn) draft(ctx context.Context, results []*result) (*placement, error) {
+	state, err := t.Journal.Cached(ctx)
+	if err != nil {
+		return nil, err
+	}
+	tree := &placement{state: state, job: t.job}
+	return tree, tree.placeAll(results)
+}
+
+// vacated returns the path that a job empties, if it does, and else its own.
+func vacated(job manifest.Job) drive.Path {
+	if job.Kind == manifest.Move {
+		return job.From
+	}
+	return job.Path
+}
+
+// placeAll places files before folders, and each folder after those inside it.
+func (p *placement) placeAll(results []*result) error {
+	files, folders := split(results)
+	for _, r := range slices.Concat(files, folders) {
+		if err := p.place(r); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p *placement) place(r *result) error {
+	if phaseOf(p.job) == deleting {
+		return p.placeSource(r, p.job.Old, p.job.Path)
+	}
+	if p.job.Kind == manifest.Move {
+		if err := p.placeSource(r, p.job.Entry, p.job.From); err != nil {
+			return err
+		}
+	}
+	if r.isFolder() {
+		return p.placeFolder(r)
+	}
+	current, err := p.state.Known(r.path)
+	if err != nil || current == nil {
+		return err
+	}
+	target := r.target
+	if p.job.Kind == manifest.Move && target != nil && r.source != nil && target.ID == r.source.ID {
+		target = p.withNewID(r.path, target)
+	}
+	var change manifest.Token
+	if target == nil || target.ETag != current.ETag || target.ID != current.ID {
+		change = manifest.NewToken()
+	}
+	return p.state.Set(r.path, target, change)
+}
+
+func (p *placement) placeFolder(r *result) error {
+	current, err := p.state.Known(r.path)
+	switch {
+	case err != nil || !current.IsFolder():
+		return err
+	case p.job.Kind == manifest.Stamp && r.cause != nil:
+		undone := current.Edit()
+		undone.ETag, undone.ModTime, undone.Props = manifest.NewToken(), r.entry.ModTime, r.entry.Props
+		return p.state.Set(r.path, undone, undone.ETag)
+	case r.target != nil:
+		return setMarker(p.state, r.path, r.target.Object)
+	}
+	if empty, err := p.emptyAt(r.path); !empty {
+		return err
+	}
+	return p.state.Set(r.path, nil, manifest.NewToken())
+}
+
+// placeSource lists again what has stayed at the path that a step was to leave. The step is part of a tree that lay at top.
+func (p *placement) placeSource(r *result, tree *manifest.Entry, top drive.Path) error {
+	if r.source == nil {
+		if stays, err := p.putBackAt(r.from); err != nil || !stays || !r.isFolder() {
+			return err
+		}
+		return setMarker(p.state, r.from, manifest.Object{}) // it holds something, but its marker has gone
+	}
+	if phaseOf(p.job) == deleting && p.job.Entry != nil {
+		if err := p.giveUpTransfer(); err != nil {
+			return err
+		}
+	}
+	deepest := r.from
+	if !r.isFolder() {
+		deepest = r.from.Parent()
+	}
+	if err := p.putBackFolders(deepest, tree, top); err != nil {
+		return err
+	}
+	if r.isFolder() {
+		return setMarker(p.state, r.from, r.source.Object)
+	}
+	return p.state.Set(r.from, r.source, manifest.NewToken())
+}
+
+// putBackFolders makes the folders from top down to path exist again, as they were but empty.
+func (p *placement) putBackFolders(path drive.Path, tree *manifest.Entry, top drive.Path) error {
+	if !top.Contains(path) {
+		return nil
+	}
+	if there, err := p.state.Known(path); err != nil || there != nil {
+		return err
+	}
+	if err := p.putBackFolders(path.Parent(), tree, top); err != nil {
+		return err
+	}
+	folder, err := p.state.Within(tree, top, path)
+	if err != nil {
+		return err
+	}
+	folder = folder.Bare()
+	// Any of its entries may have moved on with an id that follows from its name.
+	folder.ETag, folder.Folder.Vacated = manifest.NewToken(), ^manifest.Token(0)
+	if err := p.state.Set(path, folder, folder.ETag); err != nil || p.job.Kind != manifest.Move {
+		return err
+	}
+	// The folder is now at both paths, and its old marker has the id.
+	twinPath := path.Rebase(p.job.From, p.job.Path)
+	twin, err := p.state.Known(twinPath)
+	if err != nil || twin == nil {
+		return err
+	}
+	return p.state.Set(twinPath, p.withNewID(twinPath, twin), manifest.NewToken())
+}
+
+func (p *placement) withNewID(path drive.Path, entry *manifest.Entry) *manifest.Entry {
+	entry = entry.Edit()
+	entry.ID = manifest.Derive("id", p.job.ID.String(), string(path))
+	return entry
+}
+
+// giveUpTransfer undoes a move or a copy whose destination cannot be cleared. Nothing has been copied
+// yet, so the source is whole. What remains is a Remove, which lists the rest of the destination again.
+func (p *placement) giveUpTransfer() error {
+	if err := p.state.Set(p.job.Path, nil, manifest.NewToken()); err != nil {
+		return err
+	}
+	if p.job.Kind == manifest.Move {
+		if err := p.state.Set(p.job.From, p.job.Entry, manifest.NewToken()); err != nil {
+			return err
+		}
+	}
+	p.job.Kind, p.job.Entry, p.job.From, p.job.Undoing = manifest.Remove, nil, drive.Root, true
+	return nil
+}
+
+// putBackAt reports whether a path that the job was to empty is listed again.
+func (p *placement) putBackAt(path drive.Path) (bool, error) {
+	if p.job.Kind != manifest.Remove && (p.job.Kind != manifest.Move || phaseOf(p.job) == deleting) {
+		return false, nil
+	}
+	entry, err := p.state.Known(path)
+	return entry != nil, err
+}
+
+func (p *placement) emptyAt(path drive.Path) (bool, error) {
+	folder, err := p.state.Known(path)
+	if err != nil || !folder.IsFolder() || folder.Size > 0 {
+		return false, err
+	}
+	children, err := p.state.Children(path, folder)
+	return err == nil && len(children) == 0, err
+}
+
+// unlockGone ends the locks on what the job has taken away. Until now they were kept, in case it was undone.
+func (p *placement) unlockGone() error {
+	if p.job.Kind != manifest.Move && p.job.Kind != manifest.Remove {
+		return nil
+	}
+	for _, lock := range p.state.Locks {
+		if !vacated(p.job).Contains(lock.Root) {
+			continue
+		}
+		entry, err := p.state.Known(lock.Root)
+		if err != nil {
+			return err
+		}
+		if entry == nil {
+			p.state.UnlockTree(lock.Root, true)
+		}
+	}
+	return nil
+}
+
+func setMarker(state *manifest.State, path drive.Path, marker manifest.Object) error {
+	folder, err := state.Known(path)
+	if err != nil || !folder.IsFolder() || folder.Object == marker {
+		return err
+	}
+	edited := folder.Edit()
+	edited.Created, edited.Object = folder.CreatedAt(), marker
+	return state.Set(path, edited, 0)
+}

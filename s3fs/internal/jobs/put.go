@@ -1,0 +1,146 @@
+package jobs
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+	"github.com/bucketdav/bucketdav/s3fs/internal/object"
+)
+
+// ErrStale means that a job has changed nothing, because what it was checked against no longer holds.
+// The tree has the truth by now, so the operation may start again.
+var ErrStale = fmt.Errorf("%w: another tool has changed the object", drive.ErrPrecondition)
+
+// Put lands the object of a Put that this instance has just recorded, and returns its entry.
+// This instance's states show the outcome at once; the head does after the next commit or Flush.
+func (r *Runner) Put(ctx context.Context, job manifest.Job, draft *object.Draft) (*manifest.Entry, error) {
+	ctx, cancel := lease.Detach(ctx)
+	defer cancel()
+	outcome, known, err := r.land(ctx, job, draft)
+	if !known { // the job stays, and readers look at the object, until it expires
+		return nil, err
+	}
+	r.outcomes.Add(job.ID, outcome)
+	if err != nil || job.Restamp || !outcome.FenceUntil.IsZero() {
+		stored := r.config.Journal.Flush(ctx, nil)
+		r.logFailure(ctx, "store the outcome of a write", stored)
+		if err == nil && stored == nil && job.Restamp {
+			r.logFailure(ctx, "complete an object's metadata", r.restamp(ctx, job))
+		}
+	}
+	return outcome.Entry, err
+}
+
+// Withdraw ends a Put that will send nothing, in case the commit that failed to record it has landed after all.
+func (r *Runner) Withdraw(job manifest.Token) { r.outcomes.Add(job, manifest.Outcome{Unchanged: true}) }
+
+func (r *Runner) land(ctx context.Context, job manifest.Job, draft *object.Draft) (outcome manifest.Outcome, known bool, err error) {
+	leased, held := r.keep(ctx, job)
+	defer held.Stop()
+	leased, doubt := bucket.WithDoubt(leased)
+	written, err := draft.Land(leased, object.LabelOf(job.Entry).Attributes(draft.Key(), nil), bucket.Replacing(job.Replaces))
+	overtaken := errors.Is(err, bucket.ErrPrecondition)
+	switch {
+	case err == nil:
+		outcome.Entry = object.Landed(job.Entry, written)
+	case !overtaken && !doubt.Load():
+		if errors.Is(err, lease.ErrLapsed) {
+			err = ErrStale
+		}
+		return manifest.Outcome{Unchanged: true}, true, object.Explain(job.Path, err)
+	default:
+		// Perhaps a try whose reply was lost has landed, and refused the next.
+		state, lookErr := r.config.Journal.Cached(leased)
+		if lookErr == nil {
+			outcome, lookErr = r.inspect(leased, state, job)
+		}
+		if lookErr == nil {
+			lookErr = held.Check()
+		}
+		switch {
+		case lookErr == nil && outcome.Wrote(job):
+			err = nil
+		case lookErr == nil && overtaken:
+			err = ErrStale
+		default:
+			return outcome, false, fmt.Errorf("the store left a write in doubt: %v", errors.Join(err, lookErr)) //nolint:errorlint // their kinds would claim that nothing has changed
+		}
+	}
+	outcome.FenceUntil = fenceUntil(r.config.Clock, doubt)
+	if err == nil {
+		err = held.Check() // or others may have given the job up, and would not show the write
+	}
+	return outcome, true, err
+}
+
+// inspect returns what is at a Put's key: its own object, the one it is to replace, another, or none.
+func (r *Runner) inspect(ctx context.Context, state *manifest.State, job manifest.Job) (manifest.Outcome, error) {
+	found, err := r.config.Objects.Look(ctx, r.config.Keys.Of(job.Path, job.Entry))
+	switch {
+	case err != nil:
+		return manifest.Outcome{}, err
+	case found == nil:
+		return manifest.Outcome{Unchanged: job.Replaces == ""}, nil
+	case object.Bears(*found, job.Entry.ETag):
+		return manifest.Outcome{Entry: object.Found(job.Entry, *found)}, nil
+	case found.ETag == job.Replaces:
+		return manifest.Outcome{Unchanged: true}, nil
+	case found.Attributes == nil && found.ETag == job.Entry.Sums.MD5: // the store shows no label, but this is the content
+		return manifest.Outcome{Entry: object.Found(job.Entry, *found)}, nil
+	}
+	parent, err := state.Known(job.Path.Parent())
+	if err != nil || !parent.IsFolder() {
+		return manifest.Outcome{Unchanged: true}, err
+	}
+	id := parent.ChildID(drive.Path(job.Path.Name()))
+	if job.Entry.IsFolder() {
+		return manifest.Outcome{Entry: object.Folder(found, id, job.ID)}, nil
+	}
+	known, err := state.Known(job.Path)
+	return manifest.Outcome{Entry: object.File(*found, known, id)}, err
+}
+
+// restamp runs the Stamp that a settled Put has turned into.
+func (r *Runner) restamp(ctx context.Context, put manifest.Job) error {
+	state, err := r.config.Journal.Cached(ctx)
+	if err != nil {
+		return err
+	}
+	if stamp, err := stillHeld(state, put); err == nil && stamp.Kind == manifest.Stamp {
+		return r.Finish(ctx, stamp, r.config.Clock.Start())
+	}
+	return nil
+}
+
+// settleKnown is the overlay that ends the Puts whose outcomes this instance knows.
+func (r *Runner) settleKnown(state *manifest.State) error {
+	for _, job := range state.Jobs {
+		outcome, known := r.outcomes.Peek(job.ID)
+		if !known || job.Kind != manifest.Put {
+			continue
+		}
+		err := state.Settle(job, outcome)
+		if errors.Is(err, drive.ErrNoParent) {
+			state.Drop(job.ID) // its folder is being rebuilt, which will find the object
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Unstored counts the Puts that have ended in this instance's states, but not yet in the head.
+func (r *Runner) Unstored() int {
+	count := 0
+	for _, job := range r.config.Journal.Jobs() {
+		if job.Kind == manifest.Put && r.outcomes.Contains(job.ID) {
+			count++
+		}
+	}
+	return count
+}

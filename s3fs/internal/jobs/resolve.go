@@ -1,0 +1,148 @@
+package jobs
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+)
+
+const (
+	// maxLooks is how often a claimed folder is listed while other writes come between.
+	maxLooks       = 8
+	parallelClaims = 16
+	// storeAfter is the age at which a reader stores the outcome that a Put's writer has left to the next commit.
+	storeAfter = 500 * time.Millisecond
+)
+
+// Scope selects the Puts and Claims whose files a reader needs.
+type Scope func(job manifest.Job) bool
+
+// TreeAt is for a reader of ETags and sizes, which all beneath a folder affect.
+func TreeAt(path drive.Path) Scope { return func(job manifest.Job) bool { return job.Touches(path) } }
+
+// NameAt is for a reader of what lies at one path.
+func NameAt(path drive.Path) Scope {
+	return func(job manifest.Job) bool {
+		if job.Kind == manifest.Claim {
+			return path != drive.Root && job.Path == path.Parent()
+		}
+		return job.Path.Contains(path)
+	}
+}
+
+// View returns a state that shows, within a scope, every write that had landed before the call.
+func (r *Runner) View(ctx context.Context, within Scope) (*manifest.State, error) {
+	state, err := r.config.Journal.Read(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if slices.ContainsFunc(state.Jobs, func(job manifest.Job) bool { return job.Kind.FollowsTree() && job.Expired(state.Now) }) {
+		r.remind(ctx)
+	}
+	return r.Resolve(ctx, state, within)
+}
+
+// Resolve asks the bucket about a state's Puts and about other instances' Claims, and returns a state with what has landed.
+func (r *Runner) Resolve(ctx context.Context, state *manifest.State, within Scope) (_ *manifest.State, err error) {
+	for range maxLooks {
+		var puts, claims []manifest.Job
+		for _, job := range state.Jobs {
+			switch {
+			case job.Kind == manifest.Put && within(job):
+				puts = append(puts, job)
+			case job.Kind == manifest.Claim && !state.Owns(job.ID) && within(job):
+				claims = append(claims, job)
+			}
+		}
+		if len(puts) > 0 {
+			if state, err = r.resolvePuts(ctx, state, puts); err != nil {
+				return nil, err
+			}
+		}
+		if len(claims) == 0 {
+			return state, nil
+		}
+		complete, err := r.resolveClaims(ctx, state, claims)
+		if err == nil {
+			state, err = r.config.Journal.Cached(ctx)
+		}
+		if err != nil || complete {
+			return state, err
+		}
+	}
+	return nil, fmt.Errorf("%w: a folder keeps changing while it is listed; try again", drive.ErrBusy)
+}
+
+func (r *Runner) resolvePuts(ctx context.Context, state *manifest.State, puts []manifest.Job) (*manifest.State, error) {
+	outcomes := make([]manifest.Outcome, len(puts))
+	err := r.config.Limit.Each(ctx, len(puts), func(i int) (err error) {
+		outcomes[i], err = r.inspect(ctx, state, puts[i])
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	var later *manifest.State
+	var dead []manifest.Job
+	overdue := false
+	for i, job := range puts {
+		if outcomes[i].Wrote(job) {
+			r.outcomes.ContainsOrAdd(job.ID, outcomes[i])
+			overdue = overdue || state.Now.Sub(job.Expires.Add(-lease.Length)) > storeAfter
+			continue
+		}
+		// Whatever else is at the key counts only if the job still held that key afterwards.
+		if later == nil {
+			if later, err = r.config.Journal.Read(ctx); err != nil {
+				return nil, err
+			}
+		}
+		if current, _ := later.Job(job.ID); current.Kind == manifest.Put && outcomes[i].Entry != nil {
+			r.outcomes.ContainsOrAdd(job.ID, outcomes[i])
+		} else if current.Kind == manifest.Put && job.Expired(state.Now) {
+			dead = append(dead, job)
+		}
+	}
+	if overdue && r.Unstored() > 0 || len(dead) > 0 {
+		r.logFailure(ctx, "store how some writes ended", r.drop(ctx, dead))
+	}
+	return r.config.Journal.Cached(ctx)
+}
+
+func (r *Runner) resolveClaims(ctx context.Context, state *manifest.State, claims []manifest.Job) (bool, error) {
+	complete := make([]bool, len(claims))
+	var listing errgroup.Group
+	listing.SetLimit(parallelClaims)
+	for i, claim := range claims {
+		listing.Go(func() (err error) {
+			complete[i], err = r.config.Reconciler.Folder(ctx, state, claim.Path)
+			return err
+		})
+	}
+	if err := listing.Wait(); err != nil || slices.Contains(complete, false) {
+		return false, err
+	}
+	if dead := slices.DeleteFunc(claims, func(claim manifest.Job) bool { return !claim.Expired(state.Now) }); len(dead) > 0 {
+		r.logFailure(ctx, "drop a dead claim", r.drop(ctx, dead))
+	}
+	return true, nil
+}
+
+// drop removes jobs that had expired before their objects were looked for, unless they have been renewed.
+func (r *Runner) drop(ctx context.Context, dead []manifest.Job) error {
+	return r.config.Journal.Flush(ctx, func(state *manifest.State) error {
+		for _, job := range dead {
+			if current, _ := state.Job(job.ID); current.Kind == job.Kind && current.Expires.Equal(job.Expires) {
+				state.Drop(job.ID)
+			}
+		}
+		return nil
+	})
+}

@@ -1,0 +1,81 @@
+package journal
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/record"
+	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+)
+
+// restoredAfter is how much later than its own date a head's object must have been stored to count as a copy.
+const restoredAfter = sendWithin + time.Minute
+
+// fetch reads the head, unless it is still the known one.
+func (j *Journal) fetch(ctx context.Context, known *snapshot) (*snapshot, error) {
+	var knownETag string
+	if known != nil {
+		knownETag = known.etag
+	}
+	raw, stored, err := j.config.Bucket.Fetch(ctx, j.headKey(), knownETag)
+	switch {
+	case errors.Is(err, bucket.ErrNotModified), errors.Is(err, bucket.ErrNotFound) && known != nil && knownETag == "":
+		return known, nil
+	case errors.Is(err, bucket.ErrNotFound):
+		return j.startOver(ctx, "")
+	case err != nil:
+		return nil, err
+	}
+	if newer := j.last(); newer != nil && newer.etag == stored.ETag {
+		return newer, nil // this instance's own commit, which needs no decoding
+	}
+	head, err := record.Decode[manifest.Head](raw)
+	if err == nil {
+		err = head.Validate()
+	}
+	if errors.Is(err, record.ErrDamaged) {
+		j.config.Log.WarnContext(ctx, "rebuilding a damaged manifest from the bucket", "key", j.headKey(), "cause", err)
+		return j.startOver(ctx, stored.ETag)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", j.headKey(), err)
+	}
+
+	state, adopted := j.stateOf(ctx, head), false
+	if head.Bucket != j.config.Owner.Bucket() {
+		if adopted, err = j.config.Owner.Vet(ctx, j.home, state, stored.Modified); err != nil {
+			return nil, err
+		}
+	}
+	if adopted || j.restored(head, stored.Modified, known) {
+		j.config.Log.WarnContext(ctx, "the manifest is a copy or a backup; comparing it with the bucket", "key", j.headKey())
+		if err := j.repairing(ctx, state, (*manifest.State).Distrust); err != nil {
+			return nil, err
+		}
+		head = &state.Head
+	}
+	return &snapshot{head: head, etag: stored.ETag}, nil
+}
+
+// startOver returns an empty head to take the place of the object with an ETag, or of none.
+func (j *Journal) startOver(ctx context.Context, etag string) (*snapshot, error) {
+	head := manifest.NewHead(string(j.home))
+	if _, err := j.config.Owner.Vet(ctx, j.home, j.stateOf(ctx, head), time.Time{}); err != nil {
+		return nil, err
+	}
+	return &snapshot{head: head, etag: etag}, nil
+}
+
+// restored recognises a head that has been put back: it is older than one that was seen
+// before it was asked for, or its object is much younger than the date inside it.
+func (j *Journal) restored(head *manifest.Head, stored time.Time, known *snapshot) bool {
+	if known != nil && known.head.Life == head.Life && known.head.Commits.Count > head.Commits.Count {
+		return true
+	}
+	// An object from the future means that a proxy dates the replies, by another clock than the store's.
+	comparable := !head.Written.IsZero() && !stored.After(j.config.Clock.Latest().Add(restoredAfter/2))
+	return comparable && stored.Sub(head.Written) > restoredAfter
+}

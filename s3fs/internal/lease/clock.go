@@ -1,0 +1,134 @@
+// Package lease says who may act until when.
+//
+// Invariants:
+//   - Expiries are in the store's time, so instances' clocks need not agree.
+//   - A Clock knows that time only within bounds. A holder stops when the upper bound
+//     nears its expiry, and others take over when the lower bound has passed it. So two
+//     holders never act at once.
+//   - Time that a machine spends asleep counts against its own leases only.
+//   - A lease that has lapsed stays lapsed: what its holder knows is old by then.
+package lease
+
+import (
+	"sync"
+	"time"
+)
+
+// Local is a machine's two clocks. Wall may be wrong and may jump. Elapsed never
+// jumps, but stops while the machine sleeps.
+type Local struct {
+	Wall    func() time.Time
+	Elapsed func() time.Duration
+}
+
+// System returns this machine's clocks.
+func System() Local {
+	start := time.Now()
+	return Local{Wall: func() time.Time { return time.Now().UTC() }, Elapsed: func() time.Duration { return time.Since(start) }}
+}
+
+// Stopwatch measures the time since it was started. The zero Stopwatch was started long ago.
+type Stopwatch struct {
+	local   *Local
+	wall    time.Time
+	elapsed time.Duration
+}
+
+// longAgo is beyond every limit, and still far from overflow.
+const longAgo = 100 * 365 * 24 * time.Hour
+
+// AtLeast returns the time that has certainly passed.
+func (s Stopwatch) AtLeast() time.Duration {
+	if s.local == nil {
+		return longAgo
+	}
+	return s.local.Elapsed() - s.elapsed
+}
+
+// AtMost returns the time that may have passed, a sleep of the machine included.
+func (s Stopwatch) AtMost() time.Duration {
+	if s.local == nil {
+		return longAgo
+	}
+	return max(s.AtLeast(), s.local.Wall().Round(0).Sub(s.wall))
+}
+
+// dateLag is how far behind a Date header may be: it is rounded down, and some servers cache it for a second.
+const dateLag = 2 * time.Second
+
+// Clock follows the store's time by the Date headers of its replies. It is safe for concurrent use.
+type Clock struct {
+	local Local
+
+	mu           sync.Mutex
+	lower, upper bound
+}
+
+// bound is a limit on the store's time at the moment when a stopwatch was started.
+type bound struct {
+	time  time.Time
+	since Stopwatch
+}
+
+// NewClock returns a clock that goes by the wall clock until the store has answered.
+func NewClock(local Local) *Clock { return &Clock{local: local} }
+
+// Start starts a stopwatch.
+func (c *Clock) Start() Stopwatch {
+	return Stopwatch{local: &c.local, wall: c.local.Wall().Round(0), elapsed: c.local.Elapsed()}
+}
+
+// Observe is called before a request is sent, and the function that it returns with the reply's Date.
+func (c *Clock) Observe() (replied func(date time.Time)) {
+	sent := c.Start()
+	return func(date time.Time) {
+		lower, upper := bound{date, c.Start()}, bound{date.Add(dateLag), sent}
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		// Keep the tighter bounds, unless this reply contradicts them: then the store's clock was set.
+		if c.lower.time.IsZero() || lower.earliest().After(c.lower.earliest()) || upper.latest().Before(c.lower.earliest()) {
+			c.lower = lower
+		}
+		if c.upper.time.IsZero() || upper.latest().Before(c.upper.latest()) || lower.earliest().After(c.upper.latest()) {
+			c.upper = upper
+		}
+	}
+}
+
+func (b bound) earliest() time.Time { return b.time.Add(b.since.AtLeast()) }
+func (b bound) latest() time.Time   { return b.time.Add(b.since.AtMost()) }
+
+// Earliest returns a time that the store's clock has certainly reached.
+func (c *Clock) Earliest() time.Time {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.lower.time.IsZero() {
+		return c.local.Wall().UTC()
+	}
+	return c.lower.earliest().UTC()
+}
+
+// Latest returns a time that the store's clock has certainly not passed.
+func (c *Clock) Latest() time.Time {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.upper.time.IsZero() {
+		return c.local.Wall().UTC()
+	}
+	return c.upper.latest().UTC()
+}
+
+// Now returns the best guess at the store's time: this machine's own, as far as the bounds allow.
+func (c *Clock) Now() time.Time {
+	now := c.Wall()
+	if earliest := c.Earliest(); now.Before(earliest) {
+		return earliest
+	}
+	if latest := c.Latest(); now.After(latest) {
+		return latest
+	}
+	return now
+}
+
+// Wall returns this machine's own time, which is only for showing.
+func (c *Clock) Wall() time.Time { return c.local.Wall().UTC() }

@@ -1,0 +1,73 @@
+package manifest
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+)
+
+// Limits on the jobs in one head.
+const (
+	// MaxRunning bounds the jobs whose leases are running. A write beyond it waits.
+	MaxRunning = 256
+	// MaxJobs also counts those that wait for a holder. It only keeps the head from growing without end.
+	MaxJobs = 4096
+)
+
+// Access is what an operation needs to itself.
+type Access struct {
+	// Job is the id that the operation's own job or Reservation has.
+	Job   Token
+	Paths []drive.Path
+	// File, if set, is where the operation only writes a file. No Claim stands in the
+	// way there, because the store's condition decides between the two writes.
+	File drive.Path
+	// Shallow operations change no object beneath their paths, so only the writes that have yet to land there matter.
+	Shallow bool
+}
+
+// BusyError names the jobs that stand in an operation's way.
+type BusyError struct{ Jobs []Job }
+
+func (e *BusyError) Error() string {
+	return fmt.Sprintf("another change to %q is under way", "/"+e.Jobs[0].Path)
+}
+
+// Free returns a *BusyError if jobs are in the way of an access, or if there is no room for one more.
+func (s *State) Free(access Access) error {
+	var blocking, running []Job
+	for _, job := range s.Jobs {
+		if job.ID != access.Job && slices.ContainsFunc(access.Paths, func(path drive.Path) bool { return s.blocks(job, access, path) }) {
+			blocking = append(blocking, job)
+		}
+		if !job.Expired(s.Now) && !job.Kind.Idle() {
+			running = append(running, job)
+		}
+	}
+	switch {
+	case len(blocking) > 0:
+		return &BusyError{Jobs: blocking}
+	case len(running) >= MaxRunning:
+		return &BusyError{Jobs: running}
+	case len(s.Jobs) >= MaxJobs:
+		return &BusyError{Jobs: s.Jobs}
+	}
+	return nil
+}
+
+func (s *State) blocks(job Job, access Access, path drive.Path) bool {
+	switch {
+	case job.Kind == Claim && (s.Owns(job.ID) || path == access.File && path != drive.Root):
+		return false
+	case access.Shallow && (job.Kind.FollowsTree() || job.Kind == Fence):
+		return slices.ContainsFunc(job.Paths(), func(own drive.Path) bool { return own.Contains(path) })
+	}
+	return job.Touches(path)
+}
+
+// Own marks a Claim as this instance's, which knows every file that is created under it.
+func (s *State) Own(claim Token) { s.ownClaims = append(slices.Clip(s.ownClaims), claim) }
+
+// Owns reports whether a Claim is this instance's.
+func (s *State) Owns(claim Token) bool { return slices.Contains(s.ownClaims, claim) }

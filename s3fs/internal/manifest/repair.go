@@ -1,0 +1,67 @@
+package manifest
+
+import "github.com/bucketdav/bucketdav/internal/drive"
+
+// Forget makes a damaged folder unindexed, so that it is rebuilt from the bucket.
+// Jobs that work on it end where they are: each object is still at one key or the other.
+func (s *State) Forget(damage *DamagedError) error {
+	folder, err := s.Known(damage.Folder)
+	if err == nil && folder.IsFolder() && folder.Folder.Page == damage.Page {
+		emptied := folder.Edit()
+		emptied.Size, emptied.ETag = 0, NewToken()
+		emptied.Folder = &Folder{Unindexed: true, Vacated: folder.Folder.Vacated, Dated: folder.Folder.Dated}
+		err = s.Set(damage.Folder, emptied, emptied.ETag)
+	}
+	for _, job := range s.Jobs {
+		if err == nil && job.Kind.FollowsTree() && job.Touches(damage.Folder) {
+			err = s.leaveToReconciler(job)
+		}
+	}
+	return err
+}
+
+// Distrust turns a head that has come back from a backup into one that knows nothing for
+// sure. Its jobs end without touching an object, and no folder is shown before it has been
+// compared with the bucket again. What lives only in the manifest stays with the files that remain.
+func (s *State) Distrust() error {
+	s.Life, s.ReadLease = NewToken(), nil
+	for _, job := range s.Jobs {
+		if err := s.leaveToReconciler(job); err != nil {
+			return err
+		}
+	}
+	return s.Set(drive.Root, s.Root.MarkOutdated(), 0)
+}
+
+// MarkOutdated returns a folder under a new ETag that must be indexed again before anything beneath it is believed.
+func (e *Entry) MarkOutdated() *Entry {
+	e = e.Edit()
+	e.ETag, e.Folder.Unindexed, e.Folder.Outdated = NewToken(), true, true
+	return e
+}
+
+// leaveToReconciler drops a job with the entries that it was still to bring, and has the folders above its paths indexed again.
+func (s *State) leaveToReconciler(job Job) error {
+	s.Drop(job.ID)
+	if job.Kind == Move || job.Kind == Copy {
+		entry, err := s.Known(job.Path)
+		if entry != nil {
+			err = s.Set(job.Path, nil, NewToken())
+		}
+		if err != nil {
+			return err
+		}
+	}
+	for _, path := range job.Paths() {
+		parent, err := s.Known(path.Parent())
+		if parent.IsFolder() {
+			parent = parent.Edit()
+			parent.Folder.Unindexed = true
+			err = s.Set(path.Parent(), parent, 0)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,87 @@
+package reconcile
+
+import (
+	"context"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+	"github.com/bucketdav/bucketdav/s3fs/internal/object"
+)
+
+// comparison is one name in a folder: what the bucket showed there, and what the manifest had before.
+type comparison struct {
+	name   drive.Path
+	file   *bucket.Object
+	folder bool
+	known  *manifest.Entry
+	// probed is set if the store was asked for the name itself. A listing can hide keys, or show a prefix that holds only old versions.
+	probed bool
+	// found is the entry that the name should have, or nil.
+	found *manifest.Entry
+}
+
+func (c *comparison) agrees() bool {
+	if c.known.IsFolder() {
+		return c.folder
+	}
+	if c.known == nil || c.file == nil {
+		return c.known == nil && c.file == nil && !c.folder
+	}
+	return c.file.Archived == c.known.Object.Archived && !c.known.Object.Opaque && object.Is(c.known, *c.file)
+}
+
+// examine asks the bucket about a name on which it disagrees with the manifest, and returns its entry, or nil.
+// Where a file and a folder share the name, what clients already have stays; else the folder wins.
+func (r *Reconciler) examine(ctx context.Context, path drive.Path, parent *manifest.Entry, c *comparison) (*manifest.Entry, error) {
+	first, second := r.examineFolder, r.examineFile
+	if c.known.IsFile() {
+		first, second = second, first
+	}
+	if entry, err := first(ctx, path, parent, c); entry != nil || err != nil {
+		return entry, err
+	}
+	return second(ctx, path, parent, c)
+}
+
+func (r *Reconciler) examineFile(ctx context.Context, path drive.Path, parent *manifest.Entry, c *comparison) (_ *manifest.Entry, err error) {
+	found := c.file
+	described := found != nil && found.Attributes != nil
+	if !c.probed && !described && (found != nil || c.known.IsFile()) {
+		found, err = r.Objects.Look(ctx, r.Keys.File(path))
+	}
+	if found == nil {
+		return nil, err
+	}
+	return r.withOwnID(ctx, object.File(*found, c.known, parent.ChildID(c.name)), found, parent, c)
+}
+
+func (r *Reconciler) examineFolder(ctx context.Context, path drive.Path, parent *manifest.Entry, c *comparison) (*manifest.Entry, error) {
+	if !c.folder && !c.known.IsFolder() {
+		return nil, nil
+	}
+	marker, err := r.Objects.Look(ctx, r.Keys.Folder(path))
+	exists := marker != nil || c.probed && c.folder
+	if err == nil && !exists {
+		exists, err = r.Objects.Bucket.Holds(ctx, r.Keys.Folder(path))
+	}
+	switch {
+	case err != nil || !exists:
+		return nil, err
+	case c.known.IsFolder():
+		return c.known, nil
+	}
+	return r.withOwnID(ctx, object.Folder(marker, parent.ChildID(c.name), manifest.NewToken()), marker, parent, c)
+}
+
+// withOwnID gives a new id to the copy of an unfinished move, whose source keeps the old one.
+func (r *Reconciler) withOwnID(ctx context.Context, entry *manifest.Entry, o *bucket.Object, parent *manifest.Entry, c *comparison) (*manifest.Entry, error) {
+	if o == nil || c.known != nil && c.known.ID == entry.ID {
+		return entry, nil
+	}
+	shared, err := r.Objects.SharesID(ctx, *o)
+	if shared {
+		entry.ID = parent.ChildID(c.name)
+	}
+	return entry, err
+}

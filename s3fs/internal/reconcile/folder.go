@@ -1,0 +1,142 @@
+package reconcile
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+)
+
+var (
+	errUnlistable = errors.New("the folder cannot be listed")
+	errShadowed   = errors.New("the store cannot list this folder while a file of the same name has any version; remove those (on MinIO: mc rm --versions)")
+)
+
+// folderResult is what came of reconciling one folder.
+type folderResult struct {
+	differed bool
+	complete bool // no object was passed over
+	files    int
+	folders  []*manifest.Entry // by name
+}
+
+// folder makes a folder's entries agree with a listing of the bucket. The state must be older than the call.
+func (r *Reconciler) folder(ctx context.Context, state *manifest.State, path drive.Path, folder *manifest.Entry, scan *scan) (result folderResult, err error) {
+	started := r.Clock.Start()
+	names, marker, err := r.list(ctx, state, path, folder, scan)
+	if err == nil && len(names) == 0 && folder.Folder.Unindexed && path != drive.Root {
+		err = r.confirmEmpty(ctx, path)
+	}
+	if err != nil {
+		return result, err
+	}
+	update := &update{reconciler: r, earlier: state, path: path, folder: folder, scan: scan}
+	if err := update.lookAtMarker(ctx, marker); err != nil {
+		return result, err
+	}
+	// Each batch is committed, so a wide folder gets indexed over several requests if need be.
+	differing := slices.DeleteFunc(slices.Clone(names), (*comparison).agrees)
+	for took := time.Duration(0); !update.last; {
+		if lease.DeadlineWithin(ctx, 2*took) {
+			return result, fmt.Errorf("%w: %q is still being indexed, with %d entries to go; try again", drive.ErrBusy, "/"+path, len(differing))
+		}
+		batch, began := differing[:min(len(differing), bucket.MaxBatchSize)], time.Now()
+		differing = differing[len(batch):]
+		update.last = len(differing) == 0
+		if err := update.apply(ctx, batch); err != nil {
+			return result, err
+		}
+		if took = time.Since(began); !update.last {
+			scan.progress()
+		}
+	}
+	if !scan.dry() {
+		r.checked.Add(folder.ID, started)
+	}
+	result.differed, result.complete = update.differed, !update.passedOver
+	for _, c := range names {
+		if c.found.IsFolder() {
+			result.folders = append(result.folders, c.found)
+		} else if c.found != nil {
+			result.files++
+		}
+		if c.file != nil && c.folder {
+			scan.clash(r.Keys.File(path.Join(string(c.name))), c.found)
+		}
+	}
+	return result, nil
+}
+
+// confirmEmpty keeps a folder that the store cannot list from being indexed as empty, which clients would take for deletions.
+func (r *Reconciler) confirmEmpty(ctx context.Context, path drive.Path) error {
+	shadowed, err := r.Objects.Bucket.Shadows(ctx, r.Keys.File(path))
+	if shadowed {
+		return fmt.Errorf("%w: %q: %w", drive.ErrLimit, "/"+path, errShadowed)
+	}
+	if errors.Is(err, bucket.ErrRefused) {
+		return nil
+	}
+	return err
+}
+
+// list reads a folder from the bucket and from the manifest, and pairs the names, in order.
+func (r *Reconciler) list(ctx context.Context, state *manifest.State, path drive.Path, folder *manifest.Entry, scan *scan) (_ []*comparison, marker *bucket.Object, err error) {
+	var known []*manifest.Entry
+	var loading errgroup.Group
+	loading.Go(func() (err error) {
+		known, err = state.Children(path, folder)
+		return err
+	})
+	prefix := r.Keys.Folder(path)
+	listing, err := r.Objects.Bucket.ListAll(ctx, bucket.Query{Prefix: prefix, Shallow: true, WithAttributes: folder.Folder.Unindexed})
+	if errors.Is(err, bucket.ErrDenied) {
+		err = fmt.Errorf("%w: %w", errUnlistable, err)
+	}
+	if loadErr := loading.Wait(); err != nil || loadErr != nil {
+		return nil, nil, cmp.Or(err, loadErr)
+	}
+
+	byName := make(map[drive.Path]*comparison, len(known))
+	names := make([]*comparison, 0, len(known))
+	named := func(name drive.Path) *comparison {
+		if byName[name] == nil {
+			byName[name] = &comparison{name: name}
+			names = append(names, byName[name])
+		}
+		return byName[name]
+	}
+	for _, entry := range known {
+		c := named(entry.Name)
+		c.known, c.found = entry, entry
+	}
+	tooDeep := len(path.Segments()) >= drive.MaxDepth
+	for i, listed := range listing {
+		text, isFolder := strings.CutSuffix(strings.TrimPrefix(listed.Key, prefix), "/")
+		name, usable := drive.PathOfKey(text)
+		switch {
+		case listed.Key == prefix && listed.Size == 0:
+			if !listed.Folder {
+				marker = &listing[i].Object
+			}
+		case !usable || name == drive.Root || name.Name() != string(name) || tooDeep:
+			scan.report(drive.Finding{Kind: drive.Unusable, Key: listed.Key, Detail: "this key cannot be a path"})
+		case r.Keys.Reserved(path.Join(string(name))):
+		case isFolder:
+			named(name).folder = true
+		default:
+			named(name).file = &listing[i].Object
+		}
+	}
+	slices.SortFunc(names, func(a, b *comparison) int { return cmp.Compare(a.name, b.name) })
+	return names, marker, nil
+}

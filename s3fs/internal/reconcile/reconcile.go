@@ -1,0 +1,127 @@
+// Package reconcile brings the manifest into line with what the bucket holds: for one
+// name, one folder, or a tree.
+//
+// Invariants:
+//   - It never writes to the files' bucket.
+//   - The bucket is asked after a state was read, and an answer is committed only if no
+//     write has touched that name since. So it is safe beside any other work.
+//   - An entry goes only after the store has said that its very key is missing.
+//   - A folder counts as indexed only when none of its objects was passed over.
+//   - An object that the store will not describe is entered as the listing shows it.
+package reconcile
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/fanout"
+	"github.com/bucketdav/bucketdav/s3fs/internal/journal"
+	"github.com/bucketdav/bucketdav/s3fs/internal/keys"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+	"github.com/bucketdav/bucketdav/s3fs/internal/object"
+	"github.com/bucketdav/bucketdav/s3fs/internal/pathlock"
+)
+
+// Journal is what this package needs of a home's journal.
+type Journal interface {
+	Read(ctx context.Context) (*manifest.State, error)
+	Cached(ctx context.Context) (*manifest.State, error)
+	Commit(ctx context.Context, change journal.Change) error
+}
+
+// Config describes one home.
+type Config struct {
+	Journal Journal
+	Keys    keys.Home
+	Objects *object.Store
+	// State is the bucket in which a scan saves its place.
+	State *bucket.Bucket
+	Clock *lease.Clock
+	Limit fanout.Limit
+	// CheckInterval is the least time between two checks of a folder that is opened.
+	CheckInterval time.Duration
+	Log           *slog.Logger
+}
+
+// Reconciler is safe for concurrent use.
+type Reconciler struct {
+	Config
+	checked  *lru.Cache[manifest.Token, lease.Stopwatch] // since each folder, by id, was listed
+	checking *pathlock.Locks
+}
+
+// New makes no request.
+func New(config Config) *Reconciler {
+	checked, _ := lru.New[manifest.Token, lease.Stopwatch](1 << 16) // fails only for a size below 1
+	return &Reconciler{Config: config, checked: checked, checking: pathlock.New(func(a, b drive.Path) bool { return a == b })}
+}
+
+// Fresh reports whether this instance has compared a folder with the bucket within the check interval.
+func (r *Reconciler) Fresh(folder *manifest.Entry) bool {
+	since, _ := r.checked.Get(folder.ID)
+	return since.AtMost() < r.CheckInterval
+}
+
+// Check reconciles a folder that is being opened, unless it is Fresh. It reports whether the state may be out of date now.
+func (r *Reconciler) Check(ctx context.Context, state *manifest.State, path drive.Path, folder *manifest.Entry) (bool, error) {
+	if r.Fresh(folder) {
+		return false, nil
+	}
+	unlock, err := r.checking.Lock(ctx, path)
+	if err != nil {
+		return false, err
+	}
+	defer unlock()
+	if r.Fresh(folder) { // another request has just checked it
+		return true, nil
+	}
+	result, err := r.folder(ctx, state, path, folder, nil)
+	if errors.Is(err, drive.ErrFull) {
+		// The manifest is as true as it was before the check, and people must be able to read a full bucket.
+		r.Log.WarnContext(ctx, "could not record outside changes", "cause", err)
+		return true, nil
+	}
+	return result.differed, err
+}
+
+// Index lists a folder for the first time, unless that has been done meanwhile. It reports whether that has found subfolders.
+func (r *Reconciler) Index(ctx context.Context, path drive.Path) (subfolders bool, err error) {
+	unlock, err := r.checking.Lock(ctx, path)
+	if err != nil {
+		return false, err
+	}
+	defer unlock()
+	state, err := r.Journal.Cached(ctx)
+	if err != nil {
+		return false, err
+	}
+	folder, err := state.Known(path)
+	if err != nil || !folder.IsFolder() || !folder.Folder.Unindexed {
+		return false, err
+	}
+	result, err := r.folder(ctx, state, path, folder, nil)
+	return len(result.folders) > 0, err
+}
+
+// Folder reconciles the folder at path, if a state has one, and reports whether it has passed over no object.
+func (r *Reconciler) Folder(ctx context.Context, state *manifest.State, path drive.Path) (complete bool, err error) {
+	folder, err := state.Known(path)
+	if err != nil || !folder.IsFolder() {
+		return err == nil, err
+	}
+	result, err := r.folder(ctx, state, path, folder, nil)
+	return result.complete, err
+}
+
+// Forget has a folder whose pages are damaged rebuilt from the bucket.
+func (r *Reconciler) Forget(ctx context.Context, damage *manifest.DamagedError) error {
+	r.Log.WarnContext(ctx, "rebuilding a folder's manifest from the bucket", "cause", damage)
+	return r.Journal.Commit(ctx, func(state *manifest.State) error { return state.Forget(damage) })
+}
