@@ -2,12 +2,12 @@ package gateway
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
 	"github.com/bucketdav/bucketdav/gateway/internal/favourite"
 	"github.com/bucketdav/bucketdav/gateway/internal/ocs"
 	"github.com/bucketdav/bucketdav/gateway/internal/search"
+	"github.com/bucketdav/bucketdav/gateway/internal/spaces"
 )
 
 // search finds files for the apps and the page, and keeps their favourites.
@@ -16,7 +16,7 @@ func (g *gateway) search() feature {
 		routes: slices.Concat(
 			ocsRoutes(search.ProvidersCall, user, search.ServeProviders),
 			ocsRoutes(search.FilesCall, user, search.ServeFiles),
-			[]route{g.allSpacesRoute("/dav/spaces/", g.serveFiles), g.allSpacesRoute("/remote.php/dav/spaces/", serveUnknown)},
+			[]route{g.allSpacesRoute(spaces.ShortRoute, g.serveFiles), g.allSpacesRoute(spaces.WebDAVRoute, g.serveSpace)},
 		),
 		intercepts: []intercept{{method: "SEARCH", serve: search.ServeSearch}, {method: "REPORT", serve: search.ServeReport}},
 		properties: []call.Property{favourite.Property()},
@@ -35,9 +35,7 @@ func (g *gateway) allSpacesRoute(path string, otherwise handler) route {
 		if c.R.Method != "REPORT" {
 			return otherwise(c)
 		}
-		if i := slices.IndexFunc(c.OtherRoots, func(root string) bool { return strings.HasPrefix(root, path) }); i >= 0 {
-			c.Root = c.OtherRoots[i]
-		}
+		c.Root = spaces.Root(c, path)
 		return search.ServeReport(c)
 	}}
 }
