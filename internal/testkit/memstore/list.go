@@ -87,6 +87,9 @@ func (c *Client) ListObjectsV2(ctx context.Context, in *s3.ListObjectsV2Input, _
 		}
 		items := slices.DeleteFunc(b.list(prefix, delimiter, after), func(item listed) bool { return token != "" && b.order(item.name, token) <= 0 })
 		size := b.pageSize(maxKeys)
+		if b.Shadows && size == 1 && len(items) > 0 && items[0].name == prefix {
+			items = items[:1]
+		}
 		out := &s3.ListObjectsV2Output{EncodingType: encoding, IsTruncated: aws.Bool(len(items) > size), ResultMetadata: c.metadata(b)}
 		if len(items) > size {
 			items, out.NextContinuationToken = items[:size], &items[size-1].name

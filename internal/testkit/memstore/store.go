@@ -28,7 +28,7 @@ type Dialect struct {
 	IgnoresPutCondition    bool // Backblaze B2 and Garage, on which bucketdav refuses to run
 	IgnoresCopyCondition   bool // on the destination; MinIO and versitygw
 	IgnoresDeleteCondition bool // MinIO
-	// Shadows hides x/y from listings while x exists, as MinIO does.
+	// Shadows lists as MinIO does: x/y is hidden while x exists, and a request for one key ends at the prefix's own object.
 	Shadows bool
 	// BareETags fails an upload's If-Match unless it has no quotes, as Ceph does.
 	BareETags bool

@@ -1,0 +1,190 @@
+package sim
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/testkit/memstore"
+)
+
+// custody follows every file's object in the bucket, and demands a reason whenever bucketdav destroys one.
+// It looks only at the store and at what clients asked for, so it holds under every fault.
+type custody struct {
+	stays map[string][]*stay // by key, oldest first
+	// initial is what the bucket held before bucketdav first ran.
+	initial tree
+}
+
+// stay is the time that one version spends at one key.
+type stay struct {
+	version *version
+	path    drive.Path
+	object  *memstore.Object
+	// byTool marks an object that another tool has put at this key.
+	byTool        bool
+	arrived, left step
+	arrivedAt     time.Time
+	end           ending
+	// endedBy is the call that ended it.
+	endedBy *request
+}
+
+type ending int
+
+const (
+	// lost is an end that bucketdav cannot prevent: by another tool, or within its stated assumptions.
+	lost ending = iota + 1
+	// relocated means that a move has taken the version elsewhere, or that a copy was undone.
+	relocated
+	// destroyed needs an operation that was meant for it.
+	destroyed
+)
+
+func (c *custody) last(key string) *stay {
+	if stays := c.stays[key]; len(stays) > 0 {
+		return stays[len(stays)-1]
+	}
+	return nil
+}
+
+// objectChanged is the store's hook.
+func (w *World) objectChanged(change memstore.Change) {
+	r := w.network.serving
+	if r != nil {
+		w.checkStrayWrite(r, change.Key)
+		for _, op := range r.during {
+			op.wroteAt = w.Now()
+		}
+	}
+	if change.Bucket != FilesBucket || isState(change.Key) {
+		return
+	}
+	path, inHome := w.pathOf(change.Key)
+	if r != nil && r.straggler {
+		w.disturb(path)
+	}
+	if strings.HasSuffix(change.Key, "/") {
+		return
+	}
+	var v *version
+	if change.New != nil {
+		if v = w.identifyObject(change.New); v == nil || !inHome {
+			w.Failf(ordinaryBucket, "%s stores what no client has sent: %.20q with %v", r, change.New.Body, change.New.Metadata)
+			return
+		}
+		if change.New.Metadata[noteKey] != v.note && r.SourceKey != "" {
+			w.Failf(readsOnlyRead, "%s drops the other tool's metadata from %s", r, v)
+		}
+	}
+	old, now := w.custody.last(change.Key), w.nextStep()
+	if change.Old != nil && old.version == v {
+		w.checkRewrite(old, r)
+		old.object = change.New
+		return
+	}
+	if v != nil {
+		s := &stay{version: v, path: path, object: change.New, byTool: r == nil || r.straggler, arrived: now, arrivedAt: w.Now(), left: never}
+		w.custody.stays[change.Key], v.stays = append(w.custody.stays[change.Key], s), append(v.stays, s)
+	}
+	if change.Old != nil {
+		old.left, old.endedBy = now, r
+		old.end = w.endingOf(old, r)
+		w.checkDestroyed(change.Key)
+	}
+}
+
+// checkRewrite allows a copy over another tool's object only where a client has asked for a change.
+func (w *World) checkRewrite(s *stay, r *request) {
+	asked := slices.ContainsFunc(w.ops, func(op *Op) bool {
+		return op.ended > s.arrived && slices.ContainsFunc(op.written(), func(path drive.Path) bool { return path.Contains(s.path) })
+	})
+	if s.byTool && s.version.foreign && !asked {
+		w.Failf(readsOnlyRead, "%s rewrites the other tool's %s, and no client has asked for a change there", r, s.version)
+	}
+	s.byTool = false
+}
+
+func (w *World) endingOf(s *stay, r *request) ending {
+	switch {
+	case r == nil || r.straggler || s.byTool && w.cameAfterLook(s, r):
+		return lost
+	case w.wasRelocated(s):
+		return relocated
+	}
+	return destroyed
+}
+
+// wasRelocated reports whether a move or a copy accounts for an object's end, with its version safe elsewhere.
+func (w *World) wasRelocated(s *stay) bool {
+	elsewhere := slices.ContainsFunc(s.version.stays, func(other *stay) bool {
+		return other != s && (other.left == never || other.end != relocated && other.left > s.arrived)
+	})
+	return elsewhere && slices.ContainsFunc(w.ops, func(op *Op) bool {
+		moved := op.kind == moveOp && op.from.Contains(s.path) && op.ended > s.arrived
+		undone := (op.kind == moveOp || op.kind == copyOp) && op.to.Contains(s.path) && !s.byTool
+		return op.mayShow() && (moved || undone)
+	})
+}
+
+// meantFor reports whether an operation may destroy an object: it names the object's path,
+// and the object was there before the client got its answer.
+func (op *Op) meantFor(s *stay) bool {
+	return op.begun < s.left && op.ended > s.arrived && (op.expects == nil || op.expects == s.version) &&
+		slices.ContainsFunc(op.Replaces, func(path drive.Path) bool { return path.Contains(s.path) })
+}
+
+// checkDestroyed finds for each object that was destroyed at a key an operation of its own.
+func (w *World) checkDestroyed(key string) {
+	var used []*Op
+	for _, s := range w.custody.stays[key] {
+		if s.end != destroyed {
+			continue
+		}
+		// Taking the one that ends first leaves the most for later objects.
+		var reason *Op
+		for _, op := range w.ops {
+			if op.outcome != refused && op.meantFor(s) && !slices.Contains(used, op) && (reason == nil || op.ended < reason.ended) {
+				reason = op
+			}
+		}
+		if reason == nil {
+			w.Failf(notDestroyed, "%s destroyed %s at /%s", s.endedBy, s.version, s.path)
+			return
+		}
+		if reason.kind != featureOp {
+			used = append(used, reason)
+		}
+	}
+}
+
+// look is a call that has told an instance what is at a key, or at all keys with a prefix.
+type look struct {
+	key      string
+	isPrefix bool
+	step     step
+	at       time.Time
+}
+
+// lookLasts is how long bucketdav may act on a look: a lease, and the time that a write may travel.
+const lookLasts = 10*time.Second + maxTravel
+
+func (w *World) noteLook(r *request) {
+	if !w.Has(OtherTool, Stragglers) {
+		return
+	}
+	for _, key := range []string{r.Keys[0], r.SourceKey} {
+		r.from.looks = append(r.from.looks, look{key, slices.Contains(lists, r.Operation) && key == r.Keys[0], w.scheduler.step, w.Now()})
+	}
+}
+
+// cameAfterLook reports the one loss that bucketdav admits: another tool wrote between its look
+// and its write, and the store ignores that write's condition or cannot tell the objects apart.
+func (w *World) cameAfterLook(s *stay, r *request) bool {
+	d := w.plan.dialect
+	unguarded := d.IgnoresCopyCondition && r.Operation == "CopyObject" || d.IgnoresDeleteCondition && slices.Contains(deletes, r.Operation)
+	return (unguarded || s.version.twin || !s.version.foreign) && slices.ContainsFunc(r.from.looks, func(l look) bool {
+		return l.step < s.arrived && w.Now().Sub(l.at) <= lookLasts && (l.key == s.object.Key || l.isPrefix && strings.HasPrefix(s.object.Key, l.key))
+	})
+}

@@ -1,0 +1,130 @@
+package sim
+
+import (
+	"context"
+	"errors"
+	"io"
+	"slices"
+
+	"github.com/bucketdav/bucketdav/internal/checksum"
+	"github.com/bucketdav/bucketdav/internal/drive"
+)
+
+// absent turns "not found" into an answer that shows nothing.
+func absent(err error) error {
+	if errors.Is(err, drive.ErrNotFound) {
+		return nil
+	}
+	return err
+}
+
+func only(path drive.Path) func(drive.Path) bool {
+	return func(other drive.Path) bool { return other == path }
+}
+
+func (w *World) stat(path drive.Path) *Op {
+	op := &Op{Text: "STAT /" + string(path), kind: readOp, to: path, sees: only(path)}
+	op.Run = func(ctx context.Context, i *Instance) error {
+		info, err := i.Drive.Stat(ctx, path)
+		if err == nil {
+			op.infos = []drive.Info{info}
+		}
+		return absent(err)
+	}
+	return op
+}
+
+func (w *World) list(path drive.Path) *Op {
+	op := &Op{Text: "LIST /" + string(path), kind: readOp, to: path}
+	op.sees = func(other drive.Path) bool { return other == path || other.Parent() == path }
+	op.Run = func(ctx context.Context, i *Instance) error {
+		listing, err := i.Drive.List(ctx, path)
+		if err == nil {
+			op.infos = slices.AppendSeq([]drive.Info{listing.Info}, listing.Entries)
+		}
+		return absent(err)
+	}
+	return op
+}
+
+const snapshotText = "TREE"
+
+// snapshot reads the whole home as it is at one moment.
+func (w *World) snapshot() *Op {
+	op := &Op{Text: snapshotText, kind: readOp, sees: func(drive.Path) bool { return true }}
+	op.Run = func(ctx context.Context, i *Instance) error {
+		home, err := i.Drive.Tree(ctx, drive.Root)
+		if err != nil {
+			return err
+		}
+		root, err := home.Stat(drive.Root)
+		op.infos = []drive.Info{root}
+		for n := 0; n < len(op.infos) && err == nil; n++ {
+			if op.infos[n].IsFolder {
+				var children []drive.Info
+				children, err = home.Children(op.infos[n].Path)
+				op.infos = append(op.infos, children...)
+			}
+		}
+		return err
+	}
+	return op
+}
+
+func (op *Op) isSnapshot() bool {
+	return op.kind == readOp && op.Text == snapshotText && op.seen != nil
+}
+
+func (w *World) download(path drive.Path) *Op {
+	op := &Op{Text: "GET /" + string(path), kind: downloadOp, to: path, sees: only(path)}
+	var content []byte
+	op.Run = func(ctx context.Context, i *Instance) error {
+		file, err := i.Drive.Open(ctx, path, drive.Span{})
+		if errors.Is(err, drive.ErrIsFolder) {
+			op.infos = []drive.Info{{Path: path, IsFolder: true}}
+			return nil
+		}
+		if err != nil {
+			return absent(err)
+		}
+		op.infos = []drive.Info{file.Info()}
+		content, err = io.ReadAll(file)
+		return errors.Join(err, file.Close())
+	}
+	op.Then = func(err error) {
+		if v := op.seen[path].version; err == nil && v != nil {
+			if string(content) != v.content {
+				w.Failf(ordinaryBucket, "%s describes %s, but gives the bytes %.20q", op, v, content)
+			} else if err := checksum.Compute(content).Verify(op.infos[0].Sums); err != nil {
+				w.Failf(ordinaryBucket, "%s: %v", op, err)
+			}
+		}
+	}
+	return op
+}
+
+func (w *World) scan() *Op {
+	op := &Op{Text: "SCAN", kind: maintenanceOp}
+	var report drive.ScanReport
+	op.Run = func(ctx context.Context, i *Instance) (err error) {
+		report, err = i.Drive.Scan(ctx, drive.Root, drive.ScanOptions{})
+		return err
+	}
+	op.Then = func(err error) {
+		alone := w.trouble.disturbed == [areas]bool{} && !slices.ContainsFunc(w.versions, func(v *version) bool { return v.foreign })
+		if err == nil && alone && report.Added+report.Changed+report.Removed > 0 {
+			w.Failf(bucketIsTruth, "%s found differences, though nothing but bucketdav has written: %+v", op, report)
+		}
+	}
+	return op
+}
+
+func (w *World) resume() *Op {
+	return &Op{Text: "RESUME", kind: maintenanceOp, Run: func(ctx context.Context, i *Instance) error { return i.Drive.Resume(ctx) }}
+}
+
+func (w *World) notice(key string) *Op {
+	return &Op{Text: "EVENT " + key, kind: maintenanceOp, Run: func(ctx context.Context, i *Instance) error {
+		return i.Drive.Notice(ctx, []string{key})
+	}}
+}
