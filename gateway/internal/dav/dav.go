@@ -13,6 +13,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
 	"github.com/bucketdav/bucketdav/gateway/internal/davxml"
 	"github.com/bucketdav/bucketdav/gateway/internal/header"
@@ -206,8 +208,9 @@ func checkUncut(c *call.Call) error {
 	if err != nil {
 		return err
 	}
+	cut := norm.NFC.String(c.Path.Name()) + "?"
 	for sibling := range folder.Entries {
-		if strings.HasPrefix(string(sibling.Path), string(c.Path)+"?") {
+		if strings.HasPrefix(norm.NFC.String(sibling.Path.Name()), cut) {
 			return call.Refuse(http.StatusConflict, "this server's front door cannot tell %q from %q; connect through `bucketdav bridge` or use the web page",
 				"/"+c.Path, "/"+sibling.Path)
 		}

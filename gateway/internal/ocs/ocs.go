@@ -3,12 +3,13 @@
 package ocs
 
 import (
+	"bytes"
 	"encoding/json"
 	"encoding/xml"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
+	"strconv"
 	"strings"
 
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
@@ -146,19 +147,26 @@ type meta struct {
 func send[T any](c *call.Call, status int, outcome meta, data T) error {
 	body := envelope[T]{Meta: outcome, Data: data}
 	format := c.R.URL.Query().Get("format")
+	contentType := davxml.ContentType
+	var encoded bytes.Buffer
+	var err error
 	if format == "json" || format == "" && strings.Contains(c.R.Header.Get("Accept"), "application/json") {
-		c.W.Header().Set("Content-Type", "application/json; charset=utf-8")
-		c.W.WriteHeader(status)
-		return json.NewEncoder(c.W).Encode(struct {
+		contentType = "application/json; charset=utf-8"
+		err = json.NewEncoder(&encoded).Encode(struct {
 			OCS envelope[T] `json:"ocs"`
 		}{body})
+	} else {
+		encoded.WriteString(davxml.Prolog)
+		err = xml.NewEncoder(&encoded).Encode(body)
 	}
-	c.W.Header().Set("Content-Type", davxml.ContentType)
-	c.W.WriteHeader(status)
-	if _, err := io.WriteString(c.W, davxml.Prolog); err != nil {
+	if err != nil {
 		return err
 	}
-	return xml.NewEncoder(c.W).Encode(body)
+	c.W.Header().Set("Content-Type", contentType)
+	c.W.Header().Set("Content-Length", strconv.Itoa(encoded.Len()))
+	c.W.WriteHeader(status)
+	_, err = encoded.WriteTo(c.W)
+	return err
 }
 
 type user struct {
