@@ -65,7 +65,7 @@ func TestAListingIsAsDesktopsNeedIt(t *testing.T) {
 	c.Mkdir("d")
 	put := c.Put("d/f", "12345")
 	reply := c.Do("PROPFIND", "d", propfind(`<oc:data-fingerprint/><d:getetag/><oc:id/><oc:permissions/><oc:size/><d:quota-used-bytes/>`), "Depth", "1").
-		Want(207, "<oc:permissions>GDNVCK<", "<oc:permissions>GWDNV<", "<d:quota-used-bytes>5<", "<d:getetag>"+put.Header.Get("OC-ETag"), put.Header.Get("OC-FileId")).
+		Want(207, "<oc:permissions>GDNVCKR<", "<oc:permissions>GWDNVR<", "<d:quota-used-bytes>5<", "<d:getetag>"+put.Header.Get("OC-ETag"), put.Header.Get("OC-FileId")).
 		WantHeader("Content-Type", "application/xml; charset=utf-8")
 	var order []int
 	for _, text := range []string{"<d:href>/remote.php/dav/files/alice/d/<", "200 OK", "<oc:data-fingerprint/>", "404 Not Found", "alice/d/f<"} {

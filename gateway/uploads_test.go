@@ -146,7 +146,7 @@ func TestTus(t *testing.T) {
 	two.Send("PATCH", upload, "bbbcc", tusChunk(3)...).Want(400, "beyond")
 	two.Send("PATCH", upload, "bbb", tusChunk(3)...).Want(204).WantHeader("Upload-Offset", "6").WantHeader("ETag", "")
 	for _, c := range []served{one, two} {
-		c.Send("PATCH", upload, "c", tusChunk(6)...).Want(204).WantHeader("Upload-Offset", "7").WantHeader("OC-Perm", "GWDNV").WantHeader("ETag", c.Stat("f").ETag)
+		c.Send("PATCH", upload, "c", tusChunk(6)...).Want(204).WantHeader("Upload-Offset", "7").WantHeader("OC-Perm", "GWDNVR").WantHeader("ETag", c.Stat("f").ETag)
 	}
 	one.Send("PATCH", loser, "y", tusChunk(1)...).Want(412)
 	two.WantFile("f", "aaabbbc")
