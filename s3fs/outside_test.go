@@ -55,13 +55,21 @@ func TestAFilledBucketIsServedAsItIs(t *testing.T) {
 	i.wantRebuildable()
 }
 
-func TestKeepForeignLeavesObjectsAlone(t *testing.T) {
+func TestOnlyAnOperatorLabelsAnotherToolsObject(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	r.outside("f", "theirs")
-	i := r.instance(func(c *Config) { c.KeepForeign = true })
-	equal(t, "the number of copies", count(i.During(func() { i.read("f") }), "CopyObject"), 0)
+	r.outside("f", "theirs", "colour", "blue")
+	i := r.instance()
+	calls := i.During(func() {
+		i.read("f")
+		must(t, failure(i.Scan(ctx, drive.Root, drive.ScanOptions{Verify: true})))
+	})
+	equal(t, "the number of copies", count(calls, "CopyObject"), 0)
 	equal(t, "whether the checksums are known", i.stat("f").Sums.Complete(), true)
+
+	must(t, failure(i.Scan(ctx, drive.Root, drive.ScanOptions{Verify: true, LabelForeign: true})))
+	equal(t, "their metadata", r.Head(r.prefix + "f").UserMetadata["Colour"], "blue")
+	i.wantRebuildable()
 }
 
 func TestEachWayOfMeetingAnOutsideChangeHealsIt(t *testing.T) {

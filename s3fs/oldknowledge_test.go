@@ -1,0 +1,220 @@
+package s3fs
+
+import (
+	"context"
+	"maps"
+	"net/http"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/testkit/memstore"
+	"github.com/bucketdav/bucketdav/s3fs/internal/binding"
+)
+
+func TestAResumedMoveKeepsWhatAnotherToolWrote(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p := l.start()
+		p.make(tree{"a/": "", "a/0": "0", "a/1": "1", "a/2": "2", "a/3": "3"})
+		l.stalling("CopyObject", "")
+		must(t, failure(p.Move(ctx, "a", "b", drive.Transfer{})))
+		l.heal()
+		l.outside("b/1", "theirs at the new path")
+		l.outside("a/2", "theirs at the old path")
+		l.outside("a/3", "3")
+		must(t, l.start().Resume(ctx))
+		want := tree{"a/": "", "a/1": "1", "a/2": "theirs at the old path", "a/3": "3", "b/": "", "b/0": "0", "b/1": "theirs at the new path"}
+		l.wantObjects(want)
+		p.wantTree(want)
+		p.ids()
+	})
+}
+
+func TestASleeperDoesNotTryADeleteAgain(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		sleeper := l.start()
+		sleeper.put("f", "old")
+		var once sync.Once
+		fallAsleep := refusal(func(call *memstore.Call, key string) (err error) {
+			if call.Operation == "DeleteObject" && key == "f" {
+				once.Do(func() {
+					l.jumped.Add(int64(time.Hour))
+					err = memstore.Refusal(http.StatusServiceUnavailable, "SlowDown")
+				})
+			}
+			return err
+		})
+		l.refuse.Store(&fallAsleep)
+		calls := sleeper.during(func() { must(t, sleeper.Remove(ctx, "f", none)) })
+		equal(t, "the number of deletes", count(calls, "DeleteObject"), 1)
+		l.start().put("f", "new")
+		must(t, sleeper.Resume(ctx))
+		l.wantObjects(tree{"f": "new"})
+	})
+}
+
+func TestWrongClocksExpireNobodysWrite(t *testing.T) {
+	t.Parallel()
+	for _, skew := range []time.Duration{time.Hour, -time.Hour} {
+		inLab(t, func(t *testing.T, l *lab) {
+			right, wrong := l.start(), l.startSkewed(skew)
+			for _, pair := range [][2]*process{{right, wrong}, {wrong, right}} {
+				writer, reader := pair[0], pair[1]
+				readMeanwhile := func(call *memstore.Call) {
+					if call.Operation == "PutObject" && call.Keys[0] == "f" {
+						reader.stat(drive.Root)
+					}
+				}
+				writer.before.Store(&readMeanwhile)
+				written := writer.put("f", writer.skew.String())
+				equal(t, "the ETag on the other instance", reader.stat("f").ETag, written.ETag)
+			}
+			lock, _, err := wrong.Lock(ctx, drive.Lock{Root: "f"}, time.Minute, none)
+			must(t, err)
+			equal(t, "the lock's time by the wrong clock", lock.Expires.Sub(time.Now().Add(skew)).Round(5*time.Second), time.Minute)
+			equal(t, "the number of locks", len(right.stat("f").Locks), 1)
+			time.Sleep(2 * time.Minute)
+			equal(t, "the number of locks later", len(right.stat("f").Locks), 0)
+		})
+	}
+}
+
+func TestADeferredUploadDoesNotLandOverALaterWrite(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p := l.start()
+		must(t, failure(p.BeginUpload(ctx, "u", drive.Plan{Write: unsized})))
+		must(t, failure(p.PutChunk(ctx, "u", drive.Chunk{Name: "1", Offset: drive.Unknown, Size: 5}, strings.NewReader("early"))))
+		slowChunks := func(call *memstore.Call) {
+			if call.Operation == "GetObject" && strings.Contains(call.Keys[0], "/chunks/") {
+				time.Sleep(3200 * time.Millisecond)
+			}
+		}
+		p.before.Store(&slowChunks)
+		hurried, cancel := context.WithTimeout(ctx, 4*time.Second)
+		defer cancel()
+		wantErr(t, failure(p.FinishUpload(hurried, "u", "f", unsized)), drive.ErrDeferred)
+
+		other := l.start()
+		other.put("f", "later")
+		must(t, other.Resume(ctx))
+		equal(t, "the file", other.read("f"), "later")
+		upload, err := other.Upload(ctx, "u")
+		must(t, err)
+		equal(t, "whether the client hears of the failure", upload.Failure != "" && upload.Result == nil, true)
+	})
+}
+
+func (l *lab) backUp(bucket, prefix string) (restore func(to string)) {
+	objects := l.Objects(bucket, prefix)
+	return func(to string) {
+		for _, o := range objects {
+			l.Put(to, memstore.Object{Key: o.Key, Body: o.Body, Attributes: o.Attributes})
+		}
+	}
+}
+
+func TestRestoredStateDeletesNothingAndKeepsProperties(t *testing.T) {
+	t.Parallel()
+	for _, later := range []time.Duration{0, time.Hour} {
+		inLab(t, func(t *testing.T, l *lab) {
+			p := l.start()
+			p.make(papers)
+			must(t, failure(p.Patch(ctx, "d/s/b", drive.Patch{Props: []drive.PropChange{{Prop: drive.Prop{Name: "colour"}}}}, none)))
+			l.stalling("Delete", "f")
+			must(t, p.Remove(ctx, "f", none))
+			restore, seen := l.backUp(filesBucket, drive.StateFolder), []string{p.stat("d/s").ETag}
+			l.heal()
+			p.put("f", "F")
+			p.put("d/s/new", "N")
+			seen = append(seen, p.stat("d/s").ETag)
+			time.Sleep(later)
+			restore(filesBucket)
+
+			after, want := l.start(), with(papers, tree{"d/s/new": "N"})
+			if later == 0 { // too soon to tell that the head is a copy
+				after.scan()
+			}
+			if etag := after.stat("d/s").ETag; etag == seen[0] {
+				t.Errorf("after %s the folder's old ETag has returned", later)
+			}
+			after.wantTree(want)
+			after.scan()
+			l.wantObjects(want)
+			equal(t, "the number of properties", len(after.stat("d/s/b").Props), 1)
+		})
+	}
+}
+
+func TestAHeadThatIsLostDuringAMoveLeavesNoIDTwice(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.outside("d/theirs", "T")
+		p := l.start()
+		p.make(tree{"d/a": "A", "d/s/": "", "d/s/b": "B"})
+		l.stalling("Delete", "")
+		must(t, failure(p.Move(ctx, "d", "e", drive.Transfer{})))
+		l.Delete(filesBucket, p.statePrefix()+"head")
+		equal(t, "the number of files and folders, at both paths", len(l.start().ids()), 11)
+	})
+}
+
+func inBuckets(files, state string) func(*Config) {
+	return func(c *Config) { c.Bucket, c.StateBucket = files, state }
+}
+
+func TestStateOfAnotherBucketIsRefusedUntilItIsAdopted(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		for _, name := range []string{"state", "other state", "backup"} {
+			l.MakeBucket(name, likeMinIO)
+		}
+		live := l.start(inBuckets(filesBucket, "state"))
+		live.make(papers)
+		ids := live.ids()
+		l.backUp(filesBucket, "")("backup")
+		l.stalling("Delete", "f")
+		must(t, live.Remove(ctx, "f", none))
+		l.heal()
+
+		for _, slip := range []*process{l.start(inBuckets("backup", "state")), l.start(inBuckets(filesBucket, "other state")), l.start()} {
+			calls := slip.during(func() {
+				wantErr(t, slip.store.Check(ctx), binding.ErrMismatch)
+				wantErr(t, failure(slip.Scan(ctx, drive.Root, drive.ScanOptions{})), binding.ErrMismatch)
+				wantErr(t, failure(slip.tryPut(ctx, "g", "G", none)), binding.ErrMismatch)
+				wantErr(t, failure(slip.store.Drive("another home", 0).Stat(ctx, drive.Root)), binding.ErrMismatch)
+				wantErr(t, failure(slip.store.Records().Swap(ctx, "accounts", nil, "")), binding.ErrMismatch)
+			})
+			equal(t, "the number of calls that are not reads", len(calls)-count(calls, "GetObject"), 0)
+		}
+
+		// The copy works without its state, and with it once that is adopted.
+		l.MakeBucket("second backup", likeMinIO)
+		l.backUp("backup", "")("second backup")
+		equal(t, "whether a copy without state has the same ids", maps.Equal(l.start(inBuckets("second backup", "")).ids(), ids), true)
+		heir := l.start(inBuckets("backup", "state"))
+		must(t, heir.store.Adopt(ctx))
+		heir.scan()
+		heir.wantTree(papers)
+		equal(t, "whether the ids have stayed", maps.Equal(heir.ids(), ids), true)
+		equal(t, "whether the backup is whole", maps.Equal(l.objects("backup"), files(papers)), true)
+		wantErr(t, failure(live.Stat(ctx, drive.Root)), binding.ErrMismatch)
+	})
+}
+
+func TestABucketThatIsCopiedWithItsStateIsAdopted(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.start().make(papers)
+		l.MakeBucket("renamed", likeMinIO)
+		l.backUp(filesBucket, "")("renamed")
+		p := l.start(inBuckets("renamed", ""))
+		wantErr(t, failure(p.Stat(ctx, drive.Root)), binding.ErrMismatch)
+		must(t, p.store.Adopt(ctx))
+		p.wantTree(papers)
+	})
+}
