@@ -154,8 +154,9 @@ func (p phone) readProps(inner string) map[string]string {
 }
 
 // uploadInChunks does what Nextcloud's Android app does, including its mistake, and returns the last reply.
-func (p phone) uploadInChunks(path, content string, chunkSize int) testdav.Reply {
+func (p phone) uploadInChunks(path, content string) testdav.Reply {
 	p.T.Helper()
+	const chunkSize = 1000
 	mtime := time.UnixMilli(1600000000789)
 	name := path[strings.LastIndexByte(path, '/')+1:]
 	folder := fmt.Sprintf("/remote.php/dav/uploads/%s/%x", p.User, md5.Sum(fmt.Appendf(nil, "%s%d%d", name, mtime.UnixMilli(), len(content))))
@@ -202,7 +203,7 @@ func TestNextcloudsAndroidApp(t *testing.T) {
 	p.Do("HEAD", "Camera/a b.jpg", "").Want(404)
 	p.Put("Camera/a b.jpg", "photo", "OC-Total-Length", "5", "X-OC-Mtime", "1600000000", "X-OC-Ctime", "1500000000")
 	video := string(teststore.Noise(1, 2500))
-	p.uploadInChunks("Camera/v.mp4", video, 1000).Want(201)
+	p.uploadInChunks("Camera/v.mp4", video).Want(201)
 	p.list(p.Route(""), nextcloudProps)
 	entries := p.list(p.Route("Camera"), nextcloudProps)
 	if len(entries) != 3 || entries[1].path != "/Camera/a b.jpg" || entries[2].props["d:getcontenttype"] != "video/mp4" || entries[2].props["oc:owner-id"] != "alice" {
@@ -228,12 +229,12 @@ func TestNextcloudsAndroidApp(t *testing.T) {
 func TestAndroidsLostLastByteIsRefusedAndThenFetched(t *testing.T) {
 	p, content := asPhone(fresh(t).Client, nextcloudAndroid), string(teststore.Noise(2, 2002))
 	for _, size := range []int{2000, 2002} {
-		p.uploadInChunks("f", content[:size], 1000)
+		p.uploadInChunks("f", content[:size])
 		p.WantFile("f", content[:size])
 	}
-	p.uploadInChunks("f", content[:2001], 1000).Want(400, "last byte")
+	p.uploadInChunks("f", content[:2001]).Want(400, "last byte")
 	p.WantFile("f", content)
-	p.uploadInChunks("f", content[:2001], 1000).Want(204)
+	p.uploadInChunks("f", content[:2001]).Want(204)
 	p.WantFile("f", content[:2001])
 }
 

@@ -47,7 +47,7 @@ type route struct {
 
 // ocsRoutes returns the routes of an OCS call under both versions of the API. The path has no
 // leading slash. An error that serve returns is answered in the OCS envelope.
-func ocsRoutes(path string, who access, serve handler) []route {
+func ocsRoutes(path string, who access, serve handler) []route { //nolint:unparam // every route states its access
 	enveloped := func(c *call.Call) error { return ocs.Fail(c, serve(c)) }
 	return []route{
 		{path: "/ocs/v1.php/" + path, access: who, serve: enveloped},
