@@ -3,15 +3,10 @@ package gateway_test
 import (
 	"html"
 	"net/http"
-	"net/http/httptest"
 	"net/url"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
-
-	"github.com/zitadel/oidc/v3/example/server/exampleop"
-	"github.com/zitadel/oidc/v3/example/server/storage"
 
 	"github.com/bucketdav/bucketdav/gateway"
 	"github.com/bucketdav/bucketdav/internal/account"
@@ -23,37 +18,12 @@ import (
 
 const ssoPublicURL = "https://files.example.org"
 
-// people are the users of the outside provider.
-type people []*storage.User
-
-func (p people) find(match func(*storage.User) bool) *storage.User {
-	if i := slices.IndexFunc(p, match); i >= 0 {
-		return p[i]
-	}
-	return nil
-}
-
-func (p people) GetUserByID(id string) *storage.User {
-	return p.find(func(u *storage.User) bool { return u.ID == id })
-}
-
-func (p people) GetUserByUsername(name string) *storage.User {
-	return p.find(func(u *storage.User) bool { return u.Username == name })
-}
-
-func (people) ExampleClientID() string { return "service" }
-
-// outsideProvider runs ZITADEL's OpenID provider, and returns the gateway's settings for it.
-func outsideProvider(t *testing.T, users people, allow ...string) func(*gateway.Config) {
-	server := httptest.NewUnstartedServer(nil)
-	issuer := "http://" + server.Listener.Addr().String()
-	clients := map[string]*storage.Client{"files": storage.WebClient("files", "the secret", ssoPublicURL+"/web/provider/callback")}
-	server.Config.Handler = exampleop.SetupServer(issuer, storage.NewStorageWithClients(users, clients), nil, false)
-	server.Start()
-	t.Cleanup(server.Close)
+// outsideProvider starts a provider, and returns the gateway's settings for it.
+func outsideProvider(t *testing.T, users testoauth.People, allow ...string) func(*gateway.Config) {
+	issuer := testoauth.StartProvider(t, ssoPublicURL, users)
 	return func(c *gateway.Config) {
 		withAccounts(c)
-		c.PublicURL, c.OIDC = ssoPublicURL, gateway.OIDC{Issuer: issuer, ClientID: "files", ClientSecret: "the secret", Allow: allow}
+		c.PublicURL, c.OIDC = ssoPublicURL, gateway.OIDC{Issuer: issuer, ClientID: testoauth.ProviderClientID, ClientSecret: testoauth.ProviderSecret, Allow: allow}
 	}
 }
 
@@ -96,7 +66,7 @@ func finishOutside(s served, name string) testdav.Reply {
 func TestAnAppSignsInThroughAnOutsideProvider(t *testing.T) {
 	t.Parallel()
 	bucket, app := teststore.New(t), testoauth.OwnCloudDesktop
-	provider := outsideProvider(t, people{{ID: "subject-1", Username: "Zoë K", Password: "outside", Email: "zoe@Example.org", EmailVerified: true}}, "@example.org")
+	provider := outsideProvider(t, testoauth.People{{ID: "subject-1", Username: "Zoë K", Password: "outside", Email: "zoe@Example.org", EmailVerified: true}}, "@example.org")
 	one, two := serve(t, bucket, provider), serve(t, bucket, provider)
 
 	var callback, cookie string
@@ -125,7 +95,7 @@ func TestAnAppSignsInThroughAnOutsideProvider(t *testing.T) {
 }
 
 func TestOnlyTheIssuerAndTheSubjectMatchAnAccount(t *testing.T) {
-	users := people{
+	users := testoauth.People{
 		{ID: "linked", Username: "whoever", Password: "outside"},
 		{ID: "namesake", Username: "ann", Password: "outside", Email: "ann@example.org", EmailVerified: true},
 		{ID: "unverified", Username: "eve", Password: "outside", Email: "eve@example.org"},

@@ -53,7 +53,7 @@ func Challenge(c *call.Call) string {
 	path := strings.TrimSuffix(c.R.URL.Path, "/") + "/"
 	probe := c.R.Method == "PROPFIND" && (path == call.WebDAVRoute || path == call.FilesRoute) && c.R.Header.Get("Authorization") == ""
 	// Nextcloud's apps have no client id here, and a sign-in of their own.
-	if !probe || !offered(c) || strings.Contains(c.R.UserAgent(), "Nextcloud") {
+	if !probe || !offered(c) || c.Nextcloud() {
 		return ""
 	}
 	return `Bearer realm="bucketdav"`

@@ -19,8 +19,8 @@ const firstSpacesOnlyDesktop = 7
 func Announce(c *call.Call, announced *ocs.Capabilities) error {
 	agent := c.R.UserAgent()
 	_, _, password := c.R.BasicAuth()
-	spacesOnly := strings.Contains(agent, "OpenCloud") || !strings.Contains(agent, "Nextcloud") && desktopVersion(agent) >= firstSpacesOnlyDesktop
-	if password && !spacesOnly && (c.Desktop() || strings.Contains(agent, "ownCloud")) {
+	spacesOnly := strings.Contains(agent, "OpenCloud") || !c.Nextcloud() && desktopVersion(agent) >= firstSpacesOnlyDesktop
+	if password && !spacesOnly && c.App() {
 		return nil
 	}
 	announced.Spaces = &ocs.Spaces{Enabled: true, Version: "1.0.0"}

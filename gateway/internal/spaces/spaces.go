@@ -66,7 +66,7 @@ type quota struct {
 
 // ServeGraph answers a request under GraphRoute.
 func ServeGraph(c *call.Call) error {
-	if c.R.Method != http.MethodGet && c.R.Method != http.MethodHead {
+	if !c.Gets() {
 		return c.NotAllowed("GET, HEAD")
 	}
 	switch path := strings.TrimSuffix(c.Rest, "/"); path {
