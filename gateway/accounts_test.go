@@ -75,7 +75,7 @@ func TestASharedHomeReadOnlyAndQuota(t *testing.T) {
 	guest := s.add(account.User{Name: "guest", Home: "family", ReadOnly: true})
 	ann.Put("f", "123456")
 	guest.WantFile("f", "123456")
-	equal(t, "the guest's permissions", guest.Stat("f").Permissions+guest.Stat("").Permissions, "GG")
+	equal(t, "the guest's permissions", guest.Stat("f").Permissions+guest.Stat("").Permissions, "GRGR")
 	for _, method := range []string{"PUT", "DELETE", "MKCOL", "MOVE", "COPY", "PROPPATCH", "LOCK", "POST"} {
 		guest.Do(method, "f", "").Want(403, "only read")
 		tunnelled(guest, method, "/dav/f", "").Want(403)

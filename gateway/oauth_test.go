@@ -10,10 +10,12 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/coreos/go-oidc/v3/oidc"
 	"golang.org/x/oauth2"
 
+	"github.com/bucketdav/bucketdav/gateway"
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/testkit/testdav"
 	"github.com/bucketdav/bucketdav/internal/testkit/testoauth"
@@ -128,6 +130,33 @@ func TestATokenStandsForOneDeviceUntilItIsRevoked(t *testing.T) {
 	must(t, one.accounts.Remove(t.Context(), "ann"))
 	one.add(account.User{Name: "ann", Home: "ann"})
 	pollWith(serve(t, bucket, withAccounts).Client, phone.Access).Want(401)
+}
+
+// laterStorage is a store whose clock is ahead of the gateway's.
+type laterStorage struct {
+	gateway.Storage
+	by time.Duration
+}
+
+type laterRecords struct {
+	gateway.Records
+	by time.Duration
+}
+
+func (s laterStorage) Records() gateway.Records { return laterRecords{s.Storage.Records(), s.by} }
+func (r laterRecords) Now() time.Time           { return r.Records.Now().Add(r.by) }
+
+func TestExpiriesGoByTheStoresClock(t *testing.T) {
+	t.Parallel()
+	bucket, app := teststore.New(t), testoauth.OpenCloudDesktop
+	now := serve(t, bucket)
+	later := serve(t, bucket, func(c *gateway.Config) { c.Storage = laterStorage{c.Storage, 8 * 24 * time.Hour} })
+	tokens, code, owner := app.SignIn(now.Client), app.Code(now.Client), signIn(now.Client)
+	pollWith(later.Client, tokens.Access).Want(401)
+	testoauth.PostForm(later.Client, testoauth.TokenRoute, code).Want(400, "invalid_grant")
+	later.As("", "").Send("GET", "/web/settings", "", owner.headers...).Want(401)
+	pollWith(later.Client, testoauth.Exchange(later.Client, refreshForm(app, tokens.Refresh)).Access).Want(207)
+	pollWith(now.Client, tokens.Access).Want(207)
 }
 
 func TestAnOutageSignsNobodyOut(t *testing.T) {

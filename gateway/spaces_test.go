@@ -123,13 +123,13 @@ func TestTheDriveListCostsOneRequestWithAToken(t *testing.T) {
 	}
 	quota := poll().Quota
 	equal(t, "the quota", [3]int64{quota.Total, quota.Used, quota.Remaining}, [3]int64{10, 3, 7})
-	const polls, rereads = 20, 2 // the accounts are read again every 10 s
+	const polls, others = 20, 3 // the accounts are read again every 10 s, and the PUT's outcome may still be stored
 	calls := s.wire.During(func() {
 		for range polls {
 			poll()
 		}
 	})
-	if len(calls) > polls+rereads {
+	if len(calls) > polls+others {
 		t.Errorf("%d polls made these requests: %v", polls, calls)
 	}
 }

@@ -94,8 +94,9 @@ func New(records drive.Records, single *Single) *Directory {
 	return &Directory{records: records, single: single, logins: newLogins(), reading: semaphore.NewWeighted(1)}
 }
 
-// Now returns the time in which expiries are written and judged.
-func (d *Directory) Now() time.Time { return time.Now() }
+// Now returns the store's time. Expiries are written and judged in it, so an instance's
+// wrong clock neither ends nor prolongs anything. It is known once the store has answered.
+func (d *Directory) Now() time.Time { return d.records.Now() }
 
 func noAccount(name string) error { return fmt.Errorf("the account %q: %w", name, drive.ErrNotFound) }
 

@@ -102,7 +102,7 @@ func (d *Directory) Verify(ctx context.Context, purpose Purpose, token string) (
 	claims := string(raw[sha256.Size:])
 	fields := strings.SplitN(claims, "\x00", 4)
 	expires, err := strconv.ParseInt(fields[0], 10, 64)
-	if err != nil || len(fields) != 4 || d.Now().Unix() > expires {
+	if err != nil || len(fields) != 4 {
 		return User{}, "", ErrToken
 	}
 	var s *Signer
@@ -110,7 +110,7 @@ func (d *Directory) Verify(ctx context.Context, purpose Purpose, token string) (
 		s = d.signer(r, User{Name: fields[1], Device: fields[2]})
 		return s != nil && hmac.Equal(s.mac(purpose, claims), raw[:sha256.Size])
 	})
-	if !valid {
+	if !valid || d.Now().Unix() > expires { // only now has the store told its time
 		return User{}, "", cmp.Or(err, ErrToken)
 	}
 	return s.user, fields[3], nil
