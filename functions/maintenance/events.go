@@ -93,7 +93,7 @@ func (c change) indexedIn(tree drive.Tree, home string) bool {
 		if errors.Is(err, drive.ErrNotFound) {
 			absent++
 		}
-		if err == nil && !c.deleted && c.etag != "" && info.Sums.MD5 == c.etag && !c.at.After(info.Stored.Add(eventLag)) {
+		if err == nil && !c.deleted && c.etag != "" && info.StoreETag == c.etag && !c.at.After(info.Stored.Add(eventLag)) {
 			return true
 		}
 	}

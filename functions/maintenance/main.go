@@ -45,6 +45,8 @@ func maintain(ctx context.Context, f *setup.Function, t task) (outcome events.SQ
 		}
 	case len(changes) > 0 || len(t.Records) > 0:
 		return follow(ctx, f.App, changes)
+	case t.Watch:
+		err = watch(ctx, f.App, time.Now())
 	default:
 		if err = f.ScanAll(ctx); errors.Is(ctx.Err(), context.DeadlineExceeded) {
 			err = nil // the next run goes on from there
