@@ -7,6 +7,7 @@ set -eu
 
 suite=$1
 shift
+set -- base-files dash libc-bin "$@"
 root=${XDG_CACHE_HOME:-$HOME/.cache}/bucketdav/debian/$suite
 if [ -f "$root/packages" ] && [ "$(cat "$root/packages")" = "$*" ]; then
 	exit 0
@@ -30,11 +31,15 @@ date=true valid=true
 eval "$(apt-config shell date Acquire::Check-Date/b valid Acquire::Check-Valid-Until/b)"
 
 # The clients need none of their packages' install scripts, and unpacking alone is several times faster.
-$sudo rm -rf "$root" "$root.partial"
+rm -rf "$root" "$root.partial"
 mkdir -p "$root.partial"
 mmdebstrap --variant=extract --keyring=/usr/share/keyrings/debian-archive-keyring.gpg \
 	--aptopt="Acquire::Check-Date \"$date\"" --aptopt="Acquire::Check-Valid-Until \"$valid\"" --aptopt='Acquire::Retries "3"' \
-	--include="base-files dash $*" "$suite" - "deb $mirror $suite main" |
+	--include="$*" "$suite" - "deb $mirror $suite main" |
 	tar -x -C "$root.partial" --exclude='./dev/*' --exclude='./usr/share/doc/*' --exclude='./usr/share/man/*'
+# No name but localhost resolves there, so that no client calls its maker.
+echo 'hosts: files' >"$root.partial/etc/nsswitch.conf"
+echo '127.0.0.1 localhost' >"$root.partial/etc/hosts"
+mkdir -p "$root.partial/etc/ssl/certs"
 echo "$*" >"$root.partial/packages"
 mv "$root.partial" "$root"

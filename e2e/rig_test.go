@@ -60,22 +60,40 @@ type cluster struct {
 	// direct reaches an instance without passing the proxy.
 	direct testdav.Client
 
-	mu       sync.Mutex
-	requests []string
-	tamper   func(http.ResponseWriter, *http.Request, http.Handler)
+	mu        sync.Mutex
+	instances []*testrun.Server
+	requests  []string
+	tamper    func(http.ResponseWriter, *http.Request, http.Handler)
 }
 
 func newCluster(t *testing.T, flags ...string) *cluster {
 	c := &cluster{bucket: teststore.New(t)}
-	instances := []*testrun.Server{testrun.Serve(t, c.bucket, flags...), testrun.Serve(t, c.bucket, flags...)}
+	c.replace(testrun.Serve(t, c.bucket, flags...), testrun.Serve(t, c.bucket, flags...))
+	c.listen(t, httptest.NewServer)
+	return c
+}
+
+// replace puts other instances behind the proxy, and stops those that were there.
+func (c *cluster) replace(instances ...*testrun.Server) {
+	c.mu.Lock()
+	old := c.instances
+	c.instances, c.direct = instances, instances[0].Client
+	c.mu.Unlock()
+	for _, instance := range old {
+		instance.Stop()
+	}
+}
+
+func (c *cluster) listen(t *testing.T, start func(http.Handler) *httptest.Server) *httptest.Server {
 	turn := 0
 	proxy := &httputil.ReverseProxy{ErrorLog: log.New(io.Discard, "", 0), Rewrite: func(r *httputil.ProxyRequest) {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		turn++
-		r.Out.URL.Scheme, r.Out.URL.Host = "http", strings.TrimPrefix(instances[turn%2].Server, "http://")
+		r.Out.URL.Scheme, r.Out.URL.Host = "http", strings.TrimPrefix(c.instances[turn%len(c.instances)].Server, "http://")
+		r.SetXForwarded()
 	}}
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	server := start(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		c.mu.Lock()
 		c.requests = append(c.requests, r.Method+" "+homePrefix.ReplaceAllString(r.URL.Path, "/"))
 		tamper := c.tamper
@@ -87,8 +105,8 @@ func newCluster(t *testing.T, flags ...string) *cluster {
 		}
 	}))
 	t.Cleanup(server.Close)
-	c.Client, c.direct = testdav.New(t, server.URL), instances[0].Client
-	return c
+	c.Client = testdav.New(t, server.URL)
+	return server
 }
 
 var homePrefix = regexp.MustCompile(`^/remote.php/(dav/files/alice|webdav)/?`)
@@ -186,10 +204,15 @@ type desktop struct {
 }
 
 func newDesktop(t testing.TB, client, server string, variables ...string) *desktop {
+	return newDesktopOf(t, []string{testrun.Client(t, client)}, server, variables...)
+}
+
+// newDesktopOf takes the words that start the client.
+func newDesktopOf(t testing.TB, client []string, server string, variables ...string) *desktop {
 	d, config := &desktop{folder: newFolder(t)}, newFolder(t)
 	config.write("exclude", "*.tmp\n")
 	d.variables = append([]string{"HOME=" + config.top, "XDG_CONFIG_HOME=" + config.top, "XDG_RUNTIME_DIR=" + config.top}, variables...)
-	d.words = []string{testrun.Client(t, client), "--non-interactive", "-u", testdav.User, "-p", testdav.Password, "--exclude", config.path("exclude"), d.top, server}
+	d.words = slices.Concat(client, []string{"--non-interactive", "-u", testdav.User, "-p", testdav.Password, "--exclude", config.path("exclude"), d.top, server})
 	return d
 }
 
