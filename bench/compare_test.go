@@ -15,9 +15,10 @@ import (
 )
 
 // jobs are rclone's arguments. R: is the remote, and any other path is local.
+// Only some servers list a checksum, so verifying the large file would time rclone's hashing for those alone.
 var jobs = []struct{ name, words string }{
 	{"upload", "sync Small R:s"}, {"resync", "sync Small R:s"}, {"download", "sync R:s Back"},
-	{"rename", "move R:s R:t"}, {"large-up", "sync Large R:l"}, {"large-down", "sync R:l BackLarge"},
+	{"rename", "move R:s R:t"}, {"large-up", "sync Large R:l"}, {"large-down", "sync R:l BackLarge --ignore-checksum"},
 }
 
 // BenchmarkPeers runs the same rclone jobs through bucketdav, through `rclone serve webdav` and on the bare bucket.
@@ -54,7 +55,7 @@ func BenchmarkPeers(b *testing.B) {
 			for _, peer := range peers {
 				b.ReportMetric(median(seconds[peer+job.name]), peer+"-s")
 			}
-			b.ReportMetric(median(seconds[peers[0]+job.name])/median(seconds[peers[1]+job.name]), "ratio")
+			b.ReportMetric(median(seconds[peers[0]+job.name])/median(seconds[peers[2]+job.name]), "over-bare")
 			b.ReportMetric(0, "ns/op")
 		})
 	}
@@ -81,7 +82,7 @@ func runJob(b *testing.B, bucket *distant, peer, local, job string) float64 {
 	for i, word := range words[1:] {
 		if path, isRemote := strings.CutPrefix(word, "R:"); isRemote {
 			words[i+1] = remote + path
-		} else {
+		} else if !strings.HasPrefix(word, "--") {
 			words[i+1] = filepath.Join(local, word)
 		}
 	}

@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"bytes"
 	"fmt"
 	"io"
 	"log"
@@ -37,9 +38,14 @@ type distant struct {
 	requests, written, commits atomic.Int64
 	// dear counts the requests at S3's higher price.
 	dear atomic.Int64
+	// plainListings makes MinIO's listings like those of other stores, which hold no metadata.
+	plainListings atomic.Bool
 }
 
-var headKey = regexp.MustCompile(`/head$`)
+var (
+	headKey      = regexp.MustCompile(`/head$`)
+	userMetadata = regexp.MustCompile(`<UserMetadata>.*?</UserMetadata>`)
+)
 
 func delay(b *testing.B, near *teststore.Bucket) *distant {
 	d := &distant{Bucket: near.For(b)}
@@ -50,7 +56,17 @@ func delay(b *testing.B, near *teststore.Bucket) *distant {
 			if reply.Request.Method == http.MethodPut && reply.StatusCode == http.StatusOK && headKey.MatchString(reply.Request.URL.Path) {
 				d.commits.Add(1)
 			}
-			return nil
+			if !d.plainListings.Load() || !reply.Request.URL.Query().Has("metadata") {
+				return nil
+			}
+			body, err := io.ReadAll(reply.Body)
+			body = userMetadata.ReplaceAll(body, nil)
+			reply.Header.Set("Content-Length", strconv.Itoa(len(body)))
+			reply.Body = struct {
+				io.Reader
+				io.Closer
+			}{bytes.NewReader(body), reply.Body}
+			return err
 		},
 	}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

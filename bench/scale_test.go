@@ -46,10 +46,34 @@ func firstScan(b *testing.B, bucket *teststore.Bucket) {
 	scan(b, "first-scan", bucket, func() { bucket.Delete(bucket.Keys(".bucketdav/")...) })
 }
 
+func folder(n int) string { return fmt.Sprintf("%d/%d/%d", n%10, n/10%10, n/100) }
+
+// everyday reports what a poll, a PUT and the discovery of one change cost in a home of some size.
+func everyday(b *testing.B, near *teststore.Bucket, files int) {
+	bucket := delay(b, near)
+	s := testrun.Serve(b, bucket.Bucket, "--no-events", "--check-interval", "1h")
+	put := func(n int) { s.Put(fmt.Sprint(folder(n%20), "/new", files+n), "x") }
+	discover := func(n int) {
+		s.Stat("")
+		parts := strings.Split(folder(n%20), "/")
+		for depth := range len(parts) + 1 {
+			s.List(strings.Join(parts[:depth], "/"))
+		}
+	}
+	for n := range 20 {
+		discover(n)
+	}
+	bucket.measure(b, "poll", 50, nil, func(int) { s.Stat("") })
+	bucket.measure(b, "put", 300, nil, put)
+	bucket.measure(b, "discovery", 20, func(n int) {
+		put(n)
+		time.Sleep(time.Second) // a desktop polls long after the write, when the read lease is gone
+	}, discover)
+}
+
 // BenchmarkHome has 100 files in each folder, and the folders three levels deep.
 func BenchmarkHome(b *testing.B) {
 	near, seeded := teststore.New(b), 0
-	folder := func(n int) string { return fmt.Sprintf("%d/%d/%d", n%10, n/10%10, n/100) }
 	for _, files := range []int{10_000, 100_000} {
 		b.Run(fmt.Sprint(files), func(b *testing.B) {
 			near := near.For(b)
@@ -57,23 +81,7 @@ func BenchmarkHome(b *testing.B) {
 			seeded = files
 			firstScan(b, near)
 			scan(b, "idle-scan", near, func() {})
-
-			bucket := delay(b, near)
-			s := testrun.Serve(b, bucket.Bucket, "--no-events", "--check-interval", "1h")
-			put := func(n int) { s.Put(fmt.Sprint(folder(n%20), "/new", files+n), "x") }
-			discover := func(n int) {
-				s.Stat("")
-				parts := strings.Split(folder(n%20), "/")
-				for depth := range len(parts) + 1 {
-					s.List(strings.Join(parts[:depth], "/"))
-				}
-			}
-			for n := range 20 {
-				discover(n)
-			}
-			bucket.measure(b, "poll", 50, nil, func(int) { s.Stat("") })
-			bucket.measure(b, "put", 300, nil, put)
-			bucket.measure(b, "discovery", 20, put, discover)
+			everyday(b, near, files)
 		})
 	}
 }
