@@ -75,6 +75,14 @@ func TestAnotherInstanceShowsABurstsFilesAtOnce(t *testing.T) {
 	})
 }
 
+func TestAClaimedFolderIsReadBesideAnUnsettledWrite(t *testing.T) {
+	t.Parallel()
+	inBurst(t, func(t *testing.T, l *lab, writer *process) {
+		must(t, failure(writer.Drive.Put(ctx, "d/large", strings.NewReader(largeA[:2<<20]), unsized)))
+		equal(t, "a file beside it", l.start().read("d/1"), "x")
+	})
+}
+
 func TestASecondInstanceWaitsForTheLeaseOnce(t *testing.T) {
 	t.Parallel()
 	inBurst(t, func(t *testing.T, l *lab, writer *process) {

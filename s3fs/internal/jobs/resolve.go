@@ -52,15 +52,12 @@ func (r *Runner) View(ctx context.Context, within Scope) (*manifest.State, error
 // Resolve asks the bucket about a state's Puts and about other instances' Claims, and returns a state with what has landed.
 func (r *Runner) Resolve(ctx context.Context, state *manifest.State, within Scope) (_ *manifest.State, err error) {
 	for range maxLooks {
-		var puts, claims []manifest.Job
-		for _, job := range state.Jobs {
-			switch {
-			case job.Kind == manifest.Put && within(job):
-				puts = append(puts, job)
-			case job.Kind == manifest.Claim && !state.Owns(job.ID) && within(job):
-				claims = append(claims, job)
-			}
-		}
+		claims := selected(state, func(job manifest.Job) bool { return job.Kind == manifest.Claim && !state.Owns(job.ID) && within(job) })
+		// A claimed folder is listed whole, and a listing passes over the names that a Put holds.
+		puts := selected(state, func(job manifest.Job) bool {
+			inClaimed := slices.ContainsFunc(claims, func(claim manifest.Job) bool { return claim.Path == job.Path.Parent() })
+			return job.Kind == manifest.Put && (within(job) || inClaimed)
+		})
 		if len(puts) > 0 {
 			if state, err = r.resolvePuts(ctx, state, puts); err != nil {
 				return nil, err
@@ -78,6 +75,10 @@ func (r *Runner) Resolve(ctx context.Context, state *manifest.State, within Scop
 		}
 	}
 	return nil, fmt.Errorf("%w: a folder keeps changing while it is listed; try again", drive.ErrBusy)
+}
+
+func selected(state *manifest.State, wanted Scope) []manifest.Job {
+	return slices.DeleteFunc(slices.Clone(state.Jobs), func(job manifest.Job) bool { return !wanted(job) })
 }
 
 func (r *Runner) resolvePuts(ctx context.Context, state *manifest.State, puts []manifest.Job) (*manifest.State, error) {
