@@ -109,16 +109,19 @@ func TestWhatHasNoPreviewIsAQuick404(t *testing.T) {
 func TestAStoredPreviewServesEveryInstanceUntilItsFileIsGone(t *testing.T) {
 	t.Parallel()
 	bucket := teststore.New(t)
-	first, second := serve(t, bucket), serve(t, bucket)
-	first.Mkdir("d")
-	for _, name := range []string{"d/moved.png", "edited.png", "deleted.png"} {
-		first.Put(name, greyPNG(t, 512, 512))
-		wantPreview(t, first.Send("GET", first.Route(name)+"?preview=1", ""), 256, 256)
-	}
-	id := fileIDOf(first.Client, "d/moved.png")
-	first.Do("MOVE", "d", "", "Destination", first.URL("e")).Want(201)
-	first.Put("edited.png", greyPNG(t, 8, 8))
-	first.Do("DELETE", "deleted.png", "").Want(204)
+	var id int64
+	t.Run("an instance that then stops", func(t *testing.T) {
+		first := serve(t, bucket)
+		first.Mkdir("d")
+		for _, name := range []string{"d/moved.png", "edited.png", "deleted.png"} {
+			first.Put(name, greyPNG(t, 512, 512))
+			wantPreview(t, first.Send("GET", first.Route(name)+"?preview=1", ""), 256, 256)
+		}
+		id = fileIDOf(first.Client, "d/moved.png")
+		first.Do("MOVE", "d", "", "Destination", first.URL("e")).Want(201)
+		first.Put("edited.png", greyPNG(t, 8, 8))
+		first.Do("DELETE", "deleted.png", "").Want(204)
+	})
 
 	store, err := s3fs.Open(t.Context(), s3fs.Config{Bucket: bucket.Name, Endpoint: bucket.URL, AWS: bucket.AWS()})
 	must(t, err)
@@ -127,7 +130,7 @@ func TestAStoredPreviewServesEveryInstanceUntilItsFileIsGone(t *testing.T) {
 	must(t, store.Close())
 	equal(t, "the previews after it", len(storedPreviews(bucket)), 1)
 
-	first.Stat("")
+	second := serve(t, bucket)
 	wantPreview(t, second.Send("GET", previewByID(id), ""), 256, 256)
 	equal(t, "the previews after one more use", len(storedPreviews(bucket)), 1)
 	for _, target := range []string{previewByID(id), second.Route("e/moved.png") + "?preview=1"} {

@@ -77,6 +77,10 @@ func TestSearchByName(t *testing.T) {
 	wantFound(t, s.Client, s.Send("SEARCH", "/remote.php/dav/", searchBody(s.URL("d"), "1", "", "")), nfd, "d/a%20b/")
 	wantFound(t, s.Client, s.Do("SEARCH", "d", searchBody("", "0", "", "")), "d/")
 	wantFound(t, s.Client, s.Do("SEARCH", "d", searchBody("a%2520b", "infinity", "", "")), percent)
+	s.Mkdir("é")
+	s.Put("é/y", "x")
+	wantFound(t, s.Client, searchFor(s.Client, "/e\u0301", "", ""), "é/y")
+	wantFound(t, s.Client, searchFor(s.Client, "/e\u0301", compare("eq", "oc:fileid", fmt.Sprint(fileIDOf(s.Client, "é/y"))), ""), "é/y")
 	searchFor(s.Client, "/missing", "", "").Want(404)
 	if allowed := s.Send("OPTIONS", "/remote.php/dav", "").Header.Get("Allow"); !strings.Contains(allowed, "SEARCH") {
 		t.Errorf("Android looks for SEARCH in Allow, which is %q", allowed)
@@ -177,9 +181,12 @@ func TestASearchIsCompleteOrAnError(t *testing.T) {
 			bucket.Delete(key)
 		}
 	}
-	if reply := searchFor(second.Client, "", pictures, ""); reply.Status < 500 {
-		wantFound(t, second.Client, reply, all...)
+	// Each search that meets a lost page has it rebuilt, and asks to be repeated.
+	reply := searchFor(second.Client, "", pictures, "")
+	for tries := 0; reply.Status == 503 && tries < 3; tries++ {
+		reply = searchFor(second.Client, "", pictures, "")
 	}
+	wantFound(t, second.Client, reply, all...)
 }
 
 func TestFavourites(t *testing.T) {

@@ -14,7 +14,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
-const propertyName = "favorite"
+const propertyName = "favorite" //nolint:misspell // the protocol's spelling
 
 // Property is oc:favorite.
 func Property() call.Property {

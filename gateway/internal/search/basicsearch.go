@@ -119,7 +119,8 @@ func runBasicSearch(c *call.Call, q query, where *davxml.Element) (result, error
 	if err != nil {
 		return result{}, err
 	}
-	if _, err := tree.Stat(q.scope); err != nil {
+	scope, err := tree.Stat(q.scope) // its Path has the stored spelling, as the file's has
+	if err != nil {
 		return result{}, err
 	}
 	found := &matches{query: q}
@@ -127,7 +128,7 @@ func runBasicSearch(c *call.Call, q query, where *davxml.Element) (result, error
 	switch {
 	case errors.Is(err, drive.ErrNotFound):
 		err = nil
-	case err == nil && q.scope.Contains(file.Path) && (file.Path != q.scope || !file.IsFolder):
+	case err == nil && scope.Path.Contains(file.Path) && (file.Path != scope.Path || !file.IsFolder):
 		err = found.consider([]drive.Info{file})
 	}
 	return found.result(), err
