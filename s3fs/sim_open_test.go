@@ -1,0 +1,31 @@
+package s3fs
+
+import (
+	"github.com/bucketdav/bucketdav/internal/testkit/sim"
+	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+	"github.com/bucketdav/bucketdav/s3fs/internal/object"
+)
+
+// openSimulated starts the real file system on the simulation's store and clocks.
+func openSimulated(setup sim.Setup) sim.Storage {
+	tuned := tuning{
+		shape: manifest.DefaultShape, limits: object.DefaultLimits, resident: setup.Defer == nil,
+		clock:   lease.Local{Wall: setup.Wall, Elapsed: setup.Elapsed},
+		connect: func(options bucket.Options) *bucket.Bucket { return bucket.Over(setup.Client, setup.Bucket, options) },
+	}
+	if setup.SmallPages {
+		tuned.shape = manifest.Shape{Head: 6, Inline: 2, Page: 4}
+	}
+	if setup.PartsAbove > 0 {
+		tuned.limits = object.Limits{PutLimit: setup.PartsAbove, CopyLimit: setup.PartsAbove}
+	}
+	store, err := open(Config{
+		Bucket: setup.Bucket, StateBucket: setup.StateBucket, CheckInterval: setup.CheckInterval, Defer: setup.Defer, Logger: setup.Logger,
+	}, tuned)
+	if err != nil {
+		panic(err)
+	}
+	return store
+}
