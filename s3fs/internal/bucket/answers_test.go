@@ -122,7 +122,7 @@ func TestEveryReplyGivesTheStoresTime(t *testing.T) {
 	must(t, err)
 	_, _, err = b.Read(t.Context(), "a", written.ETag)
 	wantErr(t, err, ErrNotModified)
-	if !written.By.Equal(then.Add(time.Second)) || !slices.EqualFunc(dates, []time.Time{then, then}, time.Time.Equal) {
+	if !written.By.Equal(then.Add(2*time.Second)) || !slices.EqualFunc(dates, []time.Time{then, then}, time.Time.Equal) {
 		t.Errorf("written by %s, with the dates %v", written.By, dates)
 	}
 }

@@ -131,7 +131,7 @@ type Source struct {
 // Written is the store's receipt for a write.
 type Written struct {
 	ETag string
-	// By is the time of the reply, within a second of its Date whatever the local clock says.
+	// By is the time of the reply, within two seconds of its Date whatever the local clock says.
 	By time.Time
 }
 

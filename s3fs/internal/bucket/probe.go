@@ -230,12 +230,20 @@ func (p *prober) tryMultipart(ctx context.Context) error {
 		return err
 	}
 	// One condition must do: some stores drop the upload with the first refusal.
-	_, err = p.bucket.complete(ctx, p.uploads, upload, []string{etag}, Condition{Absent: true})
-	if errors.Is(err, ErrNoUpload) { // a 409
-		err = ErrPrecondition
+	complete := func(condition Condition) (outcome, error) {
+		_, err := p.bucket.complete(ctx, p.uploads, upload, []string{etag}, condition)
+		if errors.Is(err, ErrNoUpload) {
+			return turnedDown, nil
+		}
+		return outcomeOf(err)
 	}
-	got, err = outcomeOf(err)
+	got, err = complete(Condition{Absent: true})
 	p.found.CompleteCondition = got == preconditionFailed
+	if got != accepted && err == nil {
+		got, err = complete(Condition{})
+	}
+	// A store may take parts with a CRC32, and then want it named again at the end.
+	p.found.ChecksCRC32 = p.found.ChecksCRC32 && got == accepted
 	return err
 }
 

@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/url"
 	"time"
@@ -22,30 +21,7 @@ import (
 type Content struct {
 	Body []byte
 	MD5  string // hex; computed if it is empty
-	// Release, if set, holds the last byte back until it is closed. Until then the
-	// store has the request but cannot store the object, and cancelling undoes it.
-	Release <-chan struct{}
 	Attributes
-}
-
-func (c Content) reader(ctx context.Context) io.Reader {
-	if c.Release == nil {
-		return bytes.NewReader(c.Body)
-	}
-	last := len(c.Body) - 1
-	return io.MultiReader(bytes.NewReader(c.Body[:last]), gate{ctx.Done(), c.Release}, bytes.NewReader(c.Body[last:]))
-}
-
-// gate is an empty reader that ends when it is released.
-type gate struct{ cancelled, released <-chan struct{} }
-
-func (g gate) Read([]byte) (int, error) {
-	select {
-	case <-g.released:
-		return 0, io.EOF
-	case <-g.cancelled:
-		return 0, context.Canceled
-	}
 }
 
 // Put writes an object. A condition that fails is ErrPrecondition, also if the object is missing.
@@ -68,7 +44,7 @@ func (b *Bucket) put(ctx context.Context, habits Habits, key string, content Con
 	sum := habits.ofObject(content)
 	out, err := retry(ctx, b, c, func(ctx context.Context) (*s3.PutObjectOutput, error) {
 		return b.api.PutObject(ctx, &s3.PutObjectInput{
-			Bucket: &b.name, Key: &key, Body: content.reader(ctx), ContentLength: aws.Int64(int64(len(content.Body))),
+			Bucket: &b.name, Key: &key, Body: bytes.NewReader(content.Body), ContentLength: aws.Int64(int64(len(content.Body))),
 			IfMatch: habits.ifMatch(condition.ETag), IfNoneMatch: condition.ifNoneMatch(), ContentMD5: sum.md5, ChecksumCRC32: sum.crc32,
 			Metadata: content.Metadata, ContentType: optional(content.ContentType), ContentEncoding: optional(content.ContentEncoding),
 			ContentDisposition: optional(content.ContentDisposition), ContentLanguage: optional(content.ContentLanguage),
@@ -92,9 +68,9 @@ func missingIsChanged(err error) error {
 }
 
 func receipt(etag *string, header http.Header) Written {
-	// Some servers cache their Date header for a second. A local clock that is right makes up for that.
+	// Some servers cache their Date header for a second or more. A local clock that is right makes up for that.
 	date := storeTime(header)
-	return Written{ETag: unquoted(etag), By: date.Add(min(max(time.Since(date), 0), time.Second))}
+	return Written{ETag: unquoted(etag), By: date.Add(min(max(time.Since(date), 0), 2*time.Second))}
 }
 
 // Copy copies an object of at most MaxCopySize inside the store, with its tags and with
