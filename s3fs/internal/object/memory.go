@@ -35,6 +35,8 @@ type Memory struct {
 
 // NewMemory returns a budget of so many bytes, and at least one part.
 func NewMemory(budget int64) *Memory {
+	// A large budget keeps one part in eight back, for the connections and the garbage that so many parts bring.
+	budget -= budget / (8 * PartSize) * PartSize
 	budget = max(budget, PartSize) / blockSize * blockSize
 	return &Memory{free: semaphore.NewWeighted(budget), arena: &arena{size: budget}}
 }
