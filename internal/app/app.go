@@ -53,7 +53,7 @@ func Open(ctx context.Context, s Settings, config s3fs.Config) (_ *App, err erro
 		}
 	}
 	config.Bucket, config.StateBucket, config.Endpoint = s.Bucket, s.StateBucket, s.Endpoint
-	config.KeepForeign, config.UploadExpiry, config.UploadMemory = s.KeepForeign, s.UploadExpiry, int64(s.UploadMemory)
+	config.UploadExpiry, config.UploadMemory = s.UploadExpiry, int64(s.UploadMemory)
 	if config.CheckInterval = s.CheckInterval; s.CheckInterval == 0 {
 		config.CheckInterval = -1
 	}

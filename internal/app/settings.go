@@ -22,7 +22,6 @@ import (
 type Settings struct {
 	Bucket, StateBucket, Endpoint string
 	Prefix, User                  string
-	KeepForeign                   bool
 	UploadExpiry                  time.Duration
 	LogLevel, LogFormat           string
 
@@ -53,7 +52,7 @@ func (s *Settings) StoreFlags(flags *pflag.FlagSet) {
 func (s *Settings) HomeFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&s.User, "user", "", "the name of the single user, whose password is BUCKETDAV_PASSWORD (default: the bucket's accounts)")
 	flags.StringVar(&s.Prefix, "prefix", "", "the key prefix of the single user's files")
-	flags.BoolVar(&s.KeepForeign, "keep-foreign", false, "never add learnt checksums to the metadata of objects that other tools wrote")
+	flags.Bool("keep-foreign", false, "has no effect: reading never changes an object that another tool wrote")
 	flags.DurationVar(&s.UploadExpiry, "upload-expiry", 24*time.Hour, "how long an unfinished upload may lie idle")
 }
 

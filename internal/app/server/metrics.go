@@ -13,7 +13,7 @@ import (
 )
 
 // knownMethods bounds the labels that a client can make.
-var knownMethods = []string{"OPTIONS", "GET", "HEAD", "PUT", "POST", "PATCH", "DELETE", "MKCOL", "COPY", "MOVE", "PROPFIND", "PROPPATCH", "LOCK", "UNLOCK"}
+var knownMethods = []string{"OPTIONS", "GET", "HEAD", "PUT", "POST", "PATCH", "DELETE", "MKCOL", "COPY", "MOVE", "PROPFIND", "PROPPATCH", "LOCK", "UNLOCK", "REPORT", "SEARCH"}
 
 type metrics struct {
 	registry *prometheus.Registry

@@ -65,6 +65,7 @@ func Run(ctx context.Context, o Options) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, a.Store.Close()) }()
+	metrics.registry.MustRegister(&jobCollector{app: a})
 	handler, err := a.Gateway(gateway.Limits{}, metrics.request)
 	if err != nil {
 		return err
