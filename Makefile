@@ -48,7 +48,7 @@ fuzz:
 BENCH ?= .
 bench:
 	$(INSTALL) minio rclone
-	BUCKETDAV_TEST_STRICT=1 BUCKETDAV_TEST_STORE=minio go test ./bench -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 60m
+	BUCKETDAV_TEST_STRICT=1 BUCKETDAV_TEST_STORE=minio go test -p 1 ./bench ./internal/checksum ./s3fs/internal/bucket -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 60m
 
 dist:
 	for platform in $(PLATFORMS); do \

@@ -25,8 +25,7 @@ func (s *Store) Ping(ctx context.Context) error {
 // and learns the store's habits. Its error is one line that gives the cause and the cure.
 func (s *Store) Check(ctx context.Context) error {
 	files, state := s.files(), s.state()
-	// This comes before the probes, which write. They explain any other failure better.
-	if err := s.binding.Verify(ctx); errors.Is(err, binding.ErrMismatch) || errors.Is(err, record.ErrNewer) {
+	if err := s.checkBinding(ctx); err != nil {
 		return err
 	}
 	var checks errgroup.Group
@@ -51,6 +50,14 @@ func (s *Store) Check(ctx context.Context) error {
 		})
 	}
 	return checks.Wait()
+}
+
+// checkBinding comes before the probes, which write. They explain any other failure better.
+func (s *Store) checkBinding(ctx context.Context) error {
+	if err := s.binding.Verify(ctx); errors.Is(err, binding.ErrMismatch) || errors.Is(err, record.ErrNewer) {
+		return err
+	}
+	return nil
 }
 
 // checkName refuses, without a request, a bucket for files whose name shows that it is unfit.

@@ -22,6 +22,9 @@ type Finding struct {
 // Inspect probes each bucket's permissions and habits, and saves the habits for other
 // instances. It writes only under .bucketdav/, in the files' bucket too.
 func (s *Store) Inspect(ctx context.Context) ([]Finding, error) {
+	if err := s.checkBinding(ctx); err != nil {
+		return nil, err
+	}
 	buckets := []*bucket.Bucket{s.files()}
 	if s.state().Name() != s.files().Name() {
 		buckets = append(buckets, s.state())
