@@ -177,8 +177,9 @@ func TestHomesAreTheSameOrApart(t *testing.T) {
 
 func TestAPasswordInLatin1IsTheSamePassword(t *testing.T) {
 	withAnn(t, func(t *testing.T, admin, _ *Directory, records *memoryRecords) {
-		expect(t, admin.SetPassword(ctx, "ann", "très secret"), nil)
-		for _, d := range []*Directory{admin, New(records, &Single{Name: "ann", Password: "très secret"})} {
+		const accented = "très secret"
+		expect(t, admin.SetPassword(ctx, "ann", accented), nil)
+		for _, d := range []*Directory{admin, New(records, &Single{Name: "ann", Password: accented})} {
 			expect(t, login(d, "tr\xe8s secret"), nil)
 			expect(t, login(d, "tr\xe9s secret"), ErrDenied)
 		}

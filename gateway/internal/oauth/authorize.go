@@ -2,7 +2,6 @@ package oauth
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -61,7 +60,7 @@ func parseAuthRequest(c *call.Call) (r authRequest, err error) {
 		return r, err
 	}
 	if r.AuthRequest, err = op.ParseAuthorizeRequest(c.R, decoder()); err != nil {
-		return r, fmt.Errorf("%w: the app's request cannot be read: %.200v", drive.ErrInvalid, errors.Unwrap(err))
+		return r, fmt.Errorf("%w: the app's request cannot be read: %w", drive.ErrInvalid, err)
 	}
 	var known bool
 	if r.client, known = findClient(r.ClientID); !known {
