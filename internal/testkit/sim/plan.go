@@ -107,12 +107,13 @@ func (w *World) makePlan() {
 
 func (w *World) makeBuckets() {
 	d := &w.plan.dialect
+	d.Versioned = w.Chance(0.25)
 	if w.Has(IgnoredConditions) {
 		d.IgnoresCopyCondition, d.IgnoresDeleteCondition = true, w.Chance(0.8)
 	}
 	if w.Has(Dialects) {
 		d.BareETags, d.NeedsChecksum, d.NoBatchDelete = w.Chance(0.3), w.Chance(0.3), w.Chance(0.3)
-		d.OneWritePerSecond, d.Versioned, d.PageSize = w.Chance(0.2), w.Chance(0.4), Pick(w, 0, 2)
+		d.OneWritePerSecond, d.PageSize = w.Chance(0.2), Pick(w, 0, 2)
 		d.Shadows = w.Chance(0.3) && !w.plan.mixed
 	}
 	if w.config.Sabotage != nil {
@@ -128,3 +129,6 @@ func (w *World) makeBuckets() {
 	w.Store.MakeBucket(FilesBucket, *d)
 	w.Store.MakeBucket(backupBucket, *d)
 }
+
+// Versioned reports whether the files' bucket keeps versions.
+func (w *World) Versioned() bool { return w.plan.dialect.Versioned }
