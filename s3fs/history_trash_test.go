@@ -289,3 +289,35 @@ func TestWithoutVersioningNothingIsRecorded(t *testing.T) {
 	_, _, err := i.ListTrash(ctx, drive.Root)
 	wantErr(t, err, drive.ErrNoHistory)
 }
+
+func TestAFileAndAFolderOfOneNameBothComeBack(t *testing.T) {
+	t.Parallel()
+	i := versionedInstance(t)
+	i.make(folder)
+	item := i.trash("d")
+	i.put("d", "file")
+	i.untrash(item)
+	want := tree{"d": "file", "d (restored)/": "", "d (restored)/a": "A", "d (restored)/s/": "", "d (restored)/s/b": "B"}
+	i.wantTree(want)
+
+	item = i.trash("d")
+	i.make(tree{"d/": "", "d/later": "L"})
+	i.untrash(item)
+	delete(want, "d")
+	i.wantTree(with(want, tree{"d/": "", "d/later": "L", "d (restored 2)": "file"}))
+	i.untrash(i.trash("d"))
+	equal(t, "the later file", i.read("d/later"), "L")
+}
+
+func TestLargeFilesAndThoseOfOtherToolsKeepTheirHistory(t *testing.T) {
+	t.Parallel()
+	i := versionedInstance(t)
+	i.rig.Put(i.prefix+"d/f", []byte("one"))
+	i.rig.Put(i.prefix+"d/f", []byte("two"))
+	i.put("d/large", "small")
+	i.put("d/large", largeA)
+	must(t, failure(i.Move(ctx, "d", "e", drive.Transfer{})))
+	i.untrash(i.trash("e"))
+	i.wantRevisions("e/f", "two", "one")
+	i.wantRevisions("e/large", largeA, "small")
+}
