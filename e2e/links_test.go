@@ -29,7 +29,7 @@ func TestALinkFromTheCommandLineServesRclone(t *testing.T) {
 	sent.write("a & b.txt", "A")
 	sent.write("sub/c", noise(1, 1<<20))
 	for _, paths := range [][]string{{sent.top, ":webdav:"}, {":webdav:", received.top}} {
-		testrun.Run(t, nil, testrun.Client(t, "rclone"), "copy", paths[0], paths[1], "--webdav-url", s.Server+"/public.php/dav/files/"+token)
+		testrun.Run(t, nil, testrun.Client(t, "rclone"), "copy", paths[0], paths[1], "--webdav-vendor", "owncloud", "--webdav-url", s.Server+"/public.php/dav/files/"+token)
 	}
 	received.wantSame(sent, 2)
 	s.WantFile("d/a & b.txt", "A")

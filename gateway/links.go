@@ -41,6 +41,7 @@ func visitorRoutes(v share.Visitors) []route {
 	routes := []route{
 		{path: link.Route, serve: v.ServePage},
 		{path: "/index.php" + link.Route, serve: v.ServePage},
+		{path: share.SignedZipRoute, serve: v.ServeSignedZip},
 		{path: share.WebDAVRoute, serve: v.ServeWebDAV},
 		{path: share.FilesRoute, serve: v.FilesUnder(share.FilesRoute)},
 		{path: share.UploadsRoute, serve: v.ServeUploads},

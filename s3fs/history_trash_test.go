@@ -296,6 +296,12 @@ func TestAFileAndAFolderOfOneNameBothComeBack(t *testing.T) {
 	i.make(folder)
 	item := i.trash("d")
 	i.put("d", "file")
+	if teststore.IsMinIO() { // which hides the folder's versions behind the file
+		wantErr(t, failure(i.RestoreTrash(ctx, item, drive.Untrash{})), drive.ErrRefused)
+		i.scan()
+		i.wantTrash(drive.Root, "d")
+		return
+	}
 	i.untrash(item)
 	want := tree{"d": "file", "d (restored)/": "", "d (restored)/a": "A", "d (restored)/s/": "", "d (restored)/s/b": "B"}
 	i.wantTree(want)

@@ -14,6 +14,21 @@ import (
 	"github.com/bucketdav/bucketdav/internal/link"
 )
 
+// SignedZipRoute is where a visitor is sent for a ZIP that is too large for the front door.
+const SignedZipRoute = call.SignedRoute + "link-zip/"
+
+// ServeSignedZip serves SignedZipRoute. It opens the link again, so a ticket ends with its link.
+func (v Visitors) ServeSignedZip(c *call.Call) error {
+	return archive.ServeSigned(c, SignedZipRoute, func(ticket archive.Ticket) (string, error) {
+		token, pass, _ := strings.Cut(ticket.Claim, "/")
+		visit, err := v.enter(c, token, link.Credentials{Pass: pass})
+		if err != nil {
+			return "", err
+		}
+		return visit.File.Path.Name(), nil
+	})
+}
+
 // ServePage serves a visitor's page, its password form, and TOKEN/download and TOKEN/zip.
 func (v Visitors) ServePage(c *call.Call) error {
 	token, action, _ := strings.Cut(strings.TrimSuffix(c.Rest, "/"), "/")
@@ -28,7 +43,8 @@ func (v Visitors) ServePage(c *call.Call) error {
 	case err != nil:
 		return showRefusal(c, err)
 	case action == "zip" || action == "download" && visit.File.IsFolder:
-		return showRefusal(c, archive.Serve(c, visit.File.Path.Name()))
+		ticket := archive.Ticket{Route: SignedZipRoute, Claim: token + "/" + visit.Pass()}
+		return showRefusal(c, ticket.Serve(c, visit.File.Path.Name()))
 	case c.R.Method != http.MethodGet && c.R.Method != http.MethodHead:
 		return c.NotAllowed("GET, HEAD, POST")
 	case action == "download":
@@ -76,8 +92,7 @@ func (v Visitors) unlock(c *call.Call, token string) error {
 	if err != nil {
 		return showRefusal(c, err)
 	}
-	c.R.Header.Del("Cookie") // only the password earns a new pass
-	visit, err := v.enter(c, token, form.Get("password"))
+	visit, err := v.enter(c, token, link.Credentials{Password: form.Get("password")})
 	if errors.Is(err, link.ErrPassword) {
 		return web.AskLinkPassword(c, link.Route+token, "That is not the password.")
 	}

@@ -54,14 +54,11 @@ func StartsWithToken(path string) bool {
 }
 
 // enter opens a link and mounts it. A login that the request may also carry counts for nothing.
-func (v Visitors) enter(c *call.Call, token, password string) (*link.Visit, error) {
+func (v Visitors) enter(c *call.Call, token string, credentials link.Credentials) (*link.Visit, error) {
 	if v.Links == nil {
 		return nil, link.ErrNoLink
 	}
-	credentials := link.Credentials{Password: password, Client: c.Client}
-	if cookie, err := c.R.Cookie(cookieName(token)); err == nil {
-		credentials.Pass = cookie.Value
-	}
+	credentials.Client = c.Client
 	visit, err := v.Links.Open(c.Context(), token, credentials)
 	if err != nil {
 		return nil, err
@@ -93,8 +90,8 @@ func permissions(rights link.Rights, folder bool) (letters string) {
 
 // ServeWebDAV serves WebDAVRoute.
 func (v Visitors) ServeWebDAV(c *call.Call) error {
-	token, password, _ := c.R.BasicAuth()
-	visit, err := v.enter(c, token, password)
+	token, _, _ := c.R.BasicAuth()
+	visit, err := v.enter(c, token, credentialsOf(c, token))
 	if errors.Is(err, link.ErrNoLink) {
 		return call.Refuse(http.StatusUnauthorized, "the user name must be the token of a link that works")
 	}
@@ -115,11 +112,19 @@ func (v Visitors) FilesUnder(route string) func(*call.Call) error {
 	}
 }
 
-// enterByPath takes the token from the start of c.Rest, and the password from a Basic login under any name.
+// enterByPath takes the token from the start of c.Rest.
 func (v Visitors) enterByPath(c *call.Call) (*link.Visit, error) {
 	token, _, _ := strings.Cut(c.Rest, "/")
-	_, password, _ := c.R.BasicAuth()
-	return v.enter(c, token, password)
+	return v.enter(c, token, credentialsOf(c, token))
+}
+
+// credentialsOf takes the password from a Basic login under any name, and the pass from the link's cookie.
+func credentialsOf(c *call.Call, token string) (credentials link.Credentials) {
+	_, credentials.Password, _ = c.R.BasicAuth()
+	if cookie, err := c.R.Cookie(cookieName(token)); err == nil {
+		credentials.Pass = cookie.Value
+	}
+	return credentials
 }
 
 func (v Visitors) serveFiles(c *call.Call, visit *link.Visit, root string) error {

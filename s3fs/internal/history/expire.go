@@ -55,7 +55,7 @@ func (h *History) dropEmptied(ctx context.Context, records []drive.RecordInfo) e
 			break
 		}
 		if trashed.IsFolder && trashed.Size == 0 {
-			continue // folders come back without any version
+			continue // it may hold only folders, which come back without any version
 		}
 		it, err := h.item(ctx, trashed.At)
 		if errors.Is(err, drive.ErrNotFound) {
@@ -67,7 +67,7 @@ func (h *History) dropEmptied(ctx context.Context, records []drive.RecordInfo) e
 		if err != nil {
 			return err
 		}
-		if len(sources) > 0 {
+		if len(sources) > 0 || !errors.Is(h.whyMissing(ctx, it), drive.ErrNotFound) {
 			intact++
 		} else if err := h.shelf.Delete(ctx, trashFolder+it.id); err != nil {
 			return err

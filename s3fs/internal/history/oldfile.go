@@ -17,12 +17,12 @@ func (h *History) writeBack(ctx context.Context, source bucket.Source, path driv
 	if err != nil {
 		return drive.Result{}, err
 	}
-	draft, err := h.home.Objects().Duplicate(ctx, source, write.Size, h.home.Key(path), admission.Label)
+	draft, err := h.home.Objects().Duplicate(ctx, source, write.Size, h.home.Key(admission.Path), admission.Label)
 	if err != nil {
 		return drive.Result{}, explain(err, path)
 	}
 	defer draft.Close(ctx)
-	return h.home.Publish(ctx, path, draft, write)
+	return h.home.Publish(ctx, admission.Path, draft, write)
 }
 
 // explain turns the store's answer to a read of an old version into a cause that is fit to show.

@@ -2,7 +2,6 @@ package history
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 
@@ -10,36 +9,10 @@ import (
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
-	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
 
 // maxPaths bounds the earlier paths at which a file's versions are looked for.
 const maxPaths = 100
-
-// version is one version of an object, with what its metadata says.
-type version struct {
-	bucket.Object
-	file drive.Info
-}
-
-// sameContent also recognises a copy, whose ETag in the store may differ from the original's.
-func (v version) sameContent(other version) bool {
-	a, b := v.file, other.file
-	return v.ETag == other.ETag || a.ETag == b.ETag || a.Sums.SHA1 != "" && a.Sums.SHA1 == b.Sums.SHA1
-}
-
-// continues reports whether v can be the copy that a move or a restore made of last.
-func (v version) continues(last version) bool {
-	a, b := v.file, last.file
-	alike := a.Size == b.Size && a.ModTime.Equal(b.ModTime) && a.Sums.Verify(b.Sums) == nil
-	return (alike || v.sameContent(last)) && !v.Modified.Before(last.Modified)
-}
-
-// stay is a file's time at one path: the versions between two delete markers, newest first.
-type stay struct {
-	path     drive.Path
-	versions []version
-}
 
 // lineage gathers a file's versions. It starts with the file's present stay. The records of moves
 // only say where to look: an earlier stay counts if it ended with content that the file went on with.
@@ -101,6 +74,7 @@ func (h *History) revisions(ctx context.Context, path drive.Path) (revisions []d
 	if file.IsFolder {
 		return nil, nil, fmt.Errorf("%q: %w", "/"+path, drive.ErrIsFolder)
 	}
+	path = file.Path // as the keys spell it
 	l := &lineage{History: h, moves: make(map[drive.Path]*moves), visited: make(map[drive.Path]bool)}
 	if err := l.trace(ctx, path); err != nil {
 		return nil, nil, explain(err, path)
@@ -174,59 +148,4 @@ func (l *lineage) visit(ctx context.Context, paths []drive.Path) error {
 	err := visiting.Wait()
 	l.candidates = append(l.candidates, slices.Concat(found...)...)
 	return err
-}
-
-// stays returns those at one path, newest first. One that has not ended is another file's, unless withPresent is set.
-func (h *History) stays(ctx context.Context, path drive.Path, withPresent bool) ([]stay, error) {
-	key := h.home.Key(path)
-	var listed []bucket.Listed
-	for v, err := range h.data.Versions(ctx, key) {
-		if err != nil {
-			return nil, err
-		}
-		if v.Key != key || len(listed) > 2*drive.MaxRevisions {
-			break
-		}
-		if v.Deleted || withPresent || len(listed) > 0 {
-			listed = append(listed, v)
-		}
-	}
-	versions, err := h.describe(ctx, listed)
-	if err != nil {
-		return nil, err
-	}
-	stays := []stay{{path: path}}
-	for i, v := range versions {
-		if listed[i].Deleted {
-			stays = append(stays, stay{path: path})
-		} else if v.Key != "" {
-			stays[len(stays)-1].versions = append(stays[len(stays)-1].versions, v)
-		}
-	}
-	return slices.DeleteFunc(stays, func(s stay) bool { return len(s.versions) == 0 }), nil
-}
-
-// describe reads the metadata of versions. It leaves the zero value for a delete marker, and for a version that has just gone.
-func (h *History) describe(ctx context.Context, listed []bucket.Listed) ([]version, error) {
-	versions := make([]version, len(listed))
-	reading, ctx := errgroup.WithContext(ctx)
-	reading.SetLimit(parallel)
-	for i, v := range listed {
-		if v.Deleted {
-			continue
-		}
-		reading.Go(func() error {
-			found, err := h.data.Head(ctx, bucket.Source{Key: v.Key, VersionID: v.VersionID})
-			if errors.Is(err, bucket.ErrNotFound) {
-				return nil
-			}
-			if err == nil {
-				file := object.File(found, nil, 0)
-				// The listing's time is kept, because some stores give it more exactly.
-				versions[i] = version{Object: v.Object, file: drive.Info{ETag: file.ETag.String(), Size: file.Size, ModTime: file.ModTime, Sums: file.Sums}}
-			}
-			return err
-		})
-	}
-	return versions, reading.Wait()
 }

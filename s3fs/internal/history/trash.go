@@ -192,7 +192,7 @@ func (h *History) TrashedFile(ctx context.Context, at drive.Path) (drive.OldFile
 	}
 	sources, _, err := h.locate(ctx, it, 1)
 	if err == nil && len(sources) == 0 {
-		err = errExpired(info.Path)
+		err = h.whyMissing(ctx, it)
 	}
 	return oldFile{data: h.data, info: info, source: sources[it.named.Within]}, err
 }

@@ -90,7 +90,7 @@ func (r *restoration) prepare(ctx context.Context) (err error) {
 		return err
 	}
 	if files > 0 && len(r.sources) == 0 {
-		return errExpired(original)
+		return r.whyMissing(ctx, r.item)
 	}
 	return nil
 }
@@ -165,7 +165,7 @@ func (r *restoration) restore(ctx context.Context, e entry, wanted drive.Path) (
 	case found:
 		place, err = r.underFreeName(wanted, func(at drive.Path) error { return r.writeFile(ctx, at, e, source) })
 	case r.searched:
-		err = errExpired(r.item.pathOf(e))
+		err = r.whyNoVersion(ctx, r.item.pathOf(e))
 	default:
 		return nil
 	}
@@ -186,7 +186,7 @@ func (r *restoration) restore(ctx context.Context, e entry, wanted drive.Path) (
 func concernsOneFile(err error) bool {
 	_, locked := errors.AsType[*drive.LockedError](err)
 	return locked || slices.ContainsFunc(
-		[]error{drive.ErrExists, drive.ErrIsFolder, drive.ErrNoParent, drive.ErrNotFound, drive.ErrInvalid, drive.ErrArchived},
+		[]error{drive.ErrExists, drive.ErrIsFolder, drive.ErrNoParent, drive.ErrNotFound, drive.ErrInvalid, drive.ErrArchived, errHidden},
 		func(kind error) bool { return errors.Is(err, kind) })
 }
 
@@ -323,6 +323,28 @@ func (h *History) locate(ctx context.Context, it item, enough int) (sources map[
 		}
 	}
 	return sources, true, nil
+}
+
+var errHidden = fmt.Errorf("%w to list a folder's versions while a file of the same name has any", drive.ErrRefused)
+
+// whyMissing explains why locate has found nothing, although the named entry is or holds a file.
+func (h *History) whyMissing(ctx context.Context, it item) error {
+	entries := it.beneath(it.named.Within)
+	return h.whyNoVersion(ctx, it.pathOf(entries[slices.IndexFunc(entries, func(e entry) bool { return !e.Folder })]))
+}
+
+// whyNoVersion tells a version that is gone, which is drive.ErrNotFound, from one that MinIO hides.
+func (h *History) whyNoVersion(ctx context.Context, file drive.Path) error {
+	for folder := file.Parent(); folder != drive.Root; folder = folder.Parent() {
+		hidden, err := h.data.Shadows(ctx, h.home.Key(folder))
+		if err != nil {
+			return err
+		}
+		if hidden {
+			return fmt.Errorf("%w. Move any file %q away, remove its versions with `mc rm --versions`, and try again", errHidden, "/"+folder)
+		}
+	}
+	return errExpired(file)
 }
 
 func errExpired(path drive.Path) error {
