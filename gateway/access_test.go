@@ -101,6 +101,7 @@ func accessRows() []accessRow {
 		{request: "GET /signed/{download}", allowed: everybody, status: 200},
 		{request: "GET /signed/forged", allowed: nobody},
 		{request: "GET /signed/zip/{download}", allowed: nobody},
+		{request: "GET /signed/link-zip/{download}", allowed: nobody},
 		{request: "GET {direct}", allowed: everybody, status: 200},
 		{request: "GET /remote.php/direct/{download}", allowed: nobody},
 

@@ -3,6 +3,7 @@ package gateway
 import (
 	"context"
 	"encoding/xml"
+	"errors"
 
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
 	"github.com/bucketdav/bucketdav/gateway/internal/ocs"
@@ -15,13 +16,13 @@ import (
 func (g *gateway) links() feature {
 	if g.NoLinks {
 		// The visitors' routes stay, so that the tokens of earlier links stay out of the log.
-		return feature{routes: append(visitorRoutes(share.Visitors{}), ocsRoutes(share.APIRoute, user, share.ServeOff)...)}
+		return feature{routes: append(g.visitorRoutes(share.Visitors{}), ocsRoutes(share.APIRoute, user, share.ServeOff)...)}
 	}
 	links := link.New(g.Storage, g.accounts, g.fileIDs)
 	visitors := share.Visitors{Links: links, ServeMount: g.serveMount}
 	return feature{
 		// A read-only account may make read-only links.
-		routes:      append(visitorRoutes(visitors), ocsRoutes(share.APIRoute, user, share.API{Links: links}.Serve)...),
+		routes:      append(g.visitorRoutes(visitors), ocsRoutes(share.APIRoute, user, share.API{Links: links}.Serve)...),
 		permissions: "R",
 		properties: []call.Property{{
 			Name: xml.Name{Space: link.MarkSpace, Local: link.MarkName},
@@ -37,7 +38,8 @@ func (g *gateway) links() feature {
 	}
 }
 
-func visitorRoutes(v share.Visitors) []route {
+func (g *gateway) visitorRoutes(v share.Visitors) []route {
+	const ownCloudRoute, shortRoute = "/remote.php/dav/public-files/", call.ShortRoute + "public-files/"
 	routes := []route{
 		{path: link.Route, serve: v.ServePage},
 		{path: "/index.php" + link.Route, serve: v.ServePage},
@@ -45,15 +47,24 @@ func visitorRoutes(v share.Visitors) []route {
 		{path: share.WebDAVRoute, serve: v.ServeWebDAV},
 		{path: share.FilesRoute, serve: v.FilesUnder(share.FilesRoute)},
 		{path: share.UploadsRoute, serve: v.ServeUploads},
-	}
-	// ownCloud's routes. The first lies in the user's home, where it must not hide a folder.
-	for _, path := range []string{call.ShortRoute + "public-files/", "/remote.php/dav/public-files/"} {
-		routes = append(routes, route{path: path, when: share.StartsWithToken, serve: v.FilesUnder(path)})
+		{path: ownCloudRoute, serve: v.FilesUnder(ownCloudRoute)},
+		{path: shortRoute, when: share.StartsWithToken, serve: g.orOwnFiles(v.FilesUnder(shortRoute))},
 	}
 	for i := range routes {
 		routes[i].access, routes[i].secret, routes[i].serve = anybody, true, share.Discreet(routes[i].serve)
 	}
 	return routes
+}
+
+// orOwnFiles keeps a visitors' route that lies in the user's home from hiding a folder whose name only looks like a token.
+func (g *gateway) orOwnFiles(serve handler) handler {
+	return func(c *call.Call) error {
+		err := serve(c)
+		if errors.Is(err, link.ErrNoLink) && c.Visitor == "" && c.R.Header.Get("Authorization") != "" {
+			return g.serveAs(c, writer, g.serveFiles)
+		}
+		return err
+	}
 }
 
 func shareTypes(file drive.Info) (string, bool) {

@@ -431,3 +431,27 @@ func TestTheVisitorsPageAndItsPasswordForm(t *testing.T) {
 	visitor.Send("GET", "/s/none", "").Want(404)
 	equal(t, "whether the log has the token", strings.Contains(s.log.String(), l.Token), false)
 }
+
+func TestAVisitorsLargeZipIsStreamedUntilTheLinkEnds(t *testing.T) {
+	const streamer = "http://streamer.invalid"
+	t.Parallel()
+	bucket := teststore.New(t)
+	s := serve(t, bucket, limited(gateway.Limits{ResponseBody: 4000, Stream: 1 << 20, StreamURL: streamer}))
+	stream := serve(t, bucket, limited(gateway.Limits{ResponseBody: 4000, Stream: 1 << 20})).As("", "")
+	s.Mkdir("d")
+	s.Put("d/f", strings.Repeat("x", 8000))
+	l := makeLink(s.Client, "d", "password", "secret")
+	ticket := strings.TrimPrefix(s.As("x", "secret").Send("GET", "/s/"+l.Token+"/zip", "").Want(303).Header.Get("Location"), streamer)
+	stream.Send("GET", ticket, "").Want(200, "PK", "xxxx")
+	sendShare(s.Client, "DELETE", l.ID).Want(200)
+	stream.Send("GET", ticket, "").Want(404)
+}
+
+func TestAFolderNamedLikeATokenStaysReachable(t *testing.T) {
+	s := fresh(t)
+	name := "public-files/" + strings.Repeat("a", 32)
+	s.Mkdir("public-files", name)
+	s.Send("PUT", "/dav/"+name+"/f", "F").Want(201)
+	s.WantFile(name+"/f", "F")
+	s.As("", "").Send("GET", "/dav/"+name+"/f", "").Want(404)
+}

@@ -110,7 +110,8 @@ func (l *lineage) trace(ctx context.Context, path drive.Path) error {
 	for next := 0; next >= 0; next = slices.IndexFunc(l.candidates, l.leadsHere) {
 		found := l.candidates[next]
 		l.candidates = slices.Delete(l.candidates, next, next+1)
-		l.versions = append(l.versions, found.versions...)
+		// It goes right behind its copy, which settles the order of versions from the same second.
+		l.versions = slices.Insert(l.versions, l.copyOf(found)+1, found.versions...)
 		origins, err := l.origins(ctx, found.path)
 		if err == nil {
 			err = l.visit(ctx, origins)
@@ -125,8 +126,16 @@ func (l *lineage) trace(ctx context.Context, path drive.Path) error {
 }
 
 // leadsHere reports whether a stay is an earlier part of the file's life.
-func (l *lineage) leadsHere(earlier stay) bool {
-	return slices.ContainsFunc(l.versions, func(v version) bool { return v.continues(earlier.versions[0]) })
+func (l *lineage) leadsHere(earlier stay) bool { return l.copyOf(earlier) >= 0 }
+
+// copyOf returns the index of the oldest version that continues a stay, or -1.
+func (l *lineage) copyOf(earlier stay) int {
+	for i, v := range slices.Backward(l.versions) {
+		if v.continues(earlier.versions[0]) {
+			return i
+		}
+	}
+	return -1
 }
 
 // visit adds the stays at some paths to the candidates.
