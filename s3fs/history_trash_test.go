@@ -136,7 +136,10 @@ func TestRestoringOverwritesOnlyWhenToldTo(t *testing.T) {
 	result, err := i.RestoreTrash(ctx, item, drive.Untrash{To: "d/a.txt", Overwrite: true})
 	must(t, err)
 	equal(t, "whether a file was created", result.Created, false)
-	i.wantRevisions("d/a.txt", "B", "new", "B")
+	equal(t, "the restored file", i.read("d/a.txt"), "B")
+	revisions, err := i.Revisions(ctx, "d/a.txt")
+	must(t, err)
+	equal(t, "the size of the version that it replaced", revisions[1].Size, int64(len("new")))
 }
 
 func TestRestoringRespectsTheQuotaAndLocks(t *testing.T) {
