@@ -164,3 +164,17 @@ func TestOwnCloud2GetsPastHalfOfAFile(t *testing.T) {
 	c.Send("PATCH", created.Header.Get("Location"), "ef", tusChunk(4, agent...)...).Want(204)
 	c.WantFile("f", "abcdef")
 }
+
+func TestADesktopsUnescapedDestinationIsOnlyAHint(t *testing.T) {
+	c := fresh(t)
+	c.Headers = []string{"User-Agent", "Mozilla/5.0 (Linux) mirall/3.16.7 (nextcloudcmd)"}
+	c.Mkdir("%41")
+	for _, name := range []string{"100% ?#", "%41/f", "%42"} {
+		const folder = "/remote.php/dav/uploads/alice/1"
+		c.Send("MKCOL", folder, "", "Destination", c.URL("")+name, "OC-Total-Length", "1").Want(201)
+		c.Send("PUT", folder+"/00001", "x", "Destination", c.URL("")+name).Want(201)
+		c.Send("MOVE", folder+"/.file", "", "Destination", c.URL(name)).Want(201)
+		c.WantFile(name, "x")
+	}
+	c.Do("GET", "B", "").Want(404)
+}

@@ -58,13 +58,25 @@ func ServeNGAt(c *call.Call, root string) (err error) {
 	return err
 }
 
-func beginNG(c *call.Call, id string) (err error) {
-	plan := drive.Plan{Spool: c.R.Header.Get(tunnel.Spool) != ""}
-	if c.R.Header.Get("Destination") != "" {
-		if plan.Target, err = c.Destination(); err != nil {
-			return err
-		}
+// beginNG takes the Destination as a hint, which lets a doomed upload be refused early. Only the last step's is binding.
+func beginNG(c *call.Call, id string) error {
+	hint := c.R.Header.Get("Destination")
+	if hint == "" {
+		return beginNGFor(c, id, drive.Root)
 	}
+	target, err := c.Destination()
+	if err == nil {
+		err = beginNGFor(c, id, target)
+	}
+	// Nextcloud's desktop does not escape this one header, so a % in it may have been misread.
+	if err != nil && c.Desktop() && strings.Contains(hint, "%") && c.Explain(err).Status < http.StatusInternalServerError {
+		return beginNGFor(c, id, drive.Root)
+	}
+	return err
+}
+
+func beginNGFor(c *call.Call, id string, target drive.Path) (err error) {
+	plan := drive.Plan{Target: target, Spool: c.R.Header.Get(tunnel.Spool) != ""}
 	if plan.Write, err = header.Write(c, plan.Target); err != nil {
 		return err
 	}
