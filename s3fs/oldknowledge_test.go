@@ -131,11 +131,14 @@ func TestRestoredStateDeletesNothingAndKeepsProperties(t *testing.T) {
 			l.heal()
 			p.put("f", "F")
 			p.put("d/s/new", "N")
+			time.Sleep(5 * time.Second)
+			must(t, failure(p.Move(ctx, "d/empty", "moved", drive.Transfer{})))
+			p.make(tree{"d/empty/": ""})
 			seen = append(seen, p.stat("d/s").ETag)
 			time.Sleep(later)
 			restore(filesBucket)
 
-			after, want := l.start(), with(papers, tree{"d/s/new": "N"})
+			after, want := l.start(), with(papers, tree{"d/s/new": "N", "moved/": ""})
 			if later == 0 { // too soon to tell that the head is a copy
 				after.scan()
 			}
@@ -143,6 +146,7 @@ func TestRestoredStateDeletesNothingAndKeepsProperties(t *testing.T) {
 				t.Errorf("after %s the folder's old ETag has returned", later)
 			}
 			after.wantTree(want)
+			after.ids()
 			after.scan()
 			l.wantObjects(want)
 			equal(t, "the number of properties", len(after.stat("d/s/b").Props), 1)

@@ -105,7 +105,7 @@ func (r *Runner) resolvePuts(ctx context.Context, state *manifest.State, puts []
 				return nil, err
 			}
 		}
-		if current, _ := later.Job(job.ID); current.Kind == manifest.Put && outcomes[i].Entry != nil {
+		if current, _ := later.Job(job.ID); current.Kind == manifest.Put && !outcomes[i].Unchanged {
 			r.outcomes.ContainsOrAdd(job.ID, outcomes[i])
 		} else if current.Kind == manifest.Put && job.Expired(state.Now) {
 			dead = append(dead, job)

@@ -118,16 +118,11 @@ func (c *Clock) Latest() time.Time {
 	return c.upper.latest().UTC()
 }
 
-// Now returns the best guess at the store's time: this machine's own, as far as the bounds allow.
+// Now returns the best guess at the store's time: this machine's own, as far as a Date header may lag.
+// It does not follow the upper bound, which a step of the wall clock carries far ahead.
 func (c *Clock) Now() time.Time {
-	now := c.Wall()
-	if earliest := c.Earliest(); now.Before(earliest) {
-		return earliest
-	}
-	if latest := c.Latest(); now.After(latest) {
-		return latest
-	}
-	return now
+	earliest := c.Earliest()
+	return earliest.Add(min(max(c.Wall().Sub(earliest), 0), dateLag))
 }
 
 // Wall returns this machine's own time, which is only for showing.

@@ -17,13 +17,15 @@ type comparison struct {
 	known  *manifest.Entry
 	// probed is set if the store was asked for the name itself. A listing can hide keys, or show a prefix that holds only old versions.
 	probed bool
+	// doubted is set if the known entry comes from a restored head. A folder may then have been replaced by another.
+	doubted bool
 	// found is the entry that the name should have, or nil.
 	found *manifest.Entry
 }
 
 func (c *comparison) agrees() bool {
 	if c.known.IsFolder() {
-		return c.folder
+		return c.folder && !c.doubted
 	}
 	if c.known == nil || c.file == nil {
 		return c.known == nil && c.file == nil && !c.folder
@@ -65,13 +67,15 @@ func (r *Reconciler) examineFolder(ctx context.Context, path drive.Path, parent 
 	if err == nil && !exists {
 		exists, err = r.Objects.Bucket.Holds(ctx, r.Keys.Folder(path))
 	}
-	switch {
-	case err != nil || !exists:
+	if err != nil || !exists {
 		return nil, err
-	case c.known.IsFolder():
-		return c.known, nil
 	}
-	return r.withOwnID(ctx, object.Folder(marker, parent.ChildID(c.name), manifest.NewToken()), marker, parent, c)
+	entry, err := r.withOwnID(ctx, object.Folder(marker, parent.ChildID(c.name), manifest.NewToken()), marker, parent, c)
+	// A folder whose own marker has gone since the backup may live on elsewhere, under its id.
+	if c.known.IsFolder() && (!c.doubted || entry.ID == c.known.ID || marker == nil && c.known.Object.ETag == "") {
+		return c.known, err
+	}
+	return entry, err
 }
 
 // withOwnID gives a new id to the copy of an unfinished move, whose source keeps the old one.

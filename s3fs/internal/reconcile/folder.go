@@ -117,7 +117,7 @@ func (r *Reconciler) list(ctx context.Context, state *manifest.State, path drive
 	}
 	for _, entry := range known {
 		c := named(entry.Name)
-		c.known, c.found = entry, entry
+		c.known, c.found, c.doubted = entry, entry, folder.Folder.Outdated
 	}
 	tooDeep := len(path.Segments()) >= drive.MaxDepth
 	for i, listed := range listing {

@@ -21,6 +21,7 @@ type update struct {
 	// last is set for the batch that ends a whole listing. That also records the marker, and the folder as indexed.
 	last   bool
 	marker manifest.Object
+	id     manifest.Token // that the folder has by its marker
 
 	differed bool
 	// passedOver is set if an object could not be entered, because a write came between.
@@ -34,14 +35,27 @@ func same(a, b *manifest.Entry) bool {
 	return a.ID == b.ID && a.ETag == b.ETag && a.Object == b.Object && a.IsFolder() == b.IsFolder()
 }
 
-// lookAtMarker asks for the folder's marker if it has come or gone.
+// lookAtMarker asks for the folder's marker if it has come, gone or been written again.
 func (u *update) lookAtMarker(ctx context.Context, listed *bucket.Object) error {
-	u.marker = u.folder.Object
-	if u.path == drive.Root || (listed == nil) == (u.marker.ETag == "") || u.earlier.Working(u.path) {
+	u.marker, u.id = u.folder.Object, u.folder.ID
+	unchanged := listed == nil && u.marker.ETag == "" || listed != nil && object.Matches(u.folder, *listed)
+	if u.path == drive.Root || unchanged || u.earlier.Working(u.path) {
 		return nil
 	}
-	found, err := u.reconciler.Objects.Look(ctx, u.reconciler.Keys.Folder(u.path))
-	u.marker = object.Folder(found, 0, 0).Object
+	objects := u.reconciler.Objects
+	found, err := objects.Look(ctx, u.reconciler.Keys.Folder(u.path))
+	if err != nil || found != nil && u.marker.ETag != "" && object.Is(u.folder, *found) {
+		return err
+	}
+	marked := object.Folder(found, u.id, 0)
+	if u.marker = marked.Object; marked.ID == u.id {
+		return nil
+	}
+	// This is another folder of the same name, which a head from a backup does not know of.
+	shared, err := objects.SharesID(ctx, *found)
+	if !shared {
+		u.id = marked.ID
+	}
 	return err
 }
 
@@ -152,13 +166,17 @@ func (u *update) conclude(state *manifest.State, complete bool) error {
 	if indexed {
 		edited.Folder.Unindexed, edited.Folder.Outdated = false, false
 	}
+	var change manifest.Token
 	if folder.Object == u.folder.Object && state.Undisturbed(&u.earlier.Head, u.path) {
-		edited.Object = u.marker
+		if edited.Object = u.marker; u.id != folder.ID {
+			change = manifest.NewToken()
+			edited.ID, edited.ETag, edited.Props = u.id, change, nil
+		}
 	}
 	if !indexed && edited.Object == folder.Object {
 		return nil
 	}
-	return state.Set(u.path, edited, 0)
+	return state.Set(u.path, edited, change)
 }
 
 // outdateSubfolders hands the doubt about a restored folder one level down, and returns the folder.
