@@ -1,0 +1,179 @@
+package s3fs
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/account"
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/testkit/sim"
+)
+
+func init() { simFeatures = append(simFeatures, simulateSignIns) }
+
+const (
+	simAccount = "ann"
+	// simMaxSignIns is fewer than the codes that an account may have waiting.
+	simMaxSignIns = 6
+)
+
+// simSignIn is one OAuth sign-in, as far as its client knows.
+type simSignIn struct {
+	label, code string
+	authorized  time.Time
+	redemptions int // that were sent
+	device      string
+	revoking    bool
+	revoked     time.Time
+}
+
+// simSignIns takes sign-ins from their codes to their revocation, with each step on any instance.
+type simSignIns struct {
+	*sim.World
+	consents int
+	signIns  []*simSignIn
+
+	mu          sync.Mutex
+	directories map[*sim.Instance]*account.Directory
+}
+
+func simulateSignIns(w *sim.World) {
+	if !w.Chance(0.3) {
+		return
+	}
+	s := &simSignIns{World: w, directories: map[*sim.Instance]*account.Directory{}}
+	w.Offer(10, s.next)
+	w.AtEnd(func() {
+		if len(s.signIns) == 0 {
+			return
+		}
+		w.Wait(account.MaxAge)
+		for _, in := range s.signIns {
+			if in.device != "" {
+				_ = w.Do(s.use(in))
+			}
+		}
+		_ = w.Do(s.list())
+	})
+}
+
+func (s *simSignIns) directory(i *sim.Instance) *account.Directory {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.directories[i] == nil {
+		s.directories[i] = account.New(i.Storage.Records(), &account.Single{Name: simAccount})
+	}
+	return s.directories[i]
+}
+
+// require reports a broken promise, unless the operator may have taken the accounts away or put old ones back.
+func (s *simSignIns) require(holds bool, format string, args ...any) {
+	if !holds && !s.Has(sim.LostState, sim.RestoredState) {
+		s.Failf("sign-ins", format, args...)
+	}
+}
+
+func (s *simSignIns) next() *sim.Op {
+	if s.consents < simMaxSignIns && (len(s.signIns) == 0 || s.Chance(0.15)) {
+		return s.authorize()
+	}
+	if len(s.signIns) == 0 {
+		return nil
+	}
+	switch in := sim.Pick(s.World, s.signIns...); {
+	case in.device == "" || s.Chance(0.2):
+		return s.redeem(in)
+	case s.Chance(0.25):
+		return s.revoke(in)
+	default:
+		return s.use(in)
+	}
+}
+
+func (s *simSignIns) authorize() *sim.Op {
+	s.consents++
+	in := &simSignIn{label: fmt.Sprint("device ", s.consents), authorized: s.Now()}
+	return &sim.Op{
+		Text: "AUTHORIZE " + in.label,
+		Run: func(ctx context.Context, i *sim.Instance) (err error) {
+			in.code, err = s.directory(i).Authorize(ctx, simAccount, account.Authorization{Client: "app"})
+			return err
+		},
+		Then: func(err error) {
+			if err == nil {
+				s.signIns = append(s.signIns, in)
+			}
+		},
+	}
+}
+
+func (s *simSignIns) redeem(in *simSignIn) *sim.Op {
+	in.redemptions++
+	var user account.User
+	return &sim.Op{
+		Text: "REDEEM the code of " + in.label,
+		Run: func(ctx context.Context, i *sim.Instance) (err error) {
+			user, _, err = s.directory(i).Redeem(ctx, in.code, in.label, func(account.Authorization) error { return nil })
+			return err
+		},
+		Then: func(err error) {
+			fresh := in.redemptions == 1 && s.Now().Sub(in.authorized) < 9*time.Minute
+			s.require(!fresh || !errors.Is(err, drive.ErrNotFound), "the unused code of %s was refused", in.label)
+			if err == nil {
+				s.require(in.device == "", "the code of %s worked twice", in.label)
+				in.device = user.Device
+			}
+		},
+	}
+}
+
+func (s *simSignIns) revoke(in *simSignIn) *sim.Op {
+	in.revoking = true
+	id := in.device
+	return &sim.Op{
+		Text: "REVOKE " + in.label,
+		Run:  func(ctx context.Context, i *sim.Instance) error { return s.directory(i).Revoke(ctx, simAccount, id) },
+		Then: func(err error) {
+			if err == nil && in.revoked.IsZero() {
+				in.revoked = s.Now()
+			}
+		},
+	}
+}
+
+func (s *simSignIns) use(in *simSignIn) *sim.Op {
+	id, ended := in.device, !in.revoked.IsZero() && s.Now().Sub(in.revoked) >= account.MaxAge
+	return &sim.Op{
+		Text: "USE a token of " + in.label,
+		Run: func(ctx context.Context, i *sim.Instance) error {
+			_, _, err := s.directory(i).DeviceKey(ctx, account.Access, simAccount, id)
+			return err
+		},
+		Then: func(err error) {
+			s.require(!ended || err != nil, "%s still works %s after its revocation", in.label, account.MaxAge)
+			s.require(in.revoking || !errors.Is(err, account.ErrToken), "%s was signed out, but never revoked", in.label)
+		},
+	}
+}
+
+// list finds a second device that a code made while its client was told nothing.
+func (s *simSignIns) list() *sim.Op {
+	var devices []account.Device
+	return &sim.Op{
+		Text: "LIST the devices",
+		Run: func(ctx context.Context, i *sim.Instance) (err error) {
+			devices, err = s.directory(i).Devices(ctx, simAccount)
+			return err
+		},
+		Then: func(error) {
+			seen := map[string]bool{}
+			for _, device := range devices {
+				s.require(!seen[device.Label], "the code of %s made two devices", device.Label)
+				seen[device.Label] = true
+			}
+		},
+	}
+}
