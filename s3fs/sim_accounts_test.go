@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -50,14 +51,23 @@ func simulateSignIns(w *sim.World) {
 		if len(s.signIns) == 0 {
 			return
 		}
-		w.Wait(account.MaxAge)
-		for _, in := range s.signIns {
-			if in.device != "" {
-				_ = w.Do(s.use(in))
-			}
+		s.useAll()
+		if last := s.signIns[len(s.signIns)-1]; last.device != "" {
+			_ = w.Do(s.revoke(last))
 		}
+		w.Wait(account.MaxAge)
+		s.useAll()
 		_ = w.Do(s.list())
 	})
+}
+
+// useAll tries each device a few times, so that it meets several instances.
+func (s *simSignIns) useAll() {
+	for _, in := range slices.Repeat(s.signIns, 3) {
+		if in.device != "" {
+			_ = s.Do(s.use(in))
+		}
+	}
 }
 
 func (s *simSignIns) directory(i *sim.Instance) *account.Directory {
