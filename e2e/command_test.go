@@ -7,6 +7,8 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
+	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -199,6 +201,26 @@ func TestLocaldevKeepsItsFilesAndPrintsACommandThatWorks(t *testing.T) {
 	script := strings.Join(regexp.MustCompile(`(?m)^rclone .*$`).FindAllString(s.Output(), -1), " && ")
 	script = fmt.Sprintf(`rclone() { %q "$@"; }; %s`, testrun.Client(t, "rclone"), script)
 	contains(t, testrun.Run(t, []string{"RCLONE_CONFIG=rclone.conf"}, "sh", "-c", script), "kept.txt")
+}
+
+func TestLocaldevKeepsVersionsAndLeavesStateWhereItIs(t *testing.T) {
+	t.Parallel()
+	for name, firstFlags := range map[string][]string{"a new folder": nil, "state beside the files": {"--state-bucket", "bucketdav", "--versioning=false"}} {
+		t.Run(name, func(t *testing.T) {
+			data := t.TempDir()
+			words := []string{testrun.Program(t, "localdev"), "--data", data}
+			s := testrun.Start(t, testrun.Login, append(words, firstFlags...)...)
+			s.Put("f", "first")
+			s.Do("PROPPATCH", "f", `<propertyupdate xmlns="DAV:"><set><prop><colour xmlns="x">red</colour></prop></set></propertyupdate>`).Want(207)
+			s.Stop()
+			s = testrun.Start(t, testrun.Login, words...)
+			s.Do("PROPFIND", "f", "", "Depth", "0").Want(207, "red") // which lives in state alone
+			s.Do("DELETE", "f", "").Want(204)
+			s.Send("PROPFIND", "/remote.php/dav/trashbin/alice/trash", "", "Depth", "1").Want(207, ">f<")
+			_, err := os.Stat(filepath.Join(data, "embedded", "buckets", "bucketdav-state"))
+			equal(t, "whether there is a state bucket", err == nil, firstFlags == nil)
+		})
+	}
 }
 
 func TestTheDoctorFailsOnAFault(t *testing.T) {

@@ -1,0 +1,138 @@
+//go:build desktops
+
+package e2e
+
+import (
+	"encoding/pem"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/chromedp/cdproto/security"
+	"github.com/chromedp/chromedp"
+
+	"github.com/bucketdav/bucketdav/internal/testkit/testdav"
+	"github.com/bucketdav/bucketdav/internal/testkit/testrun"
+	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
+)
+
+// newest is the Debian suite with the newest desktops.
+const newest = "sid"
+
+func TestNewestCommandLineDesktops(t *testing.T) { wantSuiteToSync(t, newest) }
+
+// workstation is a screen with a desktop client on it, which trusts the server's certificate.
+type workstation struct {
+	*screen
+	server *cluster
+	words  []string
+	quit   func()
+}
+
+// newWorkstation serves a bucket with one file in it over TLS, and starts a client.
+func newWorkstation(t *testing.T, client string, serve func(*teststore.Bucket) *testrun.Server) *workstation {
+	w := &workstation{screen: newScreen(t), server: &cluster{bucket: teststore.New(t)}}
+	w.server.replace(serve(w.server.bucket))
+	w.server.direct.Mkdir("docs")
+	w.server.direct.Put("docs/from the server.txt", "hello")
+	certificate := w.server.listen(t, httptest.NewTLSServer).Certificate()
+	w.home.write("certs/test.pem", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate.Raw})))
+	// In place of a browser, the client gets a script that notes the address.
+	w.home.write("bin/xdg-open", "#!/bin/sh\necho \"$1\" >\"$HOME/opened\"\n")
+	must(t, os.Chmod(w.home.path("bin/xdg-open"), 0o700)) //nolint:gosec // it is a program
+	w.words = append(testrun.InSuite(t, newest, client, "--ro-bind", w.home.path("certs"), "/etc/ssl/certs", "--setenv", "PATH", w.home.path("bin")+":/usr/bin"),
+		"--logfile", w.home.path("client.log"), "--logflush")
+	w.start()
+	t.Cleanup(func() {
+		if w.quit(); t.Failed() {
+			log, _ := os.ReadFile(w.home.path("client.log"))
+			t.Logf("the client's log ends:\n%s", log[max(len(log)-4000, 0):])
+		}
+	})
+	return w
+}
+
+func (w *workstation) start() { _, w.quit = w.launch("", w.words...) }
+
+func (w *workstation) restart() {
+	w.quit()
+	w.start()
+}
+
+// signInInTheBrowser opens what the client has asked for in Chromium, and signs in.
+func (w *workstation) signInInTheBrowser() tab {
+	var address []byte
+	testrun.Eventually(w.t, "the client opens the browser", func() bool {
+		address, _ = os.ReadFile(w.home.path("opened"))
+		return len(address) > 0
+	})
+	b := newTab(w.t, "about:blank")
+	send(b, security.SetIgnoreCertificateErrors, security.SetIgnoreCertificateErrorsParams{Ignore: true})
+	b.run(chromedp.Navigate(strings.TrimSpace(string(address))))
+	b.signIn(testdav.User, testdav.Password)
+	return b
+}
+
+func current(t *testing.T) func(*teststore.Bucket) *testrun.Server {
+	return func(bucket *teststore.Bucket) *testrun.Server { return testrun.Serve(t, bucket) }
+}
+
+func TestNewestNextcloudWizard(t *testing.T) {
+	w := newWorkstation(t, "nextcloud", current(t))
+	w.step("address", "^label: Log in to Nextcloud")
+	w.fill("^text: ", w.server.Server)
+	w.click("^push button: Log in")
+	b := w.signInInTheBrowser()
+	w.step("waiting", "(?i)browser")
+	b.says("Nextcloud")
+	b.shoot("nextcloud-grant")
+	b.press("#grant")
+	w.step("options", "^push button: Done")
+	folder := filepath.Base(w.await(`^label: /.*/Nextcloud\d*$`).label)
+	w.click("^push button: Done")
+	w.wantSyncBothWays(folder, "after the wizard")
+	w.launch("", w.words...) // a second start shows the first one's window
+	w.step("synced", "^label: Connected to ")
+	w.click("^push button: Activities")
+	w.step("activities", "^label: All synced")
+}
+
+func (w *workstation) giveOwnCloudTheAddress() {
+	w.step("address", "Welcome to ownCloud")
+	w.fill("^text: What is your server", w.server.Server)
+	w.click("^push button: Next")
+}
+
+func TestNewestOwnCloudWizard(t *testing.T) {
+	w := newWorkstation(t, "owncloud", current(t))
+	w.giveOwnCloudTheAddress()
+	w.step("login", "button: Open")
+	w.click("button: Open")
+	b := w.signInInTheBrowser()
+	b.until(`document.querySelector("#allow")`)
+	b.shoot("owncloud-allow")
+	b.press("#allow")
+	w.step("options", "^push button: Finish")
+	w.click("^push button: Finish")
+	w.step("synced", "^list item: Personal,Success")
+	requests := w.server.during("", func() { w.wantSyncBothWays("ownCloud/Personal", "after the wizard") })
+	contains(t, strings.Join(requests, "\n"), "GET /graph/v1.0/me/drives", "PUT /remote.php/dav/spaces/")
+	w.restart()
+	w.wantSyncBothWays("ownCloud/Personal", "after a restart")
+}
+
+// wantSyncBothWays makes a new file on each side, and waits for the client to carry it to the other by itself.
+func (w *workstation) wantSyncBothWays(folder, name string) {
+	w.t.Helper()
+	// The remote one comes first: a local change starts a sync, which would hide that the client has stopped polling.
+	w.server.direct.Put("docs/remote "+name, name)
+	testrun.Eventually(w.t, "a remote file arrives "+name, func() bool {
+		content, _ := os.ReadFile(w.home.path(folder + "/docs/remote " + name))
+		return string(content) == name
+	})
+	w.home.write(folder+"/docs/local "+name, name)
+	testrun.Eventually(w.t, "a local file arrives "+name, func() bool { return w.server.direct.Do("GET", "docs/local "+name, "").Body == name })
+	equal(w.t, "the first file", w.home.read(folder+"/docs/from the server.txt"), "hello")
+}
