@@ -1,0 +1,155 @@
+package s3fs
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/bucketdav/bucketdav/internal/checksum"
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/testkit/sim"
+)
+
+func init() { simFeatures = append(simFeatures, simulateHistory) }
+
+const (
+	trashHasDeleted = "a deleted file is in the trash"
+	trashIsTrue     = "the trash gives a file as it was deleted"
+)
+
+// simTrash is what the clients of one seed know of the trash.
+type simTrash struct {
+	*sim.World
+	listed  []drive.Trashed
+	deleted []drive.Info
+	// taken has the ids of the files that a client has tried to restore or purge.
+	taken map[string]bool
+}
+
+func simulateHistory(w *sim.World) {
+	if !w.Versioned() {
+		return
+	}
+	t := &simTrash{World: w, taken: make(map[string]bool)}
+	w.Offer(2, t.list)
+	w.Offer(1, t.purge)
+	w.AtEnd(t.check)
+	// These weaken the model's checks. Those that nothing else is destroyed still hold.
+	if w.Chance(0.3) {
+		w.Offer(5, t.remove)
+		w.Offer(5, t.restore)
+		w.Offer(2, t.restoreRevision)
+	}
+}
+
+func (t *simTrash) list() *sim.Op {
+	var items []drive.Trashed
+	return &sim.Op{
+		Text: "LIST the trash",
+		Run: func(ctx context.Context, i *sim.Instance) (err error) {
+			_, items, err = i.Drive.ListTrash(ctx, drive.Root)
+			return err
+		},
+		Then: func(error) { t.listed = items },
+	}
+}
+
+// take picks an item that a listing has shown.
+func (t *simTrash) take() (item drive.Trashed, found bool) {
+	if len(t.listed) == 0 {
+		return item, false
+	}
+	item = sim.Pick(t.World, t.listed...)
+	t.taken[item.ID] = true
+	return item, true
+}
+
+func (t *simTrash) purge() *sim.Op {
+	item, found := t.take()
+	if !found {
+		return nil
+	}
+	return &sim.Op{Text: "PURGE /" + string(item.Path), Run: func(ctx context.Context, i *sim.Instance) error { return i.Drive.PurgeTrash(ctx, item.At) }}
+}
+
+func (t *simTrash) restore() *sim.Op {
+	item, found := t.take()
+	if !found {
+		return t.list()
+	}
+	return &sim.Op{Text: "UNTRASH /" + string(item.Path), Adds: []drive.Path{item.Path}, Run: func(ctx context.Context, i *sim.Instance) error {
+		return failure(i.Drive.RestoreTrash(ctx, item.At, drive.Untrash{To: item.Path}))
+	}}
+}
+
+func (t *simTrash) remove() *sim.Op {
+	path := t.File()
+	var file drive.Info
+	return &sim.Op{
+		Text: "TRASH /" + string(path), Replaces: []drive.Path{path},
+		Run: func(ctx context.Context, i *sim.Instance) (err error) {
+			if file, err = i.Drive.Stat(ctx, path); err != nil {
+				return err
+			}
+			return i.Drive.Remove(ctx, path, drive.Conditions{IfMatch: []string{file.ETag}})
+		},
+		Then: func(err error) {
+			if err == nil && !file.IsFolder {
+				t.deleted = append(t.deleted, file)
+			}
+		},
+	}
+}
+
+func (t *simTrash) restoreRevision() *sim.Op {
+	path := t.File()
+	return &sim.Op{Text: "REVERT /" + string(path), Replaces: []drive.Path{path}, Adds: []drive.Path{path}, Run: func(ctx context.Context, i *sim.Instance) error {
+		revisions, err := i.Drive.Revisions(ctx, path)
+		if err != nil {
+			return err
+		}
+		return failure(i.Drive.RestoreRevision(ctx, path, revisions[len(revisions)-1].Number, none))
+	}}
+}
+
+func (t *simTrash) check() {
+	if t.Has(sim.LostState, sim.RestoredState, sim.WrongBucket, sim.RefusedKeys, sim.RefusedOperations, sim.FullBucket, sim.ArchivedObjects, sim.UnreadableObjects) {
+		return
+	}
+	listing := t.list()
+	if err := t.Do(listing); err != nil {
+		t.Failf(trashHasDeleted, "the trash cannot be listed: %v", err)
+	}
+	for _, file := range t.deleted {
+		if !t.taken[file.ID] && !slices.ContainsFunc(t.listed, func(item drive.Trashed) bool { return item.ETag == file.ETag }) {
+			t.Failf(trashHasDeleted, "/%s is not", file.Path)
+		}
+	}
+	for _, item := range t.listed[:min(len(t.listed), 3)] {
+		err := t.Do(&sim.Op{Text: "GET /" + string(item.Path) + " from the trash", Run: func(ctx context.Context, i *sim.Instance) error {
+			return checkTrashed(ctx, i.Drive, item)
+		}})
+		if err != nil && !errors.Is(err, drive.ErrIsFolder) {
+			t.Failf(trashIsTrue, "/%s: %v", item.Path, err)
+		}
+	}
+}
+
+func checkTrashed(ctx context.Context, home drive.Drive, item drive.Trashed) error {
+	file, err := home.TrashedFile(ctx, item.At)
+	if err != nil {
+		return err
+	}
+	download, err := file.Open(ctx, drive.Span{})
+	if err != nil {
+		return err
+	}
+	content, err := io.ReadAll(download)
+	if int64(len(content)) != item.Size {
+		err = errors.Join(err, fmt.Errorf("it has %d bytes, and had %d", len(content), item.Size))
+	}
+	return cmp.Or(err, download.Close(), checksum.Compute(content).Verify(item.Sums))
+}
