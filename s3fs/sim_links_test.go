@@ -96,7 +96,9 @@ func (l *simLinks) visit(made link.Shared) *sim.Op {
 		Then: func(err error) {
 			switch {
 			case errors.Is(err, link.ErrNoLink):
-				l.ended[made.Token] = true
+				// A file is out of the tree for a moment if the store then refuses to delete or replace it.
+				l.ended[made.Token] = l.ended[made.Token] || !l.Has(sim.RefusedKeys, sim.RefusedOperations, sim.FullBucket,
+					sim.ArchivedObjects, sim.UnreadableObjects, sim.FullMetadata)
 			case err != nil:
 			case endedBefore:
 				l.Failf(linkStaysDead, "the link %d shows /%s", made.ID, visit.File.Path)
