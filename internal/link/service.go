@@ -120,8 +120,8 @@ func (s *Service) makeRoom(ctx context.Context, owner account.User, links []Link
 // freeID is random, so that a client which still knows a revoked link cannot change another by mistake.
 func freeID(links []Link) int32 {
 	var random [4]byte
-	_, _ = rand.Read(random[:])                            // never fails
-	id := int32(binary.BigEndian.Uint32(random[:])>>2) + 1 //nolint:gosec // 30 bits
+	_, _ = rand.Read(random[:]) // never fails
+	id := int32(binary.BigEndian.Uint32(random[:])>>2) + 1
 	for slices.ContainsFunc(links, func(l Link) bool { return l.ID == id }) {
 		id++
 	}

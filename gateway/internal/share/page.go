@@ -99,7 +99,7 @@ func (v Visitors) unlock(c *call.Call, token string) error {
 	if err != nil {
 		return showRefusal(c, err)
 	}
-	http.SetCookie(c.W, &http.Cookie{
+	http.SetCookie(c.W, &http.Cookie{ //nolint:gosec // it is Secure wherever the site is
 		Name: cookieName(token), Value: visit.Pass(), Path: c.Href("/"), MaxAge: int(link.PassFor.Seconds()),
 		HttpOnly: true, Secure: c.Base.Scheme == "https", SameSite: http.SameSiteLaxMode,
 	})

@@ -135,7 +135,7 @@ func (h *History) withoutStayed(ctx context.Context, items []drive.Trashed) ([]d
 	defer cancel()
 	tree, err := h.home.Tree(treeCtx, drive.Root)
 	if err != nil {
-		return items, nil //nolint:nilerr // restoring an item that has stayed changes nothing
+		return items, nil // restoring an item that has stayed changes nothing
 	}
 	var stayed []string
 	items = slices.DeleteFunc(items, func(it drive.Trashed) bool {
