@@ -156,7 +156,12 @@ func TestLinksThatCannotBeMade(t *testing.T) {
 	}
 	s.Send("POST", sharesAPI, "path=d&shareType=3&password=50%").Want(400)
 	s.Send("POST", sharesAPI, `{"path":"d","shareType":3,`).Want(400)
+	s.Send("POST", sharesAPI+"?path=d&shareType=3", "p\x00=\x00").Want(400, "UTF-8")
 	equal(t, "the number of links", len(listLinks(s.Client, "")), 0)
+
+	l := shareData[publicLink](t, s.Send("POST", sharesAPI+"?format=json&path=f&shareType=3", "\uFEFFpassword=secret\r\n"))
+	l.visit(s.Client, "GET", "f", "").Want(401)
+	s.As("x", "secret").Send("GET", l.files(), "").Want(200)
 }
 
 func TestEveryPublicRouteChecksThePasswordAndKeepsTheTokenToItself(t *testing.T) {

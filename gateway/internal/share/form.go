@@ -33,9 +33,14 @@ func readForm(c *call.Call) (url.Values, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w: the body is cut short, or has more than %d bytes", drive.ErrInvalid, maxFormBytes)
 	}
+	// A byte-order mark or UTF-16 would turn a parameter into an unknown one, which is ignored.
+	body = bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\uFEFF")))
+	if bytes.IndexByte(body, 0) >= 0 {
+		return nil, fmt.Errorf("%w: the body must be in UTF-8", drive.ErrInvalid)
+	}
 	// A body is not judged by its type: one that was taken for empty would make a link without its password.
 	var given url.Values
-	if bytes.HasPrefix(bytes.TrimSpace(body), []byte("{")) || mediaType == "application/json" && len(body) > 0 {
+	if bytes.HasPrefix(body, []byte("{")) || mediaType == "application/json" && len(body) > 0 {
 		given, err = parseObject(body)
 	} else {
 		given, err = url.ParseQuery(string(body))
