@@ -64,6 +64,7 @@ func (w *World) objectChanged(change memstore.Change) {
 	path, inHome := w.pathOf(change.Key)
 	if r != nil && r.straggler {
 		w.disturb(path)
+		w.trouble.revived[areaOf(path)] = true
 	}
 	if strings.HasSuffix(change.Key, "/") {
 		return

@@ -19,6 +19,12 @@ type trouble struct {
 	disturbed [areas]bool
 	// stateChangedAt is when state was first lost or restored, or 0. Listings may be out of date until the next scan.
 	stateChangedAt step
+	// The tree may be a backup's from restoredAt until staleUntil, when a scan has ended.
+	restoredAt, staleUntil step
+	// revived marks the areas in which a straggler has brought back an object that had been moved or deleted.
+	revived [areas]bool
+	// toolDeleted is set once another tool has deleted a file.
+	toolDeleted bool
 	// No client writes before quietUntil. No write that was sent before drainedAt arrives.
 	quietUntil, drainedAt time.Time
 	refusals              []*refusal

@@ -211,7 +211,7 @@ func (w *World) serve(r *request) error {
 	err := r.Serve()
 	w.network.serving = nil
 	w.noteLook(r)
-	w.log(!r.Writes, "    %s: %s", r, reply{err})
+	w.log(!r.Writes || strings.Contains(r.Keys[0], "/probes/"), "    %s: %s", r, reply{err})
 	if r.Writes {
 		w.maybeIncident(r)
 	}

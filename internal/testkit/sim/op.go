@@ -46,9 +46,11 @@ type Op struct {
 	begunAt, wroteAt time.Time
 	outcome          outcome
 	err              error
-	returned         chan error
-	cancel           context.CancelFunc
-	next             func()
+	// undone marks a refusal that may have followed a commit, because the store or another tool was in the way.
+	undone   bool
+	returned chan error
+	cancel   context.CancelFunc
+	next     func()
 }
 
 type kind int
@@ -110,8 +112,8 @@ func (op *Op) written() []drive.Path {
 	return nil
 }
 
-// mayShow reports whether readers may have seen the operation's change at any time. What the store refuses is first done and then undone.
-func (op *Op) mayShow() bool { return op.outcome != refused || isAny(op.err, storeRefusals) }
+// mayShow reports whether readers may have seen the operation's change at any time.
+func (op *Op) mayShow() bool { return op.outcome != refused || op.undone }
 
 // offer is one kind of operation that clients choose from.
 type offer struct {
@@ -210,6 +212,7 @@ func (w *World) collectOps() {
 func (w *World) finish(op *Op, err error) {
 	op.ended, op.err, op.outcome = w.nextStep(), err, outcomeOf(err)
 	w.running = slices.DeleteFunc(w.running, func(other *Op) bool { return other == op })
+	op.undone = op.outcome == refused && !op.wroteAt.IsZero() && !w.modelled(op.to)
 	op.cancel()
 	if p, ok := errors.AsType[panicked](err); ok {
 		w.Failf(noPanic, "%s: %s", op, p)

@@ -64,7 +64,7 @@ func (w *World) restoreState() {
 	for _, object := range w.trouble.backup.objects {
 		w.Store.Put(w.StateBucket, *object)
 	}
-	w.trouble.backup = nil
+	w.trouble.backup, w.trouble.restoredAt, w.trouble.staleUntil = nil, w.scheduler.step, never
 	w.after(w.between(0, 2*time.Second), func() { w.begin(w.scan(), w.someInstance(), nil) })
 }
 
