@@ -26,8 +26,8 @@ type Call struct {
 	Bucket    string
 	// Keys has the key that the call is about, a listing's prefix, or all the keys of a batch.
 	Keys []string
-	// SourceBucket and SourceKey name what a copy reads.
-	SourceBucket, SourceKey string
+	// These name what a copy reads.
+	SourceBucket, SourceKey, SourceVersion string
 	// Writes is set if the call may replace or delete an object.
 	Writes bool
 	// Fenced is set if the call has a condition on each of its Keys that the store honours.

@@ -71,7 +71,7 @@ func (c *Client) UploadPartCopy(ctx context.Context, in *s3.UploadPartCopyInput,
 		return nil, err
 	}
 	key, id, number, span := *in.Key, *in.UploadId, *in.PartNumber, aws.ToString(in.CopySourceRange)
-	call := &Call{Operation: "UploadPartCopy", Bucket: *in.Bucket, Keys: []string{key}, SourceBucket: from.bucket, SourceKey: from.key}
+	call := &Call{Operation: "UploadPartCopy", Bucket: *in.Bucket, Keys: []string{key}, SourceBucket: from.bucket, SourceKey: from.key, SourceVersion: from.versionID}
 	return send(ctx, c, call, func(b *bucket) (*s3.UploadPartCopyOutput, error) {
 		u, err := b.upload(key, id)
 		if err != nil {

@@ -168,7 +168,7 @@ func (c *Client) CopyObject(ctx context.Context, in *s3.CopyObjectInput, _ ...fu
 	key, newMetadata, newTags := *in.Key, in.MetadataDirective == types.MetadataDirectiveReplace, in.TaggingDirective == types.TaggingDirectiveReplace
 	condition := conditionOf(in.IfMatch, in.IfNoneMatch, c.dialect(*in.Bucket).IgnoresCopyCondition)
 	call := &Call{
-		Operation: "CopyObject", Bucket: *in.Bucket, Keys: []string{key}, SourceBucket: from.bucket, SourceKey: from.key,
+		Operation: "CopyObject", Bucket: *in.Bucket, Keys: []string{key}, SourceBucket: from.bucket, SourceKey: from.key, SourceVersion: from.versionID,
 		Writes: true, Fenced: condition.isSet() || from.bucket == *in.Bucket && from.key == key && from.ifMatch != "",
 	}
 	return send(ctx, c, call, func(b *bucket) (*s3.CopyObjectOutput, error) {

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/bucketdav/bucketdav/internal/checksum"
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
@@ -40,7 +41,7 @@ func (w *World) endJobs() {
 	for turn := range 12 {
 		err = w.Do(&Op{Text: "RESUME, and list the jobs", Run: func(ctx context.Context, i *Instance) (err error) {
 			if err = i.Drive.Resume(ctx); err == nil {
-				jobs, err = i.Drive.(drive.Jobs).Jobs(ctx)
+				jobs, err = i.Drive.Jobs(ctx)
 			}
 			return err
 		}})
@@ -127,7 +128,7 @@ func (w *World) checkRebuild(final *Op) {
 		// What bucketdav knows of another tool's object, or could not write, lives in the manifest alone.
 		labelled := w.modelled(before.Path) && v != nil && !v.foreign
 		if after.Size != before.Size || after.Sums.Verify(before.Sums) != nil ||
-			labelled && (after.ID != before.ID || after.ETag != before.ETag || !after.ModTime.Equal(before.ModTime) || after.Sums != before.Sums) ||
+			labelled && (after.ID != before.ID || after.ETag != before.ETag || !after.ModTime.Equal(before.ModTime) || after.Sums == checksum.Sums{}) ||
 			before.IsFolder && w.modelled(before.Path) && after.ID != before.ID {
 			w.Failf(bucketIsTruth, "/%s is rebuilt as %+v, but was %+v", before.Path, after, before)
 		}

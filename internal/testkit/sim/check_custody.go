@@ -23,7 +23,9 @@ type stay struct {
 	path    drive.Path
 	object  *memstore.Object
 	// byTool marks an object that another tool has put at this key.
-	byTool        bool
+	byTool bool
+	// overwrote marks an object that took another's place.
+	overwrote     bool
 	arrived, left step
 	arrivedAt     time.Time
 	end           ending
@@ -75,9 +77,7 @@ func (w *World) objectChanged(change memstore.Change) {
 			w.Failf(ordinaryBucket, "%s stores what no client has sent: %.20q with %v", r, change.New.Body, change.New.Metadata)
 			return
 		}
-		if change.New.Metadata[noteKey] != v.note && r.SourceKey != "" {
-			w.Failf(readsOnlyRead, "%s drops the other tool's metadata from %s", r, v)
-		}
+		w.checkKeepsNote(change.New, v, r)
 	}
 	old, now := w.custody.last(change.Key), w.nextStep()
 	if change.Old != nil && old.version == v {
@@ -86,13 +86,23 @@ func (w *World) objectChanged(change memstore.Change) {
 		return
 	}
 	if v != nil {
-		s := &stay{version: v, path: path, object: change.New, byTool: r == nil || r.straggler, arrived: now, arrivedAt: w.Now(), left: never}
+		s := &stay{version: v, path: path, object: change.New, byTool: r == nil || r.straggler, overwrote: change.Old != nil, arrived: now, arrivedAt: w.Now(), left: never}
 		w.custody.stays[change.Key], v.stays = append(w.custody.stays[change.Key], s), append(v.stays, s)
 	}
 	if change.Old != nil {
 		old.left, old.endedBy = now, r
 		old.end = w.endingOf(old, r)
 		w.checkDestroyed(change.Key)
+	}
+}
+
+// checkKeepsNote demands that the copy of a file's current object has the other tool's metadata too.
+func (w *World) checkKeepsNote(copied *memstore.Object, v *version, r *request) {
+	if r == nil || r.SourceVersion != "" {
+		return
+	}
+	if source := w.custody.last(r.SourceKey); source != nil && source.object.Metadata[noteKey] != copied.Metadata[noteKey] {
+		w.Failf(readsOnlyRead, "%s drops the other tool's metadata from %s", r, v)
 	}
 }
 

@@ -84,15 +84,15 @@ func (w *World) mayBeCopied(v *version) bool {
 		copied := slices.ContainsFunc(w.ops, func(op *Op) bool {
 			return op.kind == copyOp && op.mayShow() && op.from.Contains(s.path) || op.kind == featureOp && len(op.Adds) > 0
 		})
-		if copied || s.byTool && s != v.stays[0] {
+		if copied || w.trouble.abandoned || s.byTool && s != v.stays[0] {
 			return true
 		}
 		if slices.Contains(w.trouble.undeletable, s.object.Key) {
 			undeletable++
 		}
 	}
-	// If the store will delete neither a move's source nor its copy, the bucket does hold both.
-	return undeletable > 1
+	// Where the store keeps a move's source, the copy stays too if it has replaced a file or cannot be deleted either.
+	return undeletable > 1 || undeletable == 1 && slices.ContainsFunc(v.stays[1:], func(s *stay) bool { return s.overwrote })
 }
 
 // checkETagsInTime compares a snapshot with those that ended before it began.

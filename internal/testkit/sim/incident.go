@@ -23,6 +23,8 @@ type trouble struct {
 	restoredAt, staleUntil step
 	// revived marks the areas in which a straggler has brought back an object that had been moved or deleted.
 	revived [areas]bool
+	// abandoned is set once an operator has abandoned a job, which leaves each copy that it has made.
+	abandoned bool
 	// toolDeleted is set once another tool has deleted a file.
 	toolDeleted bool
 	// No client writes before quietUntil. No write that was sent before drainedAt arrives.
@@ -74,9 +76,11 @@ func (w *World) maybeIncident(r *request) {
 	case Deaths:
 		w.upset()
 		w.restart(r.from)
+		w.maybeOperatorEndsJobs()
 		w.writeSoonNear(r, 12*time.Second)
 	case Pauses:
 		w.pause(r.from)
+		w.maybeOperatorEndsJobs()
 		w.writeSoonNear(r, 12*time.Second)
 	case Sleeps:
 		w.sleep(r.from)

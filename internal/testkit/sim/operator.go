@@ -2,6 +2,7 @@ package sim
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strings"
 	"time"
@@ -10,7 +11,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/testkit/memstore"
 )
 
-// This file has an operator's slips: state that is lost or restored, and a command that names the wrong bucket.
+// This file has what operators do: lose or restore state, name the wrong bucket, and end jobs.
 
 const homesPrefix = drive.StateFolder + "/homes/"
 
@@ -100,6 +101,27 @@ func (w *World) serveWrongBucket() {
 			w.begin(op, stray, func() { w.stop(stray) })
 		}
 	})
+}
+
+// maybeOperatorEndsJobs has an operator retry or abandon every unfinished job.
+func (w *World) maybeOperatorEndsJobs() {
+	if !w.Has(Operator) {
+		return
+	}
+	verb, end := "RETRY", drive.Drive.RetryJob
+	if w.Chance(0.7) {
+		verb, end = "ABANDON", drive.Drive.AbandonJob
+		w.disturb(drive.Root)
+		w.trouble.abandoned = true
+	}
+	op := &Op{Text: verb + " all jobs", Run: func(ctx context.Context, i *Instance) error {
+		jobs, err := i.Drive.Jobs(ctx)
+		for _, job := range jobs {
+			err = errors.Join(err, end(i.Drive, ctx, job.ID))
+		}
+		return err
+	}}
+	w.after(w.between(0, 10*time.Second), func() { w.begin(op, w.someInstance(), nil) })
 }
 
 // checkStrayWrite allows an instance of the wrong bucket nothing but finding out what the store can do.

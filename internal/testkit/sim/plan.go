@@ -33,6 +33,7 @@ const (
 	LostState         Fault = "state-lost"
 	RestoredState     Fault = "state-restored"
 	WrongBucket       Fault = "wrong-bucket"
+	Operator          Fault = "operator"
 	IgnoredConditions Fault = "conditions"
 	Dialects          Fault = "dialects"
 )
@@ -41,7 +42,7 @@ const (
 var Faults = []Fault{
 	SlowCalls, PassingErrors, LostCalls, LateCalls, Stragglers, Outages, Deaths, Pauses, Sleeps, WrongClocks, Deadlines,
 	RefusedKeys, RefusedOperations, FullBucket, ArchivedObjects, UnreadableObjects, FullMetadata,
-	OtherTool, LostState, RestoredState, WrongBucket, IgnoredConditions, Dialects,
+	OtherTool, LostState, RestoredState, WrongBucket, Operator, IgnoredConditions, Dialects,
 }
 
 // plan is what a seed chooses before anything runs. Seeds differ as widely as they can:
@@ -58,6 +59,8 @@ type plan struct {
 	pace time.Duration
 	// sticky is the share of operations that go to the first instance, so that it writes steadily.
 	sticky float64
+	// bursts makes most writes new files, which a server then creates under a read lease and claims on folders.
+	bursts bool
 	// secondArea is the share of operations in the area that no other tool or refused key touches.
 	secondArea    float64
 	checkInterval time.Duration
@@ -91,6 +94,9 @@ func (w *World) makePlan() {
 	p.instances, p.clients, p.ops = Pick(w, 1, 2, 2, 3), Pick(w, 1, 2, 3, 4), Pick(w, 10, 20, 35)
 	p.pace = Pick(w, time.Millisecond, 50*time.Millisecond, 400*time.Millisecond, 4*time.Second)
 	p.sticky, p.secondArea = Pick(w, 0, 0, 0.8), Pick(w, 0, 0.3)
+	if p.bursts = w.Chance(0.25); p.bursts {
+		p.sticky, p.pace, p.latency = 0.9, Pick(w, time.Millisecond, 50*time.Millisecond), min(p.latency, 20*time.Millisecond)
+	}
 	p.checkInterval, p.quota = Pick(w, -1, 5*time.Second, time.Hour), Pick[int64](w, 0, 0, 0, 1<<30)
 	p.smallPages, p.multipart = w.Chance(0.4), w.Chance(0.2)
 	// Twins differ only in their metadata, which a refused HEAD hides.

@@ -52,23 +52,38 @@ const snapshotText = "TREE"
 // snapshot reads the whole home as it is at one moment.
 func (w *World) snapshot() *Op {
 	op := &Op{Text: snapshotText, kind: readOp, sees: func(drive.Path) bool { return true }}
-	op.Run = func(ctx context.Context, i *Instance) error {
-		home, err := i.Drive.Tree(ctx, drive.Root)
-		if err != nil {
-			return err
-		}
-		root, err := home.Stat(drive.Root)
-		op.infos = []drive.Info{root}
-		for n := 0; n < len(op.infos) && err == nil; n++ {
-			if op.infos[n].IsFolder {
-				var children []drive.Info
-				children, err = home.Children(op.infos[n].Path)
-				op.infos = append(op.infos, children...)
+	// A tree that meets a lost page has it rebuilt, and asks to be read again.
+	tries := 1
+	if w.trouble.stateChangedAt != 0 {
+		tries = 10
+	}
+	op.Run = func(ctx context.Context, i *Instance) (err error) {
+		for range tries {
+			if op.infos, err = readTree(ctx, i.Drive); !errors.Is(err, drive.ErrBusy) {
+				break
 			}
 		}
 		return err
 	}
 	return op
+}
+
+// readTree returns every entry of a home, parents first.
+func readTree(ctx context.Context, d drive.Drive) ([]drive.Info, error) {
+	home, err := d.Tree(ctx, drive.Root)
+	if err != nil {
+		return nil, err
+	}
+	root, err := home.Stat(drive.Root)
+	infos := []drive.Info{root}
+	for n := 0; n < len(infos) && err == nil; n++ {
+		if infos[n].IsFolder {
+			var children []drive.Info
+			children, err = home.Children(infos[n].Path)
+			infos = append(infos, children...)
+		}
+	}
+	return infos, err
 }
 
 func (op *Op) isSnapshot() bool {

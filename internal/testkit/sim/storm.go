@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
@@ -13,6 +14,9 @@ func (w *World) offerOps() {
 	w.Offer(3, func() *Op {
 		return w.withSeenFile(func(path drive.Path, old *entry) *Op { return w.put(path, false, old) })
 	})
+	if w.plan.bursts {
+		w.offers = append(w.offers, offer{100, func() *Op { return w.put(w.File().Parent().Join(fmt.Sprint("n", len(w.ops))), w.Chance(0.2), nil) }})
+	}
 	w.Offer(1, func() *Op { return w.brokenPut(w.File()) })
 	w.Offer(3, func() *Op { return w.upload(w.File()) })
 	if w.Has(Deadlines) {
@@ -128,6 +132,6 @@ func (w *World) watch() {
 			op = w.list(w.File().Parent())
 		}
 		watching = true
-		w.begin(op, w.someInstance(), func() { watching = false })
+		w.begin(op, Pick(w, w.instances...), func() { watching = false })
 	})
 }

@@ -48,12 +48,9 @@ func (w *World) toolWrites(path drive.Path) {
 		kind, object.CustomerKey = "unreadable", true
 		w.disturb(path)
 	case w.Has(FullMetadata) && w.Chance(0.6):
-		kind, v.note = "with full metadata", strings.Repeat("n", 1950)
+		kind, object.Metadata[noteKey] = "with full metadata", strings.Repeat("n", 1950)
 	case w.Chance(0.3):
-		v.note = "theirs"
-	}
-	if v.note != "" {
-		object.Metadata[noteKey] = v.note
+		object.Metadata[noteKey] = "theirs"
 	}
 	w.Logf("another TOOL writes %s at %s (%s)", v, object.Key, kind)
 	w.Store.Put(FilesBucket, object)

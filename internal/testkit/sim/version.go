@@ -17,9 +17,8 @@ type version struct {
 	content string
 	// twin marks content that another version has too.
 	twin bool
-	// foreign marks another tool's version, and note is that tool's metadata.
+	// foreign marks another tool's version.
 	foreign bool
-	note    string
 	// writer is the client's operation that sends it.
 	writer *Op
 	// known is when it was first acknowledged or listed, or 0.

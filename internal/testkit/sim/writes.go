@@ -10,6 +10,7 @@ import (
 	"testing/iotest"
 	"time"
 
+	"github.com/bucketdav/bucketdav/internal/checksum"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/sleep"
 )
@@ -18,6 +19,9 @@ import (
 func sending(verb string, path drive.Path, v *version, createOnly bool, old *entry) (*Op, drive.Write) {
 	op := &Op{Text: fmt.Sprintf("%s %s at /%s", verb, v, path), kind: writeOp, to: path, sends: v, Replaces: []drive.Path{path}}
 	write := drive.Write{Size: int64(len(v.content)), ModTime: v.modTime()}
+	if v.number%3 == 0 { // with a checksum, a multipart upload needs no second write for its metadata
+		write.Sums = checksum.Sums{SHA1: checksum.Compute([]byte(v.content)).SHA1}
+	}
 	switch {
 	case createOnly:
 		op.Text, op.Replaces, write.Conditions.IfNoneMatch = op.Text+" if absent", nil, []string{drive.AnyETag}
