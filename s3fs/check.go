@@ -49,7 +49,30 @@ func (s *Store) Check(ctx context.Context) error {
 			return explain(files, err)
 		})
 	}
-	return checks.Wait()
+	if err := checks.Wait(); err != nil || files.Name() == state.Name() {
+		return err
+	}
+	return explain(files, checkVersionedCeph(ctx, files))
+}
+
+// checkVersionedCeph probes the files' bucket in the one case in which the state bucket is
+// known not to speak for it: Ceph 16 honours conditions, but not in a bucket with versioning.
+func checkVersionedCeph(ctx context.Context, files *bucket.Bucket) error {
+	if habits, err := files.Habits(ctx); err != nil || !habits.BareETags {
+		return err
+	}
+	versioned, err := files.Versioned(ctx)
+	habits := bucket.Habits{PutCondition: true}
+	if versioned {
+		habits, err = files.Probe(ctx)
+	}
+	switch {
+	case errors.Is(err, bucket.ErrRefused): // a policy may confine bucketdav to the homes
+		return nil
+	case err == nil && !habits.PutCondition:
+		return bucket.ErrUnconditional
+	}
+	return err
 }
 
 // checkBinding comes before the probes, which write. They explain any other failure better.
@@ -76,8 +99,8 @@ func explain(b *bucket.Bucket, err error) error {
 	case err == nil, errors.Is(err, record.ErrNewer):
 		return err
 	case errors.Is(err, bucket.ErrUnconditional):
-		return errors.New("the store does not honour conditional writes (If-Match and If-None-Match on PutObject), " +
-			"so concurrent changes would lose data: use one that does, such as AWS S3 or a recent MinIO")
+		return fmt.Errorf("the store does not honour conditional writes (If-Match and If-None-Match on PutObject) in the bucket %q, "+
+			"so concurrent changes would lose data: use one that does, such as AWS S3 or a recent MinIO; on Ceph, try a bucket without versioning", b.Name())
 	case errors.Is(err, errDirectoryBucket):
 		return fmt.Errorf("the bucket %q is a directory bucket, as of S3 Express One Zone, whose %w: it cannot hold the files; "+
 			"keep them in an ordinary bucket, and use this one as the state bucket", b.Name(), err)

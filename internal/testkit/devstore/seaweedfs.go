@@ -8,6 +8,9 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
+
+	"github.com/minio/minio-go/v7"
 )
 
 // StartSeaweedFS runs SeaweedFS as the store, on a folder, installing it if need be.
@@ -41,5 +44,24 @@ func (s Store) StartSeaweedFS(ctx context.Context, dir string, output io.Writer)
 	cmd := exec.CommandContext(context.WithoutCancel(ctx), program, words...)
 	cmd.Env = append(append(os.Environ(), s.Environment()...), "WEED_MASTER_VOLUME_GROWTH_COPY_1=1")
 	cmd.Dir, cmd.Stdout, cmd.Stderr = dir, output, output
-	return Start(ctx, cmd, s.Address())
+	if stop, err = Start(ctx, cmd, s.Address()); err != nil {
+		return nil, err
+	}
+	if err := s.awaitWrites(ctx); err != nil {
+		stop()
+		return nil, err
+	}
+	return stop, nil
+}
+
+// awaitWrites waits out the first write, which hangs until the volume server has joined.
+func (s Store) awaitWrites(ctx context.Context) error {
+	client, err := s.Client()
+	if err == nil {
+		err = s.MakeBucket(ctx, "warm-up", false)
+	}
+	if err == nil {
+		_, err = client.PutObject(ctx, "warm-up", "a", strings.NewReader("a"), 1, minio.PutObjectOptions{})
+	}
+	return err
 }

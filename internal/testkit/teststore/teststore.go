@@ -45,6 +45,10 @@ func Kind() string { return cmp.Or(os.Getenv("BUCKETDAV_TEST_STORE"), "embedded"
 // IsMinIO reports whether the tests run on MinIO.
 func IsMinIO() bool { return Kind() == "minio" }
 
+// HasRealFolders reports a store whose folders are directories: a marker keeps no
+// metadata, and a folder without one is still listed for a while after its last object has gone.
+func HasRealFolders() bool { return Kind() == "seaweedfs" }
+
 func startStore() (devstore.Store, error) {
 	ctx := context.Background()
 	store, err := devstore.Local("testkey", rand.Text())
@@ -113,7 +117,13 @@ type Bucket struct {
 func New(t testing.TB) *Bucket { return newBucket(t, false) }
 
 // NewVersioned makes a bucket that keeps versions.
-func NewVersioned(t testing.TB) *Bucket { return newBucket(t, true) }
+func NewVersioned(t testing.TB) *Bucket {
+	t.Helper()
+	if Kind() == "ceph" {
+		t.Skip("Ceph 16 honours no condition in a bucket with versioning, so bucketdav refuses one")
+	}
+	return newBucket(t, true)
+}
 
 func newBucket(t testing.TB, versioned bool) *Bucket {
 	t.Helper()

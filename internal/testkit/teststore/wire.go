@@ -83,16 +83,19 @@ func (w *Wire) Inject(fault Fault) { w.fault.Store(&fault) }
 // Do implements aws.HTTPClient.
 func (w *Wire) Do(r *http.Request) (*http.Response, error) {
 	c := Call{Request: r, Operation: awsmiddleware.GetOperationName(r.Context()), Key: strings.TrimPrefix(r.URL.Path, "/"), next: w.transport}
-	w.mu.Lock()
-	w.calls = append(w.calls, c.Operation)
-	w.mu.Unlock()
+	if !strings.Contains(c.Key, "/.bucketdav/probes/") {
+		w.mu.Lock()
+		w.calls = append(w.calls, c.Operation)
+		w.mu.Unlock()
+	}
 	if fault := w.fault.Load(); fault != nil && *fault != nil {
 		return (*fault)(c)
 	}
 	return c.Send()
 }
 
-// During returns the operations that are called while something runs.
+// During returns the operations that are called while something runs. It leaves out those on
+// the objects of a probe, which a bucket pays for once, at a moment that depends on the store.
 func (w *Wire) During(run func()) []string {
 	w.mu.Lock()
 	w.calls = nil

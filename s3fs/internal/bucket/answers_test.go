@@ -213,3 +213,65 @@ func TestListedAttributesAreThoseOfAHead(t *testing.T) {
 	b, _ = connect(t, store, known, teststore.Refusing(501, "NotImplemented", func(c teststore.Call) bool { return c.URL.Query().Has("metadata") }))
 	compare(false)
 }
+
+func TestAListingSurvivesControlCharactersInItsEchoes(t *testing.T) {
+	t.Parallel()
+	b, wire := connect(t, teststore.New(t), known)
+	wire.Inject(func(c teststore.Call) (*http.Response, error) { // as Ceph 16 answers
+		const start = "<ListBucketResult><EncodingType>url</EncodingType><Prefix>&#x0d;&#x07;\uFFFE/</Prefix>"
+		if c.URL.Query().Get("continuation-token") == "\r\a\uFFFE/a&" {
+			return c.Reply(200, start+"<CommonPrefixes><Prefix>%0D%07%EF%BF%BE%2Fb%2F</Prefix></CommonPrefixes></ListBucketResult>")
+		}
+		return c.Reply(200, start+"<IsTruncated>true</IsTruncated><Contents><Key>%0D%07%EF%BF%BE%2Fa%26</Key></Contents>"+
+			"<NextContinuationToken>&#x0d;&#x07;\uFFFE/a&amp;</NextContinuationToken></ListBucketResult>")
+	})
+	listing, err := b.ListAll(t.Context(), Query{Prefix: "\r\a\uFFFE/", Shallow: true})
+	if err != nil || len(listing) != 2 || listing[0].Key != "\r\a\uFFFE/a&" || listing[1].Key != "\r\a\uFFFE/b/" {
+		t.Errorf("got %+v, %v", listing, err)
+	}
+}
+
+func TestVersionsOfOneSecondKeepTheStoresOrder(t *testing.T) {
+	t.Parallel()
+	b, wire := connect(t, teststore.New(t), known)
+	wire.Inject(func(c teststore.Call) (*http.Response, error) {
+		const item = "<%s><Key>k</Key><VersionId>%d</VersionId><LastModified>2020-01-01T00:00:00Z</LastModified></%[1]s>"
+		return c.Reply(200, "<ListVersionsResult>"+fmt.Sprintf(item, "Version", 3)+fmt.Sprintf(item, "DeleteMarker", 2)+fmt.Sprintf(item, "Version", 1)+"</ListVersionsResult>")
+	})
+	versions, err := collect(b.Versions(t.Context(), ""))
+	if err != nil || len(versions) != 3 || !versions[1].Deleted || versions[2].VersionID != "1" {
+		t.Errorf("got %+v, %v", versions, err)
+	}
+}
+
+func TestCompleteGivesAnETagWhereTheStoreSendsNone(t *testing.T) {
+	t.Parallel()
+	ctx := t.Context()
+	b, _ := connect(t, teststore.New(t), known, func(c teststore.Call, next teststore.Fault) (*http.Response, error) {
+		reply, err := next(c)
+		if err != nil || c.Operation != opComplete {
+			return reply, err
+		}
+		_ = reply.Body.Close()
+		return c.Reply(200, "<CompleteMultipartUploadResult><ETag></ETag></CompleteMultipartUploadResult>")
+	})
+	upload, err := b.Begin(ctx, "a", Attributes{})
+	must(t, err)
+	part, err := b.PutPart(ctx, upload, 0, []byte("x"))
+	must(t, err)
+	written, err := b.Complete(ctx, upload, []string{part}, Condition{})
+	must(t, err)
+	if stored, err := b.Head(ctx, Source{Key: "a"}); err != nil || stored.ETag != written.ETag {
+		t.Errorf("the ETag is %q, %v, and not %q", stored.ETag, err, written.ETag)
+	}
+}
+
+func TestAFolderThatHoldsSomethingHasNoMarkerUntilItGetsOne(t *testing.T) {
+	t.Parallel()
+	store := teststore.New(t)
+	store.Put("d/f", []byte("x"))
+	b, _ := connect(t, store, known)
+	wantErr(t, failure(b.Head(t.Context(), Source{Key: "d/"})), ErrNotFound)
+	must(t, failure(b.Put(t.Context(), "d/", Content{}, Condition{Absent: true})))
+	must(t, failure(b.Head(t.Context(), Source{Key: "d/"})))
+}

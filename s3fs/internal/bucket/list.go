@@ -113,8 +113,9 @@ func (b *Bucket) pages(ctx context.Context, query Query) func() (page, error) {
 		for _, p := range out.CommonPrefixes {
 			items = append(items, Listed{Object: Object{Key: aws.ToString(p.Prefix)}, Folder: true})
 		}
-		in.ContinuationToken = out.NextContinuationToken
-		return newPage(items, out.EncodingType, out.IsTruncated, aws.ToString(in.ContinuationToken))
+		token, _ := unmend(aws.ToString(out.NextContinuationToken))
+		in.ContinuationToken = &token
+		return newPage(items, out.EncodingType, out.IsTruncated, token)
 	}
 }
 
@@ -128,7 +129,9 @@ func (b *Bucket) listPage(ctx context.Context, in *s3.ListObjectsV2Input, withAt
 			}
 		}
 		out, err := retry(ctx, b, call{operation: "ListObjectsV2", key: *in.Prefix, timeout: slow / 2},
-			func(ctx context.Context) (*s3.ListObjectsV2Output, error) { return b.api.ListObjectsV2(ctx, in) })
+			func(ctx context.Context) (*s3.ListObjectsV2Output, error) {
+				return b.api.ListObjectsV2(ctx, in, keepListing(new([]byte)))
+			})
 		return out, nil, err
 	}
 	out, attributes, err := fetch()
@@ -233,7 +236,7 @@ func paged(fetch func() (page, error)) iter.Seq2[Listed, error] {
 
 // decodeKey goes by what the reply says: not every store encodes when asked to.
 func decodeKey(key string, encoding types.EncodingType) (string, error) {
-	if encoding != types.EncodingTypeUrl {
+	if key, mended := unmend(key); mended || encoding != types.EncodingTypeUrl {
 		return key, nil
 	}
 	return url.QueryUnescape(key)

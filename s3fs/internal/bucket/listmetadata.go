@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"encoding/xml"
-	"io"
 	"strings"
 
 	"github.com/aws/aws-sdk-go-v2/service/s3"
@@ -23,7 +22,7 @@ func (b *Bucket) listWithAttributes(ctx context.Context, in *s3.ListObjectsV2Inp
 	var body []byte
 	c := call{operation: "ListObjectsV2", key: *in.Prefix, timeout: slow / 2, tries: 1}
 	out, err := retry(ctx, b, c, func(ctx context.Context) (*s3.ListObjectsV2Output, error) {
-		return b.api.ListObjectsV2(ctx, in, withMetadata(&body))
+		return b.api.ListObjectsV2(ctx, in, askForMetadata, keepListing(&body))
 	})
 	if malformed(err) {
 		b.knowledge.refusesListedMetadata.Store(true)
@@ -44,30 +43,15 @@ func (b *Bucket) listWithAttributes(ctx context.Context, in *s3.ListObjectsV2Inp
 	return out, attributes
 }
 
-// withMetadata asks for the extension, and keeps the reply's body, of which the SDK reads only the standard fields.
-func withMetadata(body *[]byte) func(*s3.Options) {
-	ask := middleware.BuildMiddlewareFunc("AskForMetadata",
+var askForMetadata = s3.WithAPIOptions(func(stack *middleware.Stack) error {
+	return stack.Build.Add(middleware.BuildMiddlewareFunc("AskForMetadata",
 		func(ctx context.Context, in middleware.BuildInput, next middleware.BuildHandler) (middleware.BuildOutput, middleware.Metadata, error) {
 			if request, ok := in.Request.(*smithyhttp.Request); ok {
 				request.URL.RawQuery += "&metadata=true"
 			}
 			return next.HandleBuild(ctx, in)
-		})
-	keep := middleware.DeserializeMiddlewareFunc("KeepBody",
-		func(ctx context.Context, in middleware.DeserializeInput, next middleware.DeserializeHandler) (middleware.DeserializeOutput, middleware.Metadata, error) {
-			out, metadata, err := next.HandleDeserialize(ctx, in)
-			if response, ok := out.RawResponse.(*smithyhttp.Response); ok && err == nil {
-				*body, err = io.ReadAll(response.Body)
-				_ = response.Body.Close()
-				response.Body = io.NopCloser(bytes.NewReader(*body))
-			}
-			return out, metadata, err
-		})
-	return s3.WithAPIOptions(
-		func(stack *middleware.Stack) error { return stack.Build.Add(ask, middleware.After) },
-		func(stack *middleware.Stack) error { return stack.Deserialize.Add(keep, middleware.After) },
-	)
-}
+		}), middleware.After)
+})
 
 // listedMetadata has an element for each header that a HEAD would give.
 type listedMetadata struct {

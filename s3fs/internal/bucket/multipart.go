@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"crypto/md5"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"net/url"
@@ -154,7 +156,21 @@ func (b *Bucket) complete(ctx context.Context, habits Habits, upload Multipart, 
 	if err != nil {
 		return Written{}, missingIsChanged(err)
 	}
-	return receipt(out.ETag, replyHeader(out, nil)), nil
+	written := receipt(out.ETag, replyHeader(out, nil))
+	if written.ETag == "" { // Ceph 16 leaves it out
+		written.ETag = multipartETag(etags)
+	}
+	return written, nil
+}
+
+// multipartETag returns the ETag that S3 derives from those of the parts.
+func multipartETag(parts []string) string {
+	sum := md5.New()
+	for _, part := range parts {
+		digest, _ := hex.DecodeString(part)
+		sum.Write(digest)
+	}
+	return fmt.Sprintf("%x-%d", sum.Sum(nil), len(parts))
 }
 
 // Abort discards an upload's parts. One that is gone is no error.

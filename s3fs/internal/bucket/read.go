@@ -3,6 +3,7 @@ package bucket
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"strconv"
@@ -15,6 +16,11 @@ import (
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
+// impliedFolderETag is what SeaweedFS gives a folder that has no marker. No object has an ETag of no parts.
+const impliedFolderETag = "d41d8cd98f00b204e9800998ecf8427e-0"
+
+var errImpliedFolder = errors.New("the folder has no marker")
+
 // Head describes an object.
 func (b *Bucket) Head(ctx context.Context, source Source) (Object, error) {
 	out, err := retry(ctx, b, call{operation: opHead, key: source.Key, timeout: quick}, func(ctx context.Context) (*s3.HeadObjectOutput, error) {
@@ -22,6 +28,9 @@ func (b *Bucket) Head(ctx context.Context, source Source) (Object, error) {
 	})
 	if err != nil {
 		return Object{}, err
+	}
+	if unquoted(out.ETag) == impliedFolderETag && strings.HasSuffix(source.Key, "/") {
+		return Object{}, describe(opHead, source.Key, ErrNotFound, errImpliedFolder)
 	}
 	return Object{
 		Key: source.Key, VersionID: aws.ToString(out.VersionId), ETag: unquoted(out.ETag),

@@ -39,22 +39,23 @@ func (b *Bucket) versioning(ctx context.Context) (types.BucketVersioningStatus, 
 func (b *Bucket) Versions(ctx context.Context, prefix string) iter.Seq2[Listed, error] {
 	in := s3.ListObjectVersionsInput{Bucket: &b.name, Prefix: &prefix, EncodingType: types.EncodingTypeUrl}
 	return paged(func() (page, error) {
+		var body []byte
 		out, err := retry(ctx, b, call{operation: "ListObjectVersions", key: prefix, timeout: slow / 2},
 			func(ctx context.Context) (*s3.ListObjectVersionsOutput, error) {
-				return b.api.ListObjectVersions(ctx, &in)
+				return b.api.ListObjectVersions(ctx, &in, keepListing(&body))
 			})
 		if err != nil {
 			return page{}, err
 		}
-		var items []Listed
+		var versions, markers []Listed
 		for _, v := range out.Versions {
-			items = append(items, Listed{Current: aws.ToBool(v.IsLatest), Object: Object{
+			versions = append(versions, Listed{Current: aws.ToBool(v.IsLatest), Object: Object{
 				Key: aws.ToString(v.Key), VersionID: aws.ToString(v.VersionId), ETag: unquoted(v.ETag),
 				Size: aws.ToInt64(v.Size), Modified: aws.ToTime(v.LastModified), Archived: isArchive(string(v.StorageClass)),
 			}})
 		}
 		for _, m := range out.DeleteMarkers {
-			items = append(items, Listed{Current: aws.ToBool(m.IsLatest), Deleted: true, Object: Object{
+			markers = append(markers, Listed{Current: aws.ToBool(m.IsLatest), Deleted: true, Object: Object{
 				Key: aws.ToString(m.Key), VersionID: aws.ToString(m.VersionId), Modified: aws.ToTime(m.LastModified),
 			}})
 		}
@@ -66,7 +67,7 @@ func (b *Bucket) Versions(ctx context.Context, prefix string) iter.Seq2[Listed, 
 		if marker != "" {
 			marker += "?" + aws.ToString(in.VersionIdMarker)
 		}
-		p, err := newPage(items, out.EncodingType, out.IsTruncated, marker)
+		p, err := newPage(interleave(body, versions, markers), out.EncodingType, out.IsTruncated, marker)
 		slices.SortStableFunc(p.items, newestFirst)
 		return p, err
 	})

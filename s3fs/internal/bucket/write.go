@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
@@ -36,6 +37,12 @@ func (b *Bucket) Put(ctx context.Context, key string, content Content, condition
 		}
 		return err
 	})
+	if condition.Absent && strings.HasSuffix(key, "/") && errors.Is(err, ErrPrecondition) {
+		// SeaweedFS takes a folder that holds anything to have a marker already.
+		if _, headErr := b.Head(ctx, Source{Key: key}); errors.Is(headErr, errImpliedFolder) {
+			return b.Put(ctx, key, content, Condition{})
+		}
+	}
 	return written, err
 }
 
