@@ -18,15 +18,15 @@ import (
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
-	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
+
+// The simulation crashes most writes, but its files are small and its locks are on files that exist.
+// This test has the writes that it leaves out, on the real test store.
 
 // write is one kind of write, as a change from one tree to another.
 type write struct {
 	name          string
 	before, after tree
-	// outside objects are put into the bucket by another tool, and are part of before.
-	outside tree
 	// prepare runs before the faults begin.
 	prepare, do func(*instance) error
 	// contested is a file that another client writes while the first may still be in flight.
@@ -35,92 +35,21 @@ type write struct {
 	heavy bool
 }
 
-var (
-	// multipart is past the limits that the crash test sets, and so is uploaded and copied in parts.
-	multipart = strings.Repeat("m", 100)
-	folder    = tree{"d/": "", "d/a": "A", "d/s/": "", "d/s/b": "B"}
-)
-
-func with(trees ...tree) tree {
-	all := tree{}
-	for _, t := range trees {
-		maps.Copy(all, t)
-	}
-	return all
-}
-
-func putting(content string) func(*instance) error {
-	return func(i *instance) error { return failure(i.tryPut(ctx, "f", content, none)) }
-}
-
-func moving(from, to drive.Path) func(*instance) error {
-	return func(i *instance) error { return failure(i.Move(ctx, from, to, drive.Transfer{Overwrite: true})) }
-}
-
-func chunking(plan drive.Plan, chunks ...string) func(*instance) error {
-	return func(i *instance) error {
-		if _, err := i.BeginUpload(ctx, "u", plan); err != nil {
-			return err
-		}
-		for n, chunk := range chunks {
-			if _, err := i.tryChunk("u", fmt.Sprint(n), chunk); err != nil {
-				return err
-			}
-		}
-		return nil
-	}
-}
-
-func finishing(i *instance) error { return failure(i.FinishUpload(ctx, "u", "f", unsized)) }
-
-var (
-	moved  = tree{"e/": "", "e/a": "A", "e/s/": "", "e/s/b": "B"}
-	writes = []write{
-		{name: "create", before: tree{}, after: tree{"f": "new"}, do: putting("new"), contested: "f"},
-		{name: "overwrite", before: tree{"f": "old"}, after: tree{"f": "new"}, do: putting("new"), contested: "f"},
-		{name: "same content", before: tree{"f": "old"}, after: tree{"f": "old"}, do: putting("old"), contested: "f"},
-		{name: "large overwrite", before: tree{"f": "old"}, after: tree{"f": multipart}, do: putting(multipart), contested: "f"},
-		{name: "mkdir", before: tree{}, after: tree{"d/": ""}, contested: "d/a", do: func(i *instance) error {
-			return failure(i.Mkdir(ctx, "d", time.Time{}, none))
-		}},
-		{name: "delete file", before: tree{"f": "old"}, after: tree{}, contested: "f", do: func(i *instance) error { return i.Remove(ctx, "f", none) }},
-		{name: "delete tree", before: folder, after: tree{}, contested: "d/a", do: func(i *instance) error { return i.Remove(ctx, "d", none) }},
-		{name: "delete in implied folder", outside: tree{"d/a": "A"}, before: tree{"d/": "", "d/a": "A"}, after: tree{"d/": ""}, contested: "d/a",
-			do: func(i *instance) error { return i.Remove(ctx, "d/a", none) }},
-		{name: "move over file", before: tree{"f": "F", "g": "G"}, after: tree{"g": "F"}, do: moving("f", "g"), contested: "f"},
-		{name: "move large file", before: tree{"f": multipart}, after: tree{"g": multipart}, do: moving("f", "g"), contested: "g"},
-		{name: "move tree", before: folder, after: moved, do: moving("d", "e"), contested: "d/a"},
-		{name: "move tree over tree", before: with(folder, tree{"e/": "", "e/a": "X", "e/y": "Y"}), after: moved, do: moving("d", "e"), contested: "e/a"},
-		{name: "move file over tree", before: with(folder, tree{"f": "F"}), after: tree{"d": "F"}, do: moving("f", "d"), contested: "f"},
-		{name: "copy tree", before: folder, after: with(folder, moved), contested: "d/a", do: func(i *instance) error {
-			return failure(i.Copy(ctx, "d", "e", drive.Transfer{}))
-		}},
-		{name: "set mtime", before: tree{"f": "old"}, after: tree{"f": "old"}, contested: "f", do: func(i *instance) error {
-			return failure(i.Patch(ctx, "f", drive.Patch{ModTime: time.Unix(1e9, 0)}, none))
-		}},
-		{name: "lock a free name", before: tree{}, after: tree{"f": ""}, contested: "g", do: func(i *instance) error {
-			_, _, err := i.Lock(ctx, drive.Lock{Root: "f"}, time.Second, none)
-			return err
-		}},
-		{name: "chunked upload", before: tree{"f": "old"}, after: tree{"f": "onetwo"}, contested: "g", do: func(i *instance) error {
-			if err := chunking(drive.Plan{Write: unsized}, "one", "two")(i); err != nil {
+var writes = []write{
+	{name: "lock a free name", before: tree{}, after: tree{"f": ""}, contested: "g", do: func(i *instance) error {
+		_, _, err := i.Lock(ctx, drive.Lock{Root: "f"}, time.Second, none)
+		return err
+	}},
+	{name: "last step from staging", heavy: true, before: tree{"f": "old"}, after: tree{"f": largeB + "end"}, contested: "f",
+		prepare: chunking(drive.Plan{Write: unsized}, largeB, "end"), do: finishing},
+	{name: "chunk that completes a part", heavy: true, before: tree{"f": "old"}, after: tree{"f": "start" + largeB}, contested: "g",
+		prepare: chunking(drive.Plan{Target: "f", Write: unsized}, "start"), do: func(i *instance) error {
+			if _, err := i.tryChunk("u", "1", largeB); err != nil {
 				return err
 			}
 			return finishing(i)
 		}},
-		{name: "last step in parts", before: tree{"f": "old"}, after: tree{"f": multipart + "end"}, contested: "f",
-			prepare: chunking(drive.Plan{Target: "f", Write: unsized}, multipart, "end"), do: finishing},
-		{name: "last step from staging", heavy: true, before: tree{"f": "old"}, after: tree{"f": largeB + "end"}, contested: "f",
-			prepare: chunking(drive.Plan{Write: unsized}, largeB, "end"), do: finishing},
-		{name: "chunk that completes a part", heavy: true, before: tree{"f": "old"}, after: tree{"f": "start" + largeB}, contested: "g",
-			prepare: chunking(drive.Plan{Target: "f", Write: unsized}, "start"), do: func(i *instance) error {
-				if _, err := i.tryChunk("u", "1", largeB); err != nil {
-					return err
-				}
-				return finishing(i)
-			}},
-	}
-)
+}
 
 // way is what happens to one call. After a crash, the instance makes no further one.
 type way struct {
@@ -218,17 +147,11 @@ func TestCrashAtEveryCall(t *testing.T) {
 // try makes the write with a fault at one of its calls, and returns that call if the write gets so far.
 func (w write) try(t *testing.T, bucket *teststore.Bucket, point int, way way) (hit teststore.Call) {
 	r := rigIn(t, bucket)
-	if r.shape = tiny; !w.heavy {
-		r.limits = object.Limits{PutLimit: 50, CopyLimit: 50}
-	}
+	r.shape = tiny
 	// As MinIO does, on any store.
 	victim, survivor := r.instance(ignoring("DeleteObject", "CopyObject")), r.instance(ignoring("DeleteObject", "CopyObject"))
-	for name, content := range w.outside {
-		r.Put(r.prefix+name, []byte(content))
-	}
-	if victim.stat(drive.Root); w.outside == nil {
-		victim.make(w.before)
-	}
+	victim.stat(drive.Root)
+	victim.make(w.before)
 	if w.prepare != nil {
 		must(t, w.prepare(victim))
 	}

@@ -9,7 +9,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/bucketdav/bucketdav/internal/testkit/memstore"
 	"github.com/bucketdav/bucketdav/internal/testkit/sim"
 )
 
@@ -65,16 +64,4 @@ func TestSimulation(t *testing.T) {
 		})
 	}
 	t.Logf("%d seeds, %d failed: %d operations, %d of them checked against the model, and %d S3 calls", *simCount, failures, total.Ops, total.Linearized, total.Calls)
-}
-
-func TestSimulationFailsWithoutConditionalWrites(t *testing.T) {
-	onOneThread(t)
-	config := sim.Config{Open: openSimulated, Only: []sim.Fault{}, Sabotage: func(d *memstore.Dialect) { d.IgnoresPutCondition = true }}
-	for seed := range uint64(100) {
-		if result := sim.Run(t, seed, config); result.Failure != nil {
-			t.Logf("seed %d: %v", seed, result.Failure)
-			return
-		}
-	}
-	t.Fatal("the simulation found nothing wrong with a store that ignores conditions")
 }

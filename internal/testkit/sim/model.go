@@ -133,7 +133,7 @@ func (t tree) touch(path drive.Path, modTime time.Time, conditions drive.Conditi
 	r.add(!t.has(path), drive.ErrNotFound)
 	r.add(!t.holds(path, conditions), drive.ErrPrecondition)
 	r.add(t[path].lock != nil, errLocked)
-	if e := t[path]; r == nil && e.modTime != modTime.Unix() {
+	if e := t[path]; r == nil && e.version != nil && e.modTime != modTime.Unix() {
 		t[path] = entry{version: e.version, id: e.id, modTime: modTime.Unix()}
 	}
 	return r

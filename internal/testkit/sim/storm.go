@@ -29,6 +29,9 @@ func (w *World) offerOps() {
 	w.Offer(5, func() *Op { return w.transfer(moveOp, true) })
 	w.Offer(2, func() *Op { return w.transfer(copyOp, w.Chance(0.5)) })
 	w.Offer(2, func() *Op { return w.withSeenFile(w.touch) })
+	if !w.plan.mixed {
+		w.Offer(1, func() *Op { return w.touchFolder(w.Folder()) })
+	}
 	if !w.Has(Sleeps) { // the model's locks never expire
 		w.Offer(1, func() *Op { return w.lockAndUnlock(w.File()) })
 	}

@@ -165,6 +165,17 @@ func (w *World) touch(path drive.Path, old *entry) *Op {
 	}
 }
 
+func (w *World) touchFolder(path drive.Path) *Op {
+	patch := drive.Patch{ModTime: w.Now().Add(-time.Hour).Truncate(time.Second)}
+	return &Op{
+		Text: "TOUCH /" + string(path), kind: touchOp, to: path, model: func(t tree) []error { return t.touch(path, patch.ModTime, drive.Conditions{}) },
+		Run: func(ctx context.Context, i *Instance) error {
+			_, err := i.Drive.Patch(ctx, path, patch, drive.Conditions{})
+			return err
+		},
+	}
+}
+
 // lockAndUnlock locks what is at a path, and has another request unlock it a little later.
 func (w *World) lockAndUnlock(path drive.Path) *Op {
 	op := &Op{Text: "LOCK /" + string(path), kind: writeOp, to: path}
