@@ -34,6 +34,9 @@ type Home interface {
 
 // Index serves all the homes of one store. It is safe for concurrent use.
 type Index struct {
+	// WorthStoring is how many requests an outline must spare a new instance to be stored. Change it only before the first use.
+	WorthStoring int
+
 	log      *slog.Logger
 	paths    *lru.Cache[homeID, drive.Path]
 	outlines *outlines
@@ -47,7 +50,7 @@ type homeID struct {
 // New returns an empty Index.
 func New(log *slog.Logger) *Index {
 	paths, _ := lru.New[homeID, drive.Path](maxPaths) // fails only for a size below 1
-	return &Index{log: log, paths: paths, outlines: newOutlines()}
+	return &Index{WorthStoring: 16, log: log, paths: paths, outlines: newOutlines()}
 }
 
 // Parse reads an id as clients send it.
@@ -93,7 +96,7 @@ func (x *Index) FindIn(ctx context.Context, prefix string, shelf drive.Shelf, tr
 	if !errors.Is(err, drive.ErrNotFound) || outline.describes(root) {
 		return info, err
 	}
-	if outline, err = kept.update(ctx, shelf, tree, root, x.log); err != nil {
+	if outline, err = x.update(ctx, kept, shelf, tree, root); err != nil {
 		return drive.Info{}, err
 	}
 	return x.lookUp(tree, outline, key)

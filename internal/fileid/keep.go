@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -23,9 +22,8 @@ const (
 	maxHomes        = 1000
 	maxOutlineBytes = 32 << 20
 
-	// An outline is stored when that spares a new instance worthStoring requests, but once in storeEvery at most.
-	worthStoring = 16
-	storeEvery   = time.Minute
+	// storeEvery is the least time between two finished outlines that an instance stores for a home.
+	storeEvery = time.Minute
 	// timeToStore is left before a deadline, so that an unfinished update can be stored.
 	timeToStore = 2 * time.Second
 )
@@ -110,7 +108,7 @@ func (k *keptOutline) load(ctx context.Context, shelf drive.Shelf) (*folder, err
 }
 
 // update returns an outline that describes the tree. If time runs out, it keeps what it has read and fails with ErrBusy.
-func (k *keptOutline) update(ctx context.Context, shelf drive.Shelf, tree drive.Tree, root drive.Info, log *slog.Logger) (*folder, error) {
+func (x *Index) update(ctx context.Context, k *keptOutline, shelf drive.Shelf, tree drive.Tree, root drive.Info) (*folder, error) {
 	if err := k.turn.Acquire(ctx, 1); err != nil {
 		return nil, err
 	}
@@ -128,9 +126,9 @@ func (k *keptOutline) update(ctx context.Context, shelf drive.Shelf, tree drive.
 	outline, err := outline.updated(reading, tree, root)
 	k.set(outline)
 	outOfTime := err != nil && reading.Err() != nil && ctx.Err() == nil
-	if outOfTime || err == nil && time.Since(k.storedAt) > storeEvery && outline.readsSince(k.stored) >= worthStoring {
+	if outOfTime || err == nil && time.Since(k.storedAt) > storeEvery && outline.readsSince(k.stored) >= x.WorthStoring {
 		if err := k.store(ctx, shelf, outline); err != nil {
-			log.WarnContext(ctx, "could not store the index of file ids", "cause", err)
+			x.log.WarnContext(ctx, "could not store the index of file ids", "cause", err)
 		}
 	}
 	if outOfTime {
