@@ -115,7 +115,7 @@ func TestLinksOnThePage(t *testing.T) {
 func TestThePageOfAReadOnlyAccount(t *testing.T) {
 	bucket := teststore.NewVersioned(t)
 	program := testrun.Program(t, "cmd/bucketdav")
-	_, err := testrun.Try(t, testrun.On(bucket), testdav.Password+"\n", program, "user", "add", "--home", "/", "--read-only", "guest")
+	_, err := testrun.Try(t, testrun.On(bucket), testdav.Password+"\n", program, "user", "add", "--home", "/", "--read-only", "--password-stdin", "guest")
 	must(t, err)
 	bucket.Put("notes.txt", []byte("for all to read"))
 	server := testrun.Start(t, testrun.On(bucket), program, "serve")

@@ -217,7 +217,7 @@ func TestPicturesAndDocumentsOnThePage(t *testing.T) {
 	b.fits("phone-selection")
 }
 
-func TestManyAreMovedCopiedAndDeletedByKeyboard(t *testing.T) {
+func TestThePageMovesCopiesAndDeletesByKeyboard(t *testing.T) {
 	c := testrun.Serve(t, teststore.NewVersioned(t)).Client
 	c.Mkdir("to")
 	c.Put("to/a2", "taken")
@@ -266,6 +266,8 @@ func TestManyAreMovedCopiedAndDeletedByKeyboard(t *testing.T) {
 	b.shows("a10")
 
 	b.choose("Trash")
+	b.says("Deleted")
+	b.choose("Sort by Name")
 	b.shows("to", "a1 (2)", "a2 (2)")
 	b.says("lifecycle rule")
 	b.shoot("trash")
@@ -286,6 +288,27 @@ func TestManyAreMovedCopiedAndDeletedByKeyboard(t *testing.T) {
 	b.choose("Restore a1 (2)")
 	b.says("Restored a1 (2)")
 	c.WantFile("a1 (2)", "a1")
+}
+
+func TestAFailedUploadIsShownOnThePageAndCanBeRepeated(t *testing.T) {
+	c := testrun.Serve(t, teststore.New(t)).Client
+	c.Put("album", "a file in the folder's way")
+	b, local := signedIn(t, c.Server), newFolder(t)
+	local.write("album/a.txt", "in the album")
+	local.write("b.txt", "beside it")
+	b.drop(local.path("album"), local.path("b.txt"))
+	b.says("1 file uploaded, 1 failed")
+	b.says("album/a.txt")
+	b.shoot("upload-failed")
+	c.Do("DELETE", "album", "").Want(204)
+	b.choose("Try again")
+	b.until(`document.querySelector("#uploads strong").textContent == "1 file uploaded"`)
+	c.WantFile("album/a.txt", "in the album")
+
+	local.write("picked.txt", "picked")
+	b.choose("Upload")
+	b.run(chromedp.SetUploadFiles(chromedp.CSS("#pick-files"), []string{local.path("picked.txt")}))
+	b.shows("album", "b.txt", "picked.txt")
 }
 
 // crowdedStorage lists 20,000 made-up files in the folder "crowd", and fails to delete all of that folder.
@@ -313,7 +336,8 @@ func (d crowdedDrive) List(ctx context.Context, path drive.Path) (drive.Listing,
 }
 
 func (crowdedDrive) Remove(context.Context, drive.Path, drive.Conditions) error {
-	return &drive.PartialError{Count: 1, Stayed: []drive.Failure{{Path: "crowd/file 7", Err: fmt.Errorf("%w: it is under a legal hold", drive.ErrRefused)}}}
+	held := fmt.Errorf("%w: it is under a legal hold", drive.ErrRefused)
+	return &drive.PartialError{Count: 345, Stayed: []drive.Failure{{Path: "crowd/file 7", Err: held}, {Path: "crowd/file 8", Err: held}}}
 }
 
 func TestAFolderOf20000OnThePage(t *testing.T) {
@@ -349,7 +373,8 @@ func TestAFolderOf20000OnThePage(t *testing.T) {
 	b.shows("crowd")
 	b.keys(kb.Delete)
 	b.choose("Delete")
-	b.says("crowd/file 7")
+	b.says("crowd/file 8")
+	b.says("345 of the files")
 	b.says("legal hold")
 	b.shoot("stayed")
 }

@@ -60,14 +60,11 @@ func (t Ticket) Serve(c *call.Call, topName string) error {
 		return fmt.Errorf("%w: the list of files cannot be read: %w", drive.ErrInvalid, err)
 	}
 	r := request{list: c.R.Form.Get("paths"), topName: topName, checkOnly: c.R.Form.Has("check")}
-	if c.StreamBase != nil && t.Route != "" {
+	if c.StreamBase != nil {
 		r.ticket = &t
 	}
 	return serve(c, r)
 }
-
-// Serve is Ticket.Serve without the streaming function.
-func Serve(c *call.Call, topName string) error { return Ticket{}.Serve(c, topName) }
 
 // ServeSigned serves what a ticket with this route has redirected to. It calls enter to mount the ticket's files.
 func ServeSigned(c *call.Call, route string, enter func(Ticket) (topName string, err error)) error {
@@ -112,14 +109,6 @@ func parsePaths(list string) ([]drive.Path, error) {
 	return paths, nil
 }
 
-// maxLength returns the size of the largest ZIP that can reach this client, or 0 if there is no limit.
-func maxLength(site call.Site, mayRedirect bool) int64 {
-	if site.MaxResponseBody == 0 || site.StreamBase != nil && !mayRedirect {
-		return site.MaxResponseBody
-	}
-	return max(site.MaxResponseBody, site.MaxStream)
-}
-
 func serve(c *call.Call, r request) error {
 	paths, err := parsePaths(r.list)
 	if err != nil {
@@ -133,7 +122,7 @@ func serve(c *call.Call, r request) error {
 	if err != nil {
 		return err
 	}
-	if limit := maxLength(c.Site, r.ticket != nil); limit > 0 && length > limit {
+	if limit := max(c.MaxResponseBody, c.MaxStream); c.MaxResponseBody > 0 && length > limit {
 		return fmt.Errorf("%w: this ZIP would have %s, and this server can send one of %s; download fewer files at once",
 			drive.ErrLimit, humanize.Bytes(uint64(length)), humanize.Bytes(uint64(limit)))
 	}

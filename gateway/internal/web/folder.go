@@ -29,6 +29,7 @@ type scriptConfig struct {
 	CanCreate   bool   `json:"canCreate"`
 	CanChange   bool   `json:"canChange"`
 	Quota       int64  `json:"quota"`
+	TrashDays   int    `json:"trashDays"`
 	MaxRequest  int64  `json:"maxRequest"`
 	MaxResponse int64  `json:"maxResponse"`
 	CutsPaths   bool   `json:"cutsPaths"`
@@ -81,7 +82,7 @@ func IsFolderQuery(r *http.Request) bool {
 func ServeFolder(c *call.Call) error {
 	return showFolder(c, folderBody{Config: scriptConfig{
 		Home: "/", Files: c.UserRoute(call.FilesRoute), Uploads: c.UserRoute(call.UploadsRoute), Zip: archive.Route,
-		User: c.User.Name, TopName: "Files", Quota: c.User.Quota,
+		User: c.User.Name, TopName: "Files", Quota: c.User.Quota, TrashDays: drive.HistoryDays,
 		CanRead: true, CanCreate: !c.User.ReadOnly, CanChange: !c.User.ReadOnly,
 	}.at(c, c.Path)})
 }

@@ -10,7 +10,7 @@ import (
 
 // Link is what a visitor may know about a link.
 type Link struct {
-	// Route is that of the visitor's page. Route+"/zip" must lead to archive.Serve.
+	// Route is that of the visitor's page. Route+"/zip" must serve ZIPs, as package archive does.
 	Route string
 	// Files is the WebDAV route, and Uploads that of chunked uploads, if there is one. Both end in a slash.
 	// The file of a link to a file is at Files+Name.

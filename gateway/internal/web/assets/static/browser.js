@@ -85,11 +85,12 @@ function showView(shown) {
   if (view.crumbs) drawCrumbs(view.crumbs, go);
   fill(placeholder, ...(entries.length > 0 || view === noView ? [] : [icon(empty.icon), element("p", {}, empty.text)]));
   fill(find("#hint", HTMLElement), ...(view.hint ?? []));
-  listing.show(sorted(entries, preferences.order), layout);
+  const orderKey = place.view === "trash" ? "trashOrder" : "order";
+  listing.show(sorted(entries, preferences[orderKey]), layout);
   drawColumns({
-    layout, order: preferences.order, timeTitle: view.timeTitle ?? "Modified", isEmpty: entries.length === 0,
-    change: (changes) => {
-      prefer(changes);
+    layout, order: preferences[orderKey], timeTitle: view.timeTitle ?? "Modified", isEmpty: entries.length === 0,
+    change: ({ order, ...others }) => {
+      prefer(order ? { [orderKey]: order } : others);
       showView(view);
     },
   });
@@ -116,7 +117,7 @@ function drawSelection() {
   all.indeterminate = selection.length > 0 && !all.checked;
   find("#selection", HTMLElement).hidden = selection.length === 0;
   find("#location", HTMLElement).hidden = selection.length > 0;
-  find("#selected", HTMLElement).textContent = `${selection.length.toLocaleString()} selected`;
+  fill(find("#selected", HTMLElement), selection.length.toLocaleString(), element("span", {}, " selected"));
   refill(find("#actions", HTMLElement), ...(selection.length > 0 ? actionButtons(view.actions, selection) : []));
   drawSummary(view.entries);
 }

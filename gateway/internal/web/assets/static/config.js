@@ -16,6 +16,7 @@
  * @property {boolean} canCreate
  * @property {boolean} canChange
  * @property {number} quota in bytes; 0 is none
+ * @property {number} trashDays how long an item stays in the trash at most
  * @property {number} maxRequest the front door's cap on a request's body; 0 is none
  * @property {number} maxResponse its cap on a reply's body
  * @property {boolean} cutsPaths whether it cuts a path at a question mark

@@ -3,7 +3,7 @@
 import { config } from "./config.js";
 import { newEntry } from "./entry.js";
 import { describe } from "./format.js";
-import { parseMultistatus } from "./multistatus.js";
+import { parseMultistatus, parseSummary } from "./multistatus.js";
 import { decode } from "./paths.js";
 import { request, requestListing, textOf } from "./request.js";
 
@@ -107,8 +107,10 @@ export class PartialFailure extends Error {
 export async function change(method, route, headers) {
   const reply = await request(method, route, { headers });
   if (reply.status !== 207) return;
-  const stayed = parseMultistatus(await textOf(reply));
-  throw new PartialFailure(stayed.map(({ href, problem }) => ({ name: decode(href.split(config.files).slice(1).join(config.files) || href), cause: describe(problem) })));
+  const xml = await textOf(reply);
+  const stayed = parseMultistatus(xml).map(({ href, problem }) => ({ name: decode(pathUnder(href, config.files)), cause: describe(problem) }));
+  // Of many files the server names only the first, and its summary has their number.
+  throw new PartialFailure(stayed.length > 1 ? [{ name: "In all", cause: describe(parseSummary(xml)) }, ...stayed] : stayed);
 }
 
 /** @param {"MOVE" | "COPY"} method @param {string} from @param {string} to @param {boolean} overwrite @returns {Promise<void>} */

@@ -106,8 +106,12 @@ export function showStatus(...content) {
   return find("#notices", HTMLElement).appendChild(element("div", { className: "toast" }, ...content));
 }
 
-/** Shows a line for a few seconds. @param {string} text @returns {void} */
+/** @type {HTMLElement | undefined} */
+let lastNotice;
+
+/** Shows a line for a few seconds, in place of the last one. @param {string} text @returns {void} */
 export function notify(text) {
-  const toast = showStatus(text);
+  lastNotice?.remove();
+  const toast = (lastNotice = showStatus(text));
   setTimeout(() => toast.remove(), 4000);
 }

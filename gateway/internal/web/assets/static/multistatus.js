@@ -10,10 +10,20 @@
 
 /** @param {string} xml @returns {Resource[]} */
 export function parseMultistatus(xml) {
+  return partsOf(xml).filter((part) => part.localName === "response").map(parseResponse);
+}
+
+/** Returns what a reply says about all its resources together. @param {string} xml @returns {string} */
+export function parseSummary(xml) {
+  return textIn(partsOf(xml), "responsedescription");
+}
+
+/** @param {string} xml @returns {Element[]} */
+function partsOf(xml) {
   const root = new DOMParser().parseFromString(xml, "application/xml").documentElement;
   // A part of a listing must not pass for all of it.
   if (root.localName !== "multistatus" || root.querySelector("parsererror")) throw new Error("the server's reply broke off; try again");
-  return childrenOf(root).filter((child) => child.localName === "response").map(parseResponse);
+  return childrenOf(root);
 }
 
 /** Is several times faster than iterating over `children`. @param {Element | undefined} parent @returns {Element[]} */

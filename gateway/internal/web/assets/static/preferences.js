@@ -5,8 +5,8 @@
 
 const key = "bucketdav-listing";
 
-/** Without a chosen layout, folders of mostly pictures get the grid. @type {{layout?: Layout, order: Order}} */
-export const preferences = { order: { by: "name", descending: false } };
+/** Without a chosen layout, folders of mostly pictures get the grid. @type {{layout?: Layout, order: Order, trashOrder: Order}} */
+export const preferences = { order: { by: "name", descending: false }, trashOrder: { by: "time", descending: true } };
 
 try {
   Object.assign(preferences, JSON.parse(localStorage.getItem(key) ?? "{}"));

@@ -85,7 +85,10 @@ export async function trashView(path, signal) {
     entries: items.map(toTrashed), actions: [restore, purge], tools: path ? [] : [purgeAll], timeTitle: "Deleted",
     crumbs: [{ name: "Trash", place: placeOf("") }, ...folders.map((each, i) => ({ name: originOf(own).at(i - folders.length) ?? "", place: placeOf(each) }))],
     opens: (entry) => (entry.isFolder ? placeOf(entry.path) : askToRestore),
-    hint: ["Old versions stay in the bucket until a lifecycle rule removes them, even if you empty the trash. ", undo, " also finds what other tools have deleted."],
+    hint: [
+      `Items stay here for up to ${config.trashDays} days. Even if you empty the trash, old versions stay in the bucket until a lifecycle rule removes them. `,
+      undo, " also finds what other tools have deleted.",
+    ],
     empty: { icon: "trash", text: path ? "This folder was empty." : "The trash is empty." },
   };
 }
