@@ -14,9 +14,9 @@ import (
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
-const propertyName = "favorite" //nolint:misspell // the protocol's spelling
+const propertyName = "favorite"
 
-// Property is oc:favorite.
+// Property is the one by which clients read and set the mark.
 func Property() call.Property {
 	return call.Property{
 		Name: xml.Name{Space: davxml.OwnCloud, Local: propertyName},
