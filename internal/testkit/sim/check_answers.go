@@ -41,12 +41,12 @@ func (w *World) checkError(op *Op) {
 }
 
 func (w *World) checkIDs(op *Op) {
-	if len(op.seen) < 2 || op.begun < w.trouble.staleUntil {
+	if len(op.seen) < 2 {
 		return
 	}
 	owners := make(map[string]drive.Path, len(op.infos))
 	for _, info := range op.infos {
-		if other, taken := owners[info.ID]; taken && !w.trouble.revived[areaOf(other)] {
+		if other, taken := owners[info.ID]; taken && !w.trouble.sharedIDs[areaOf(other)] {
 			w.Failf(uniqueIDs, "%s gives /%s and /%s the id %s", op, other, info.Path, info.ID)
 		}
 		owners[info.ID] = info.Path

@@ -66,7 +66,7 @@ func (w *World) objectChanged(change memstore.Change) {
 	path, inHome := w.pathOf(change.Key)
 	if r != nil && r.straggler {
 		w.disturb(path)
-		w.trouble.revived[areaOf(path)] = true
+		w.trouble.sharedIDs[areaOf(path)] = true
 	}
 	if strings.HasSuffix(change.Key, "/") {
 		return
@@ -101,7 +101,7 @@ func (w *World) checkKeepsNote(copied *memstore.Object, v *version, r *request) 
 	if r == nil || r.SourceVersion != "" {
 		return
 	}
-	if source := w.custody.last(r.SourceKey); source != nil && source.object.Metadata[noteKey] != copied.Metadata[noteKey] {
+	if source := w.custody.last(r.SourceKey); source != nil && source.version == v && source.object.Metadata[noteKey] != copied.Metadata[noteKey] {
 		w.Failf(readsOnlyRead, "%s drops the other tool's metadata from %s", r, v)
 	}
 }
@@ -142,7 +142,9 @@ func (w *World) wasRelocated(s *stay) bool {
 // meantFor reports whether an operation may destroy an object: it names the object's path,
 // and the object was there before the client got its answer.
 func (op *Op) meantFor(s *stay) bool {
-	return op.begun < s.left && op.ended > s.arrived && (op.expects == nil || op.expects == s.version) &&
+	// No condition can tell that another tool has written the expected bytes once more.
+	expected := op.expects == nil || op.expects == s.version || s.version.foreign && s.version.content == op.expects.content
+	return op.begun < s.left && op.ended > s.arrived && expected &&
 		slices.ContainsFunc(op.Replaces, func(path drive.Path) bool { return path.Contains(s.path) })
 }
 

@@ -19,10 +19,8 @@ type trouble struct {
 	disturbed [areas]bool
 	// stateChangedAt is when state was first lost or restored, or 0. Listings may be out of date until the next scan.
 	stateChangedAt step
-	// The tree may be a backup's from restoredAt until staleUntil, when a scan has ended.
-	restoredAt, staleUntil step
-	// revived marks the areas in which a straggler has brought back an object that had been moved or deleted.
-	revived [areas]bool
+	// sharedIDs marks the areas in which a straggler, or a backup too recent to recognise, may have brought back an id that is in use.
+	sharedIDs [areas]bool
 	// abandoned is set once an operator has abandoned a job, which leaves each copy that it has made.
 	abandoned bool
 	// toolDeleted is set once another tool has deleted a file.

@@ -16,7 +16,13 @@ import (
 const homesPrefix = drive.StateFolder + "/homes/"
 
 // backup is the state of the homes at one moment.
-type backup struct{ objects []*memstore.Object }
+type backup struct {
+	objects []*memstore.Object
+	at      time.Time
+}
+
+// recognisedAfter is the age from which bucketdav can tell a backup from the real head.
+const recognisedAfter = 100 * time.Second
 
 // beforeStateChanges either stops every instance, or leaves them running. The leases of
 // running ones go with the state, so then clients wait until those have run out.
@@ -34,6 +40,9 @@ func (w *World) beforeStateChanges() {
 		w.restart(i)
 	}
 	w.trouble.drainedAt = w.Now()
+	if w.Chance(0.7) { // an operator takes some minutes
+		w.scheduler.skipped.Add(int64(3 * time.Minute))
+	}
 }
 
 func (w *World) loseState() {
@@ -50,7 +59,7 @@ func (w *World) loseState() {
 func (w *World) backUpOrRestore() {
 	if w.trouble.backup == nil {
 		w.Logf("state is backed up")
-		w.trouble.backup = &backup{w.Store.Objects(w.StateBucket, homesPrefix)}
+		w.trouble.backup = &backup{w.Store.Objects(w.StateBucket, homesPrefix), w.Now()}
 	} else if w.Chance(0.3) {
 		w.restoreState()
 	}
@@ -65,7 +74,10 @@ func (w *World) restoreState() {
 	for _, object := range w.trouble.backup.objects {
 		w.Store.Put(w.StateBucket, *object)
 	}
-	w.trouble.backup, w.trouble.restoredAt, w.trouble.staleUntil = nil, w.scheduler.step, never
+	if w.Now().Sub(w.trouble.backup.at) < recognisedAfter {
+		w.trouble.sharedIDs = [areas]bool{true, true}
+	}
+	w.trouble.backup = nil
 	w.after(w.between(0, 2*time.Second), func() { w.begin(w.scan(), w.someInstance(), nil) })
 }
 

@@ -126,9 +126,6 @@ func (w *World) scan() *Op {
 		return err
 	}
 	op.Then = func(err error) {
-		if err == nil && op.begun > w.trouble.restoredAt {
-			w.trouble.staleUntil = min(w.trouble.staleUntil, op.ended)
-		}
 		alone := w.trouble.disturbed == [areas]bool{} && !slices.ContainsFunc(w.versions, func(v *version) bool { return v.foreign })
 		if err == nil && alone && report.Added+report.Changed+report.Removed > 0 {
 			w.Failf(bucketIsTruth, "%s found differences, though nothing but bucketdav has written: %+v", op, report)
