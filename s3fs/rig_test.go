@@ -32,8 +32,8 @@ import (
 )
 
 var (
-	long = flag.Bool("long", false, "try every kind of fault at every crash point, and many more histories")
-	seed = flag.Uint64("seed", 1, "the seed of the crash, linearizability and model tests")
+	long = flag.Bool("long", false, "try every kind of fault at every crash point, and uploads of several parts")
+	seed = flag.Uint64("seed", 1, "the seed of the crash test")
 )
 
 func TestMain(m *testing.M) {

@@ -2,6 +2,7 @@ package burst
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/bucketdav/bucketdav/s3fs/internal/journal"
@@ -71,28 +72,33 @@ func (b *Burst) plan(failures int) (r round, goOn bool) {
 	b.config.Journal.WantReadLease(steady && !givingUp)
 	if givingUp {
 		b.writes = 0
-		clear(b.claims)
-	}
-	if givingUp || quiet && !leased && !unstored && len(b.claims) == 0 {
-		close(b.stopped)
-		b.stopped = nil
-		return r, false
 	}
 
 	r.touch = steady && age > renewAfter || !steady && leased
 	expiring := false
 	for id, c := range b.claims {
-		c.closing = c.closing || !steady || c.used.AtMost() > claimIdle && c.inFlight == 0
+		expires := b.expires(id)
+		c.abandoned = c.abandoned || givingUp
+		c.closing = c.closing || c.abandoned || !steady || c.used.AtMost() > claimIdle && c.inFlight == 0
 		switch {
-		case c.abandoned && c.inFlight == 0:
-			delete(b.claims, id)
+		case c.abandoned:
+			// Its files stay in this instance's states for as long as the head has it.
+			if c.inFlight == 0 && expires.IsZero() {
+				delete(b.claims, id)
+			}
 		case c.closing && c.inFlight == 0:
 			r.drop = append(r.drop, id)
-		case !c.abandoned:
+		default:
 			r.renew = append(r.renew, id)
-			expiring = expiring || b.expires(id).Sub(b.config.Clock.Earliest()) < lease.Length-lease.RenewEvery && !b.expires(id).IsZero()
+			expiring = expiring || !expires.IsZero() && expires.Sub(b.config.Clock.Earliest()) < lease.Length-lease.RenewEvery
 		}
 	}
+	if givingUp || quiet && !leased && !unstored && len(r.drop)+len(r.renew) == 0 {
+		close(b.stopped)
+		b.stopped = nil
+		return r, false
+	}
+	slices.Sort(r.renew) // so that the head does not depend on a map's order
 	// While the burst lasts, idle claims wait for the next renewal.
 	r.due = r.touch || expiring || !steady && len(r.drop) > 0 || quiet && unstored
 	return r, true
@@ -103,9 +109,7 @@ func (r round) apply(state *manifest.State) error {
 		state.Touch()
 	}
 	for _, id := range r.drop {
-		if state.Owns(id) {
-			state.Drop(id)
-		}
+		state.Drop(id)
 	}
 	for _, id := range r.renew {
 		if job, open := state.Job(id); open {

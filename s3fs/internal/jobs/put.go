@@ -25,8 +25,16 @@ func (r *Runner) Put(ctx context.Context, job manifest.Job, draft *object.Draft)
 	if !known { // the job stays, and readers look at the object, until it expires
 		return nil, err
 	}
+	if !outcome.Wrote(job) {
+		// What another tool has written is shown only once the head has it, so that no instance sees it come and go.
+		r.logFailure(ctx, "store the outcome of a write", r.config.Journal.Commit(ctx, func(state *manifest.State) error {
+			return settle(state, job.ID, outcome)
+		}))
+		r.outcomes.Add(job.ID, manifest.Outcome{Unchanged: true, FenceUntil: outcome.FenceUntil})
+		return nil, err
+	}
 	r.outcomes.Add(job.ID, outcome)
-	if err != nil || job.Restamp || !outcome.FenceUntil.IsZero() {
+	if job.Restamp || !outcome.FenceUntil.IsZero() {
 		stored := r.config.Journal.Flush(ctx, nil)
 		r.logFailure(ctx, "store the outcome of a write", stored)
 		if err == nil && stored == nil && job.Restamp {
@@ -65,7 +73,8 @@ func (r *Runner) land(ctx context.Context, job manifest.Job, draft *object.Draft
 		switch {
 		case lookErr == nil && outcome.Wrote(job):
 			err = nil
-		case lookErr == nil && overtaken:
+		// An object that the store will not describe may be the one that an unanswered try has written.
+		case lookErr == nil && overtaken && (!doubt.Load() || outcome.Entry == nil || !outcome.Entry.Object.Opaque):
 			err = ErrStale
 		default:
 			return outcome, false, fmt.Errorf("the store left a write in doubt: %v", errors.Join(err, lookErr)) //nolint:errorlint // their kinds would claim that nothing has changed
@@ -90,8 +99,6 @@ func (r *Runner) inspect(ctx context.Context, state *manifest.State, job manifes
 		return manifest.Outcome{Entry: object.Found(job.Entry, *found)}, nil
 	case found.ETag == job.Replaces:
 		return manifest.Outcome{Unchanged: true}, nil
-	case found.Attributes == nil && found.ETag == job.Entry.Sums.MD5: // the store shows no label, but this is the content
-		return manifest.Outcome{Entry: object.Found(job.Entry, *found)}, nil
 	}
 	parent, err := state.Known(job.Path.Parent())
 	if err != nil || !parent.IsFolder() {
@@ -117,18 +124,27 @@ func (r *Runner) restamp(ctx context.Context, put manifest.Job) error {
 	return nil
 }
 
+// settle ends a Put, if the state still has it.
+func settle(state *manifest.State, id manifest.Token, outcome manifest.Outcome) error {
+	job, _ := state.Job(id)
+	if job.Kind != manifest.Put {
+		return nil
+	}
+	err := state.Settle(job, outcome)
+	if errors.Is(err, drive.ErrNoParent) {
+		state.Drop(id) // its folder is being rebuilt, which will find the object
+		return nil
+	}
+	return err
+}
+
 // settleKnown is the overlay that ends the Puts whose outcomes this instance knows.
 func (r *Runner) settleKnown(state *manifest.State) error {
 	for _, job := range state.Jobs {
-		outcome, known := r.outcomes.Peek(job.ID)
-		if !known || job.Kind != manifest.Put {
-			continue
-		}
-		err := state.Settle(job, outcome)
-		if errors.Is(err, drive.ErrNoParent) {
-			state.Drop(job.ID) // its folder is being rebuilt, which will find the object
-		} else if err != nil {
-			return err
+		if outcome, known := r.outcomes.Peek(job.ID); known {
+			if err := settle(state, job.ID, outcome); err != nil {
+				return err
+			}
 		}
 	}
 	return nil

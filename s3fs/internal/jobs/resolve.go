@@ -90,29 +90,35 @@ func (r *Runner) resolvePuts(ctx context.Context, state *manifest.State, puts []
 	if err != nil {
 		return nil, err
 	}
-	var later *manifest.State
-	var dead []manifest.Job
-	overdue := false
+	unsure, overdue := false, false
 	for i, job := range puts {
 		if outcomes[i].Wrote(job) {
 			r.outcomes.ContainsOrAdd(job.ID, outcomes[i])
 			overdue = overdue || state.Now.Sub(job.Expires.Add(-lease.Length)) > storeAfter
-			continue
-		}
-		// Whatever else is at the key counts only if the job still held that key afterwards.
-		if later == nil {
-			if later, err = r.config.Journal.Read(ctx); err != nil {
-				return nil, err
-			}
-		}
-		if current, _ := later.Job(job.ID); current.Kind == manifest.Put && !outcomes[i].Unchanged {
-			r.outcomes.ContainsOrAdd(job.ID, outcomes[i])
-		} else if current.Kind == manifest.Put && job.Expired(state.Now) {
-			dead = append(dead, job)
+		} else {
+			unsure = true
 		}
 	}
-	if overdue && r.Unstored() > 0 || len(dead) > 0 {
-		r.logFailure(ctx, "store how some writes ended", r.drop(ctx, dead))
+	// Whatever else is at a key counts only if the job still holds that key, which takes the current head to tell.
+	settleOthers := func(current *manifest.State) error {
+		for i, job := range puts {
+			if outcomes[i].Unchanged {
+				dropIfDead(current, job, state.Now)
+			} else if err := settle(current, job.ID, outcomes[i]); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	switch {
+	case overdue && r.Unstored() > 0:
+		err = r.config.Journal.Flush(ctx, settleOthers)
+	case unsure:
+		err = r.config.Journal.Commit(ctx, settleOthers)
+	}
+	if err != nil {
+		r.logFailure(ctx, "store how some writes ended", err)
+		return r.config.Journal.Read(ctx)
 	}
 	return r.config.Journal.Cached(ctx)
 }
@@ -130,20 +136,20 @@ func (r *Runner) resolveClaims(ctx context.Context, state *manifest.State, claim
 	if err := listing.Wait(); err != nil || slices.Contains(complete, false) {
 		return false, err
 	}
-	if dead := slices.DeleteFunc(claims, func(claim manifest.Job) bool { return !claim.Expired(state.Now) }); len(dead) > 0 {
-		r.logFailure(ctx, "drop a dead claim", r.drop(ctx, dead))
+	if slices.ContainsFunc(claims, func(claim manifest.Job) bool { return claim.Expired(state.Now) }) {
+		r.logFailure(ctx, "drop a dead claim", r.config.Journal.Commit(ctx, func(current *manifest.State) error {
+			for _, claim := range claims {
+				dropIfDead(current, claim, state.Now)
+			}
+			return nil
+		}))
 	}
 	return true, nil
 }
 
-// drop removes jobs that had expired before their objects were looked for, unless they have been renewed.
-func (r *Runner) drop(ctx context.Context, dead []manifest.Job) error {
-	return r.config.Journal.Flush(ctx, func(state *manifest.State) error {
-		for _, job := range dead {
-			if current, _ := state.Job(job.ID); current.Kind == job.Kind && current.Expires.Equal(job.Expires) {
-				state.Drop(job.ID)
-			}
-		}
-		return nil
-	})
+// dropIfDead removes a job that had expired when its objects were looked for, unless it has been renewed.
+func dropIfDead(state *manifest.State, job manifest.Job, lookedAt time.Time) {
+	if current, _ := state.Job(job.ID); job.Expired(lookedAt) && current.Kind == job.Kind && current.Expires.Equal(job.Expires) {
+		state.Drop(job.ID)
+	}
 }

@@ -84,8 +84,9 @@ func (t *turn) is(entry *manifest.Entry, found *bucket.Object) bool {
 		return false
 	}
 	o := *found
-	// Format 1 recorded times by the instances' own clocks, so there the label alone decides.
-	if label, sealed := object.ReadLabel(o); t.job.Since.IsZero() && sealed && label.ID == entry.ID {
+	// A repeat of one of our own writes may have landed late, but not after the job began. Format 1 does not say when that was.
+	beforeJob := t.job.Since.IsZero() || !o.Modified.After(t.job.Since.Add(lease.DateLag))
+	if label, sealed := object.ReadLabel(o); beforeJob && sealed && label.ID == entry.ID {
 		o.Modified = drive.NoTime
 	}
 	return object.Is(entry, o)

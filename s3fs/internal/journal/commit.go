@@ -155,10 +155,16 @@ func (j *Journal) commit(ctx context.Context, batch *[]*request) (err error) {
 // apply runs a batch on a head, and reports whether that changes anything that a reader sees.
 func (j *Journal) apply(ctx context.Context, base *snapshot, batch []*request) (state *manifest.State, news bool, err error) {
 	state = j.stateOf(ctx, base.head)
-	if err := j.repairing(ctx, state, j.overlay); err != nil {
+	worthStoring := slices.ContainsFunc(batch, func(r *request) bool { return r.flush })
+	err = j.repairing(ctx, state, func(state *manifest.State) error {
+		err := j.overlay(state)
+		worthStoring = worthStoring || err != nil // a repair, which every reader needs
+		return err
+	})
+	if err != nil {
 		return nil, false, err
 	}
-	if !slices.ContainsFunc(batch, func(r *request) bool { return r.flush }) {
+	if !worthStoring {
 		state.Accept()
 	}
 	before := state.Head

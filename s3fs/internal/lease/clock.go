@@ -53,8 +53,8 @@ func (s Stopwatch) AtMost() time.Duration {
 	return max(s.AtLeast(), s.local.Wall().Round(0).Sub(s.wall))
 }
 
-// dateLag is how far behind a Date header may be: it is rounded down, and some servers cache it for a second.
-const dateLag = 2 * time.Second
+// DateLag is how far behind a Date header may be: it is rounded down, and some servers cache it for a second.
+const DateLag = 2 * time.Second
 
 // Clock follows the store's time by the Date headers of its replies. It is safe for concurrent use.
 type Clock struct {
@@ -82,7 +82,7 @@ func (c *Clock) Start() Stopwatch {
 func (c *Clock) Observe() (replied func(date time.Time)) {
 	sent := c.Start()
 	return func(date time.Time) {
-		lower, upper := bound{date, c.Start()}, bound{date.Add(dateLag), sent}
+		lower, upper := bound{date, c.Start()}, bound{date.Add(DateLag), sent}
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		// Keep the tighter bounds, unless this reply contradicts them: then the store's clock was set.
@@ -122,7 +122,7 @@ func (c *Clock) Latest() time.Time {
 // It does not follow the upper bound, which a step of the wall clock carries far ahead.
 func (c *Clock) Now() time.Time {
 	earliest := c.Earliest()
-	return earliest.Add(min(max(c.Wall().Sub(earliest), 0), dateLag))
+	return earliest.Add(min(max(c.Wall().Sub(earliest), 0), DateLag))
 }
 
 // Wall returns this machine's own time, which is only for showing.

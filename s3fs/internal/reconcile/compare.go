@@ -55,7 +55,7 @@ func (r *Reconciler) examineFile(ctx context.Context, path drive.Path, parent *m
 	if found == nil {
 		return nil, err
 	}
-	return r.withOwnID(ctx, object.File(*found, c.known, parent.ChildID(c.name)), found, parent, c)
+	return r.withOwnID(ctx, object.File(*found, c.known, parent.ChildID(c.name)), found, c.known)
 }
 
 func (r *Reconciler) examineFolder(ctx context.Context, path drive.Path, parent *manifest.Entry, c *comparison) (*manifest.Entry, error) {
@@ -70,7 +70,7 @@ func (r *Reconciler) examineFolder(ctx context.Context, path drive.Path, parent 
 	if err != nil || !exists {
 		return nil, err
 	}
-	entry, err := r.withOwnID(ctx, object.Folder(marker, parent.ChildID(c.name), manifest.NewToken()), marker, parent, c)
+	entry, err := r.withOwnID(ctx, object.Folder(marker, parent.ChildID(c.name), manifest.NewToken()), marker, c.known)
 	// A folder whose own marker has gone since the backup may live on elsewhere, under its id.
 	if c.known.IsFolder() && (!c.doubted || entry.ID == c.known.ID || marker == nil && c.known.Object.ETag == "") {
 		return c.known, err
@@ -79,13 +79,13 @@ func (r *Reconciler) examineFolder(ctx context.Context, path drive.Path, parent 
 }
 
 // withOwnID gives a new id to the copy of an unfinished move, whose source keeps the old one.
-func (r *Reconciler) withOwnID(ctx context.Context, entry *manifest.Entry, o *bucket.Object, parent *manifest.Entry, c *comparison) (*manifest.Entry, error) {
-	if o == nil || c.known != nil && c.known.ID == entry.ID {
+func (r *Reconciler) withOwnID(ctx context.Context, entry *manifest.Entry, o *bucket.Object, known *manifest.Entry) (*manifest.Entry, error) {
+	if o == nil || known != nil && known.ID == entry.ID {
 		return entry, nil
 	}
 	shared, err := r.Objects.SharesID(ctx, *o)
 	if shared {
-		entry.ID = parent.ChildID(c.name)
+		entry.ID = manifest.Derive("copy", o.Key, entry.ID.String())
 	}
 	return entry, err
 }
