@@ -42,8 +42,12 @@ function summaryOf(share) {
  * @returns {HTMLFormElement}
  */
 function settingsForm(entry, share, save, cancel) {
-  const access = element("select", { name: "access" }, ...accessChoices(entry).map((bits) =>
-    element("option", { value: String(bits), selected: accessName(bits) === accessName(share?.permissions ?? read) }, accessName(bits))));
+  const current = share?.permissions ?? read;
+  const access = element("select", { name: "access" }, ...accessChoices(entry).map((bits) => {
+    const selected = accessName(bits) === accessName(current);
+    // An app may have given finer permissions than these choices. Saving must not widen them.
+    return element("option", { value: String(selected ? current : bits), selected }, accessName(bits));
+  }));
   const label = element("input", { name: "label", value: share?.label ?? "", placeholder: "Optional", autocomplete: "off" });
   const password = element("input", { name: "password", type: "password", autocomplete: "new-password", placeholder: share?.share_with ? "Unchanged" : "Optional" });
   const noPassword = element("input", { name: "no-password", type: "checkbox", onchange: () => (password.disabled = noPassword.checked) });

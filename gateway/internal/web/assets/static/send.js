@@ -9,7 +9,7 @@ const maxChunks = 9000;
 
 /**
  * @param {File} file @param {string} path
- * @param {{overwrite: boolean, onProgress: (sent: number) => void, signal: AbortSignal}} options
+ * @param {{overwrite: boolean, onProgress: (sent: number) => void, signal?: AbortSignal}} options
  * @returns {Promise<void>}
  */
 export async function sendFile(file, path, { overwrite, onProgress, signal }) {
