@@ -39,11 +39,12 @@ type Authorization struct {
 var errNotGranted = fmt.Errorf("%w: access has not been granted", drive.ErrNotFound)
 
 // addGrant stores a grant. It drops only grants of the same user's: those that have expired, and the oldest if there are too many.
-func (d *Directory) addGrant(ctx context.Context, g grant) error {
+func (d *Directory) addGrant(ctx context.Context, g grant, valid time.Duration) error {
 	return d.update(ctx, func(r *roster) error {
 		if err := d.checkRoom(r, g.User); err != nil {
 			return err
 		}
+		g.Expires = d.Now().Add(valid) // after the read, which has told the store's time
 		var own, others []grant
 		for _, old := range r.Grants {
 			switch {
@@ -88,7 +89,7 @@ func (d *Directory) collect(ctx context.Context, secret string, oauth bool, use 
 // Authorize records a user's consent to an OAuth client, and returns the code that the client redeems.
 func (d *Directory) Authorize(ctx context.Context, name string, asked Authorization) (code string, err error) {
 	code = rand.Text() + rand.Text()
-	return code, d.addGrant(ctx, grant{Digest: digest(code), User: name, Expires: d.Now().Add(codeTime), OAuth: &asked})
+	return code, d.addGrant(ctx, grant{Digest: digest(code), User: name, OAuth: &asked}, codeTime)
 }
 
 // Redeem turns a code into a device with a label, and returns the user as that device. A code that is

@@ -36,7 +36,7 @@ func (d *Directory) Grant(ctx context.Context, token, name string) error {
 	if err != nil {
 		return err
 	}
-	return d.addGrant(ctx, grant{Digest: []byte(payload[:sha256.Size]), User: name, Label: payload[sha256.Size:], Expires: d.Now().Add(pairingTime)})
+	return d.addGrant(ctx, grant{Digest: []byte(payload[:sha256.Size]), User: name, Label: payload[sha256.Size:]}, pairingTime)
 }
 
 // Collect returns the granted app password, once. Until then and afterwards it is drive.ErrNotFound.
