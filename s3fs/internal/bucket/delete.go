@@ -41,7 +41,7 @@ func (b *Bucket) Delete(ctx context.Context, objects ...Source) error {
 func (b *Bucket) DeleteEach(ctx context.Context, objects []Source) (refused map[string]error, err error) {
 	refused = make(map[string]error)
 	for len(objects) > 0 && err == nil {
-		count := slices.IndexFunc(objects, unfitForXML)
+		count := slices.IndexFunc(objects, unfitForBatch)
 		if count < 0 {
 			count = len(objects)
 		}
@@ -58,9 +58,9 @@ func (b *Bucket) DeleteEach(ctx context.Context, objects []Source) (refused map[
 	return refused, err
 }
 
-// unfitForXML reports a key that a batch would turn into another key.
-func unfitForXML(object Source) bool {
-	return strings.ContainsFunc(object.Key, func(r rune) bool { return r < ' ' || r == 0xFFFE || r == 0xFFFF })
+// unfitForBatch reports a key that a batch might turn into another key.
+func unfitForBatch(object Source) bool {
+	return strings.ContainsFunc(object.Key, func(r rune) bool { return r < ' ' || r == '\\' || r == 0xFFFE || r == 0xFFFF })
 }
 
 // nothingToDelete reports an answer that means that the object to delete is not there.

@@ -38,6 +38,8 @@ type Habits struct {
 	Unordered bool `json:"unordered"`
 	// HidesNested says that the key x/y is not listed while there is an object x.
 	HidesNested bool `json:"hidesNested"`
+	// RewritesBackslash says that the store takes a backslash in a key for a slash.
+	RewritesBackslash bool `json:"rewritesBackslash"`
 }
 
 // ErrUnconditional is the refusal to write with a condition that the store would ignore.
@@ -208,6 +210,26 @@ func (b *Bucket) adapt(ctx context.Context, operation string, condition Conditio
 func (b *Bucket) refusesCondition(err error, honoured bool) bool {
 	_, known := b.assumed()
 	return !honoured && (errors.Is(err, ErrUnsupported) || known && malformed(err))
+}
+
+var errBackslash = errors.New("the store would turn the backslash into a slash")
+
+// checkKey refuses a key that the store would silently take for another object's. A read
+// finds nothing, since no object can have such a key.
+func (b *Bucket) checkKey(ctx context.Context, c call) error {
+	if !strings.Contains(c.key, `\`) {
+		return nil
+	}
+	habits, err := b.Habits(ctx)
+	switch {
+	case habits.RewritesBackslash && c.effect == changesNothing:
+		return fmt.Errorf("%w: %w", ErrNotFound, errBackslash)
+	case habits.RewritesBackslash:
+		return fmt.Errorf("%w: %w", ErrKey, errBackslash)
+	case err != nil && !errors.Is(err, ErrRefused):
+		return errors.New("how the store treats a backslash could not be learnt: " + err.Error())
+	}
+	return nil
 }
 
 // ifMatch returns a write's If-Match header.

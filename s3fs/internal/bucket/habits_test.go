@@ -13,6 +13,9 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/aws/smithy-go/middleware"
+	smithyhttp "github.com/aws/smithy-go/transport/http"
+
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/testkit/memstore"
 	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
@@ -332,5 +335,30 @@ func TestAFullStoreStillStarts(t *testing.T) {
 	must(t, failure(b.Verify(t.Context())))
 	if _, err := b.Put(t.Context(), "a", text("x"), Condition{}); !errors.Is(err, drive.ErrFull) {
 		t.Errorf("a write gave %v", err)
+	}
+}
+
+func TestAKeyThatTheStoreWouldRewriteIsRefused(t *testing.T) {
+	t.Parallel()
+	ctx, store := t.Context(), teststore.New(t)
+	store.Put("a/b", []byte("theirs"))
+	config, _ := store.Wire(t)
+	// SeaweedFS does this to a key. The SDK must do it here, before it signs the request.
+	rewrite := middleware.BuildMiddlewareFunc("rewrite",
+		func(ctx context.Context, in middleware.BuildInput, next middleware.BuildHandler) (middleware.BuildOutput, middleware.Metadata, error) {
+			url := in.Request.(*smithyhttp.Request).URL
+			url.Path, url.RawPath = strings.ReplaceAll(url.Path, `\`, "/"), strings.ReplaceAll(url.RawPath, "%5C", "/")
+			return next.HandleBuild(ctx, in)
+		})
+	config.APIOptions = append(config.APIOptions, func(stack *middleware.Stack) error { return stack.Build.Add(rewrite, middleware.After) })
+	b := New(*config, store.Name, Options{Endpoint: store.URL})
+	wantErr(t, failure(b.Put(ctx, `a\b`, text("ours"), Condition{})), ErrKey)
+	wantErr(t, failure(b.Head(ctx, Source{Key: `a\b`})), ErrNotFound)
+	if holds, err := b.Holds(ctx, `a\b/`); holds || err != nil {
+		t.Errorf("a listing gave %v, %v", holds, err)
+	}
+	wantErr(t, b.Delete(ctx, Source{Key: "c"}, Source{Key: `a\b`}), ErrKey)
+	if got := string(store.Get("a/b")); got != "theirs" {
+		t.Errorf("the other object holds %q", got)
 	}
 }

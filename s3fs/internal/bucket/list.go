@@ -208,6 +208,9 @@ func paged(fetch func() (page, error)) iter.Seq2[Listed, error] {
 		starts, contents := make(map[string]bool), make(map[ends]bool)
 		for empty := 0; ; {
 			p, err := fetch()
+			if errors.Is(err, errBackslash) {
+				return
+			}
 			repeated := starts[p.next]
 			if empty++; len(p.items) > 0 {
 				content := ends{p.items[0].Key, p.items[0].VersionID, p.items[len(p.items)-1].Key}

@@ -78,7 +78,7 @@ func (p *prober) allTrials() []trial {
 		}
 		return p.tryCopy(ctx)
 	}
-	return []trial{p.tryIfNoneMatch, replaceThenCopy, p.tryMultipart, p.tryDeletes, p.tryListing, p.tryNesting}
+	return []trial{p.tryIfNoneMatch, replaceThenCopy, p.tryMultipart, p.tryDeletes, p.tryListing, p.tryNesting, p.tryBackslash}
 }
 
 func (p *prober) run(ctx context.Context, trials []trial) (err error) {
@@ -284,7 +284,7 @@ func (p *prober) tryListing(ctx context.Context) error {
 			p.mu.Lock()
 			p.keys = append(p.keys, Source{Key: listed.Key})
 			p.mu.Unlock()
-		} else if strings.HasPrefix(listed.Key, p.prefix) && !strings.Contains(listed.Key, "-nest") {
+		} else if strings.HasPrefix(listed.Key, p.prefix) && strings.Contains(listed.Key, "-list-") {
 			keys = append(keys, listed.Key)
 		}
 	}
@@ -318,4 +318,15 @@ func (p *prober) tryNesting(ctx context.Context) error {
 	}
 	p.found.HidesNested = true
 	return nil
+}
+
+func (p *prober) tryBackslash(ctx context.Context) error {
+	_, err := p.create(ctx, `back\slash`)
+	if got, err := outcomeOf(err); got != accepted {
+		return err
+	}
+	_, err = p.bucket.Head(ctx, Source{Key: p.prefix + "back/slash"})
+	got, err := outcomeOf(err)
+	p.found.RewritesBackslash = got == accepted
+	return err
 }

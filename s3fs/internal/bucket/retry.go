@@ -87,6 +87,9 @@ type call struct {
 
 // retry makes a call whose result is an output of the SDK.
 func retry[Output any](ctx context.Context, b *Bucket, c call, try func(context.Context) (*Output, error)) (*Output, error) {
+	if err := b.checkKey(ctx, c); err != nil {
+		return nil, describe(c.operation, c.key, nil, err)
+	}
 	habits, _ := b.assumed()
 	tries, timeouts, throttles := cmp.Or(c.tries, maxTries), maxTimeouts, maxThrottled
 	if habits.OneWritePerSecond {
