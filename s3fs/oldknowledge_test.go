@@ -154,6 +154,25 @@ func TestRestoredStateDeletesNothingAndKeepsProperties(t *testing.T) {
 	}
 }
 
+func TestAdoptingRestoredStateDropsItsJobs(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p := l.start()
+		p.make(papers)
+		l.stalling("Delete", "")
+		must(t, p.Remove(ctx, "d", none))
+		restore := l.backUp(filesBucket, drive.StateFolder)
+		l.heal()
+		must(t, p.AbandonJob(ctx, p.jobs()[0].ID))
+		restore(filesBucket)
+		after := l.start()
+		must(t, after.store.Adopt(ctx))
+		after.scan()
+		after.wantTree(papers)
+		l.wantObjects(papers)
+	})
+}
+
 func TestAHeadThatIsLostDuringAMoveLeavesNoIDTwice(t *testing.T) {
 	t.Parallel()
 	inLab(t, func(t *testing.T, l *lab) {

@@ -12,8 +12,8 @@ func newAdopt() *cobra.Command {
 	var settings app.Settings
 	cmd := &cobra.Command{
 		Use:   "adopt",
-		Short: "Make the state this bucket's, after either was copied or renamed",
-		Long: "Make the state this bucket's, after either was copied, renamed or replaced. Stop all gateways first.\n" +
+		Short: "Make the state this bucket's, after either was copied, renamed or restored",
+		Long: "Make the state this bucket's, after either was copied, renamed or restored from a backup. Stop all gateways first.\n" +
 			"No file is changed: unfinished jobs are dropped, and each folder is compared with the bucket before it is shown.\n" +
 			"Afterwards the bucket that the state described before is refused.",
 		Args: cobra.NoArgs,

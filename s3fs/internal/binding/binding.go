@@ -123,7 +123,7 @@ func (b *Binding) Bind(ctx context.Context) error {
 	return err
 }
 
-// Adopt binds the two buckets to each other, whatever they were bound to.
+// Adopt binds the two buckets to each other, whatever they were bound to. No head that is there now will be believed.
 func (b *Binding) Adopt(ctx context.Context) error {
 	// A newer format must be refused before it is overwritten.
 	if _, _, err := b.load(ctx); err != nil && !errors.Is(err, ErrMismatch) {
@@ -132,7 +132,10 @@ func (b *Binding) Adopt(ctx context.Context) error {
 	if _, err := bucket.Save(ctx, b.state, keyInState, b.pair(true), bucket.Condition{}); err != nil {
 		return err
 	}
-	return b.markFiles(ctx)
+	if err := b.markFiles(ctx); err != nil {
+		return err
+	}
+	return b.disownHeads(ctx)
 }
 
 func (b *Binding) pair(adopted bool) *pair {

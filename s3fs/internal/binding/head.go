@@ -33,6 +33,28 @@ func (b *Binding) Vet(ctx context.Context, home keys.Home, state *manifest.State
 	return false, b.recognise(ctx, home, state, stored)
 }
 
+// disownHeads takes the bucket's name out of the heads that have it, so that Vet is asked about those too.
+func (b *Binding) disownHeads(ctx context.Context) error {
+	for home, err := range b.state.List(ctx, bucket.Query{Prefix: keys.Homes, Shallow: true}) {
+		if err != nil {
+			return err
+		}
+		key := home.Key + keys.Head
+		head, etag, err := bucket.Load[manifest.Head](ctx, b.state, key)
+		if err == nil && head.Bucket == b.files.Name() {
+			head.Bucket = ""
+			_, err = bucket.Save(ctx, b.state, key, head, bucket.Replacing(etag))
+		}
+		if errors.Is(err, bucket.ErrPrecondition) {
+			return errors.New("a gateway is still writing to this state: stop them all, and adopt it again")
+		}
+		if err != nil && !bucket.Lost(err) {
+			return err
+		}
+	}
+	return nil
+}
+
 // sampleSize is how many of a head's files are looked for before it is bound to a bucket.
 const sampleSize = 16
 

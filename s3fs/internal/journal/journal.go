@@ -85,7 +85,7 @@ func New(config Config, home keys.Home) *Journal {
 // instance knows to have happened, and must do nothing once a head has that. Call it before all other use.
 func (j *Journal) Overlay(change Change) { j.overlays = append(j.overlays, change) }
 
-func (j *Journal) headKey() string { return j.prefix + "head" }
+func (j *Journal) headKey() string { return j.prefix + keys.Head }
 
 // Read returns a state that holds every commit acknowledged before the call.
 func (j *Journal) Read(ctx context.Context) (*manifest.State, error) {

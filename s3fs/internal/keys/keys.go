@@ -9,8 +9,12 @@ import (
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
-// Homes starts the keys of all homes' state objects.
-const Homes = drive.StateFolder + "/homes/"
+const (
+	// Homes starts the keys of all homes' state objects.
+	Homes = drive.StateFolder + "/homes/"
+	// Head is the name of the head among one home's state objects.
+	Head = "head"
+)
 
 // Home is the key prefix of a home's files. It is empty or ends in a slash.
 type Home string

@@ -17,7 +17,7 @@ type comparison struct {
 	known  *manifest.Entry
 	// probed is set if the store was asked for the name itself. A listing can hide keys, or show a prefix that holds only old versions.
 	probed bool
-	// doubted is set if the known entry comes from a restored head. A folder may then have been replaced by another.
+	// doubted is set if the known entry comes from a restored head. The name may have passed to another file or folder since.
 	doubted bool
 	// found is the entry that the name should have, or nil.
 	found *manifest.Entry
@@ -55,7 +55,11 @@ func (r *Reconciler) examineFile(ctx context.Context, path drive.Path, parent *m
 	if found == nil {
 		return nil, err
 	}
-	return r.withOwnID(ctx, object.File(*found, c.known, parent.ChildID(c.name)), found, c.known)
+	known := c.known
+	if c.doubted && known != nil && !object.Is(known, *found) { // the file of the backup may live on elsewhere, under its id
+		known = nil
+	}
+	return r.withOwnID(ctx, object.File(*found, known, parent.ChildID(c.name)), found, known)
 }
 
 func (r *Reconciler) examineFolder(ctx context.Context, path drive.Path, parent *manifest.Entry, c *comparison) (*manifest.Entry, error) {
