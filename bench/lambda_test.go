@@ -141,7 +141,7 @@ func BenchmarkFunctionEvents(b *testing.B) {
 		{"own", func(n int) { own.Put(fmt.Sprint("own", n), "x") }},
 		{"outside", func(n int) { proxied.Put(fmt.Sprint("outside", n), []byte("x")) }},
 	} {
-		before, requests := door.Events(), bucket.requests.Load()
+		before, requests, dear := door.Events(), bucket.requests.Load(), bucket.dear.Load()
 		teststore.Each(writes, 8, writer.write)
 		testrun.Eventually(b, "the events are followed", func() bool { return door.Events().Received >= before.Received+writes })
 		after := door.Events()
@@ -149,6 +149,7 @@ func BenchmarkFunctionEvents(b *testing.B) {
 		b.ReportMetric(float64(after.LookedAt-before.LookedAt)/writes, writer.name+"-looked-at/event")
 		if writer.name == "outside" { // less the write itself
 			b.ReportMetric(float64(bucket.requests.Load()-requests)/writes-1, "outside-requests/event")
+			b.ReportMetric(float64(bucket.dear.Load()-dear)/writes-1, "outside-PUT-or-LIST/event")
 		}
 	}
 }

@@ -47,8 +47,7 @@ func TestNewestOwnCloudNoticesNoUpgrade(t *testing.T) {
 	w.click("^push button: Next")
 	w.click("^push button: Finish")
 	w.step("synced", "^list item: .*Success")
-	_, folder, _ := strings.Cut(w.await("^list item: .*Local folder: ").label, "Local folder: ")
-	w.wantUpgradeUnnoticed(folder)
+	w.wantUpgradeUnnoticed(w.ownCloudFolder())
 	w.step("upgraded", "^list item: .*Success")
 }
 

@@ -117,10 +117,20 @@ func TestNewestOwnCloudWizard(t *testing.T) {
 	w.step("options", "^push button: Finish")
 	w.click("^push button: Finish")
 	w.step("synced", "^list item: Personal,Success")
-	requests := w.server.during("", func() { w.wantSyncBothWays("ownCloud/Personal", "after the wizard") })
+	folder := w.ownCloudFolder()
+	requests := w.server.during("", func() {
+		w.wantSyncBothWays(folder, "after the wizard")
+		w.restart()
+		w.wantSyncBothWays(folder, "after a restart")
+	})
 	contains(t, strings.Join(requests, "\n"), "GET /graph/v1.0/me/drives", "PUT /remote.php/dav/spaces/")
-	w.restart()
-	w.wantSyncBothWays("ownCloud/Personal", "after a restart")
+	w.step("restarted", "^list item: Personal,Success")
+}
+
+// ownCloudFolder returns the local folder that the client has chosen.
+func (w *workstation) ownCloudFolder() string {
+	_, folder, _ := strings.Cut(w.await("^list item: .*Local folder: ").label, "Local folder: ")
+	return folder
 }
 
 // wantSyncBothWays makes a new file on each side, and waits for the client to carry it to the other by itself.

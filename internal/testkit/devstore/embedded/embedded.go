@@ -7,6 +7,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/versity/versitygw/backend/meta"
 	"github.com/versity/versitygw/backend/posix"
@@ -44,10 +45,19 @@ func Run(ctx context.Context, store devstore.Store, dir string) error {
 	if err != nil {
 		return err
 	}
-	err = embedgw.RunVersityGW(ctx, backend, &embedgw.Config{
-		RootUserAccess: store.Key, RootUserSecret: store.Secret, Region: store.Region, Ports: []string{store.Address()},
-		MaxConnections: 4096, MaxRequests: 4096, MultipartMaxParts: 10_000, Quiet: true, KeepAlive: true,
+	ended := make(chan error, 1)
+	go func() {
+		ended <- embedgw.RunVersityGW(ctx, backend, &embedgw.Config{
+			RootUserAccess: store.Key, RootUserSecret: store.Secret, Region: store.Region, Ports: []string{store.Address()},
+			MaxConnections: 4096, MaxRequests: 4096, MultipartMaxParts: 10_000, Quiet: true, KeepAlive: true,
+		})
+	}()
+	// The server would wait ten seconds for a connection that a client has opened and never used.
+	context.AfterFunc(ctx, func() {
+		time.Sleep(time.Second)
+		ended <- nil
 	})
+	err = <-ended
 	if errors.Is(err, context.Canceled) {
 		return nil
 	}
