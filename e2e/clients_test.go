@@ -90,6 +90,9 @@ func TestCadaverAtTheBareAddress(t *testing.T) {
 func TestADriveMountedWithDavfs2(t *testing.T) {
 	t.Parallel()
 	if _, err := os.Stat("/dev/fuse"); err != nil || os.Geteuid() != 0 {
+		if os.Getenv("CI") == "true" {
+			t.Fatal("mounting needs root and /dev/fuse, which CI must have")
+		}
 		t.Skip("mounting needs root and /dev/fuse")
 	}
 	mount := testrun.Client(t, "mount.davfs")

@@ -40,7 +40,7 @@ type deployer struct {
 }
 
 func (d deployer) sam(ctx context.Context, out io.Writer, words ...string) error {
-	cmd := exec.CommandContext(ctx, "sam", append(words, "--config-file", filepath.Join(d.dir, "samconfig.toml"), "--region", d.aws.Region)...)
+	cmd := exec.CommandContext(ctx, "sam", append(words, "--config-file", filepath.Join(d.dir, "samconfig.toml"), "--region", d.aws.Region)...) //nolint:gosec // the caller's own words, and no shell
 	cmd.Stdout, cmd.Stderr = out, d.out
 	if err := cmd.Run(); err != nil {
 		return fmt.Errorf("sam %s: %w", words[0], err)
@@ -123,11 +123,23 @@ func flagValue(command, flag string) string {
 	return ""
 }
 
-// deleteBucket destroys a bucket with all its versions.
-func (s *stack) deleteBucket(ctx context.Context, bucket string) error {
+// deleteBucket destroys a bucket with all its versions. It tries again, because a last write may land after the listing.
+func (s *stack) deleteBucket(ctx context.Context, bucket string) (err error) {
 	if bucket == "" {
 		return nil
 	}
+	for range 5 {
+		if err = s.empty(ctx, bucket); err == nil {
+			_, err = s.s3.DeleteBucket(ctx, &s3.DeleteBucketInput{Bucket: &bucket}) // fails if any delete has
+		}
+		if err == nil {
+			break
+		}
+	}
+	return err
+}
+
+func (s *stack) empty(ctx context.Context, bucket string) error {
 	var versions, markers []types.ObjectIdentifier
 	for pages := s3.NewListObjectVersionsPaginator(s.s3, &s3.ListObjectVersionsInput{Bucket: &bucket}); pages.HasMorePages(); {
 		page, err := pages.NextPage(ctx)
@@ -147,6 +159,5 @@ func (s *stack) deleteBucket(ctx context.Context, bucket string) error {
 			return err
 		}
 	}
-	_, err := s.s3.DeleteBucket(ctx, &s3.DeleteBucketInput{Bucket: &bucket}) // fails if any delete has
-	return err
+	return nil
 }

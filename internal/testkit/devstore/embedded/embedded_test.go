@@ -93,6 +93,9 @@ func TestVersions(t *testing.T) {
 }
 
 func TestADeletedFileCanBecomeAFolderAndBack(t *testing.T) {
+	if teststore.IsMinIO() {
+		t.Skip("MinIO does not list what lies under a deleted file's name")
+	}
 	bucket := teststore.New(t)
 	must(t, bucket.MakeBucket(t.Context(), bucket.Name, true))
 	for _, keys := range [][]string{{"x"}, {"x/", "x/y"}, {"x"}} {

@@ -76,7 +76,7 @@ func openVersioned(store *posix.Posix, dir string) (*versioned, error) {
 				continue
 			}
 			var history historyFile
-			raw, err := os.ReadFile(filepath.Join(dir, bucket.Name(), file.Name())) //nolint:gosec // the store's own folder
+			raw, err := os.ReadFile(filepath.Join(dir, bucket.Name(), file.Name()))
 			if err := errors.Join(err, json.Unmarshal(raw, &history)); err != nil {
 				return nil, fmt.Errorf("read the history %s: %w", file.Name(), err)
 			}
