@@ -12,4 +12,4 @@ test-desktops: clients
 		gio:libglib2.0-bin /usr/libexec/gvfsd-dav:gvfs-backends
 	e2e/install-suite.sh sid nextcloud-desktop nextcloud-desktop-cmd owncloud-client owncloud-client-cmd \
 		fonts-dejavu-core libsecret-1-0 qt6-svg-plugins qml6-module-qtquick-effects qml6-module-qtquick-dialogs
-	BUCKETDAV_TEST_STRICT=1 go test -tags desktops -count=1 -timeout 30m -run 'Newest|GNOME' ./e2e -screenshots "$(abspath $(SCREENSHOTS))"
+	BUCKETDAV_TEST_STRICT=1 go test -tags desktops -count=1 -parallel 3 -timeout 30m -run 'Newest|GNOME' ./e2e -screenshots "$(abspath $(SCREENSHOTS))"

@@ -33,6 +33,7 @@ type workstation struct {
 
 // newWorkstation serves a bucket with one file in it over TLS, and starts a client.
 func newWorkstation(t *testing.T, client string, serve func(*teststore.Bucket) *testrun.Server) *workstation {
+	t.Parallel() // these tests mostly wait for the client's next poll
 	w := &workstation{screen: newScreen(t), server: &cluster{bucket: teststore.New(t)}}
 	w.server.replace(serve(w.server.bucket))
 	w.server.direct.Mkdir("docs")
@@ -60,6 +61,9 @@ func (w *workstation) restart() {
 	w.quit()
 	w.start()
 }
+
+// showWindow starts the client a second time, which makes the first one open its window.
+func (w *workstation) showWindow() { w.launch("", w.words...) }
 
 // signInInTheBrowser opens what the client has asked for in Chromium, and signs in.
 func (w *workstation) signInInTheBrowser() tab {
@@ -93,7 +97,7 @@ func TestNewestNextcloudWizard(t *testing.T) {
 	folder := filepath.Base(w.await(`^label: /.*/Nextcloud\d*$`).label)
 	w.click("^push button: Done")
 	w.wantSyncBothWays(folder, "after the wizard")
-	w.launch("", w.words...) // a second start shows the first one's window
+	w.showWindow()
 	w.step("synced", "^label: Connected to ")
 	w.click("^push button: Activities")
 	w.step("activities", "^label: All synced")
@@ -124,6 +128,7 @@ func TestNewestOwnCloudWizard(t *testing.T) {
 		w.wantSyncBothWays(folder, "after a restart")
 	})
 	contains(t, strings.Join(requests, "\n"), "GET /graph/v1.0/me/drives", "PUT /remote.php/dav/spaces/")
+	w.showWindow()
 	w.step("restarted", "^list item: Personal,Success")
 }
 
