@@ -2,6 +2,8 @@ package teststore
 
 import (
 	"math/rand/v2"
+	"slices"
+	"strings"
 	"sync"
 )
 
@@ -26,8 +28,8 @@ func Each(count, goroutines int, work func(i int)) {
 }
 
 // OddNames are names that disks allow, and that URLs, XML, HTML, JSON, keys or stores treat specially.
-var OddNames = []string{
+var OddNames = slices.DeleteFunc([]string{
 	"plain.txt", " leading and trailing ", "100% a+b", "a%2Fb%20c", "q?x=1&y#z;", `<b>&amp;"'`, "é composed", "e\u0301 decomposed", "日本語 😀",
 	`back\slash`, `a\..\b`, ". ", "...", "~$temp.", "tab\there", "line\nbreak", "cr\rbell\a", "not utf-8 \xff\xfe", "escape \uEF80", "\uFFFD\uFFFE",
 	"x-chunking-1-2-0", "*:|$`{}[]=,@!^",
-}
+}, func(name string) bool { return Kind() == "seaweedfs" && strings.Contains(name, `\`) }) // refused there
