@@ -158,7 +158,7 @@ func (w *World) checkDestroyed(key string) {
 		// Taking the one that ends first leaves the most for later objects.
 		var reason *Op
 		for _, op := range w.ops {
-			if op.outcome != refused && op.meantFor(s) && !slices.Contains(used, op) && (reason == nil || op.ended < reason.ended) {
+			if (op.outcome != refused || op.undone && w.trouble.backupTrusted) && op.meantFor(s) && !slices.Contains(used, op) && (reason == nil || op.ended < reason.ended) {
 				reason = op
 			}
 		}

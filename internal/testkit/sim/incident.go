@@ -21,6 +21,8 @@ type trouble struct {
 	stateChangedAt step
 	// sharedIDs marks the areas in which a straggler, or a backup too recent to recognise, may have brought back an id that is in use.
 	sharedIDs [areas]bool
+	// backupTrusted is set once a backup may have passed for the real head. Its jobs then run again, also those that were undone.
+	backupTrusted bool
 	// abandoned is set once an operator has abandoned a job, which leaves each copy that it has made.
 	abandoned bool
 	// toolDeleted is set once another tool has deleted a file.

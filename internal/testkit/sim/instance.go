@@ -32,6 +32,7 @@ type Setup struct {
 // Storage is a running file system.
 type Storage interface {
 	drive.Storage
+	Adopt(ctx context.Context) error
 	Close() error
 }
 

@@ -3,6 +3,7 @@ package sim
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"slices"
 	"strings"
 	"time"
@@ -26,7 +27,7 @@ const recognisedAfter = 100 * time.Second
 
 // beforeStateChanges either stops every instance, or leaves them running. The leases of
 // running ones go with the state, so then clients wait until those have run out.
-func (w *World) beforeStateChanges() {
+func (w *World) beforeStateChanges() (stopped bool) {
 	w.upset()
 	w.disturb(drive.Root)
 	if w.trouble.stateChangedAt == 0 {
@@ -34,7 +35,7 @@ func (w *World) beforeStateChanges() {
 	}
 	if w.Chance(0.5) && !slices.ContainsFunc(w.running, func(op *Op) bool { return len(op.Replaces) > 0 }) {
 		w.trouble.quietUntil = time.Now().Add(15 * time.Second)
-		return
+		return false
 	}
 	for _, i := range slices.Clone(w.instances) {
 		w.restart(i)
@@ -43,6 +44,7 @@ func (w *World) beforeStateChanges() {
 	if w.Chance(0.7) { // an operator takes some minutes
 		w.scheduler.skipped.Add(int64(3 * time.Minute))
 	}
+	return true
 }
 
 func (w *World) loseState() {
@@ -66,7 +68,7 @@ func (w *World) backUpOrRestore() {
 }
 
 func (w *World) restoreState() {
-	w.beforeStateChanges()
+	stopped := w.beforeStateChanges()
 	w.Logf("state is RESTORED from the backup")
 	if w.Chance(0.5) {
 		w.deleteState()
@@ -74,11 +76,22 @@ func (w *World) restoreState() {
 	for _, object := range w.trouble.backup.objects {
 		w.Store.Put(w.StateBucket, *object)
 	}
-	if w.Now().Sub(w.trouble.backup.at) < recognisedAfter {
-		w.trouble.sharedIDs = [areas]bool{true, true}
+	if w.Now().Sub(w.trouble.backup.at) < recognisedAfter && !(stopped && w.Chance(0.7) && w.adopt()) {
+		w.trouble.backupTrusted, w.trouble.sharedIDs = true, [areas]bool{true, true}
 	}
 	w.trouble.backup = nil
 	w.after(w.between(0, 2*time.Second), func() { w.begin(w.scan(), w.someInstance(), nil) })
+}
+
+// adopt does what the manual asks for after a quick restore, before any instance makes a call.
+func (w *World) adopt() bool {
+	storage := w.config.Open(Setup{
+		Client: &memstore.Client{Store: w.Store}, Bucket: FilesBucket, StateBucket: w.StateBucket, Logger: slog.New(slog.DiscardHandler),
+		Wall: w.Now, Elapsed: func() time.Duration { return w.Now().Sub(w.scheduler.began) },
+	})
+	err := errors.Join(storage.Adopt(context.Background()), storage.Close())
+	w.Logf("the state is adopted: %s", reply{err})
+	return err == nil
 }
 
 func (w *World) deleteState() {

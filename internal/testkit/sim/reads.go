@@ -120,6 +120,8 @@ func (w *World) download(path drive.Path) *Op {
 
 func (w *World) scan() *Op {
 	op := &Op{Text: "SCAN", kind: maintenanceOp}
+	// While clients write, a scan also counts the files that it finds under a claim.
+	calm := !w.trouble.active
 	var report drive.ScanReport
 	op.Run = func(ctx context.Context, i *Instance) (err error) {
 		report, err = i.Drive.Scan(ctx, drive.Root, drive.ScanOptions{})
@@ -127,7 +129,7 @@ func (w *World) scan() *Op {
 	}
 	op.Then = func(err error) {
 		alone := w.trouble.disturbed == [areas]bool{} && !slices.ContainsFunc(w.versions, func(v *version) bool { return v.foreign })
-		if err == nil && alone && report.Added+report.Changed+report.Removed > 0 {
+		if err == nil && calm && alone && report.Added+report.Changed+report.Removed > 0 {
 			w.Failf(bucketIsTruth, "%s found differences, though nothing but bucketdav has written: %+v", op, report)
 		}
 	}
