@@ -73,8 +73,7 @@ func (r *Runner) land(ctx context.Context, job manifest.Job, draft *object.Draft
 		switch {
 		case lookErr == nil && outcome.Wrote(job):
 			err = nil
-		// An object that the store will not describe may be the one that an unanswered try has written.
-		case lookErr == nil && overtaken && (!doubt.Load() || outcome.Entry == nil || !outcome.Entry.Object.Opaque):
+		case lookErr == nil && overtaken && !doubt.Load(): // else an unanswered try may have landed, and been replaced since
 			err = ErrStale
 		default:
 			return outcome, false, fmt.Errorf("the store left a write in doubt: %v", errors.Join(err, lookErr)) //nolint:errorlint // their kinds would claim that nothing has changed

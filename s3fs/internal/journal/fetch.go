@@ -76,6 +76,6 @@ func (j *Journal) restored(head *manifest.Head, stored time.Time, known *snapsho
 		return true
 	}
 	// An object from the future means that a proxy dates the replies, by another clock than the store's.
-	comparable := !head.Written.IsZero() && !stored.After(j.config.Clock.Latest().Add(restoredAfter/2))
-	return comparable && stored.Sub(head.Written) > restoredAfter
+	dated := !head.Written.IsZero() && !stored.After(j.config.Clock.Latest().Add(restoredAfter/2))
+	return dated && stored.Sub(head.Written) > restoredAfter
 }
