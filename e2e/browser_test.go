@@ -277,6 +277,11 @@ func TestThePageMovesCopiesAndDeletesByKeyboard(t *testing.T) {
 	b.shows("a1", "a2 (2)")
 	c.WantFile("to/a2", "taken")
 	b.keys(kb.Backspace)
+	const odd = "<d:href>R&D's \"plan\"\t&amp;"
+	c.Put(odd, "x")
+	c.Do("DELETE", odd, "").Want(204)
+	b.choose("Trash")
+	b.shows("to", odd, "a1 (2)", "a2 (2)")
 	b.choose("Empty the trash")
 	b.says("lifecycle rule")
 	b.keys(kb.Enter)

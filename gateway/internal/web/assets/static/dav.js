@@ -38,9 +38,9 @@ function pathUnder(href, root) {
 
 /** @param {Resource} resource @param {string} [root] @returns {Entry} */
 export function toEntry({ href, props }, root = config.files) {
-  const text = (/** @type {string} */ name) => props.get(name)?.textContent ?? "";
+  const text = (/** @type {string} */ name) => props.get(name) ?? "";
   const time = Date.parse(text("getlastmodified"));
-  const isFolder = Boolean(props.get("resourcetype")?.firstElementChild);
+  const isFolder = Boolean(props.get("resourcetype"));
   return newEntry(pathUnder(href, root), {
     isFolder,
     size: Number(text("size") || text("getcontentlength") || -1),
@@ -50,7 +50,7 @@ export function toEntry({ href, props }, root = config.files) {
     fileId: text("fileid"),
     hasPreview: text("has-preview") === "true",
     isFavourite: text("favorite") === "1",
-    isShared: Boolean(props.get("share-types")?.firstElementChild),
+    isShared: Boolean(props.get("share-types")),
   });
 }
 

@@ -1,60 +1,62 @@
-// Reads WebDAV's 207 replies.
+// Reads the gateway's 207 replies.
+//
+// DOMParser takes seconds over a folder of 20,000, so patterns pick these replies apart instead. That is
+// sound because only the gateway writes them: it always uses the prefix d:, and escapes every < in text.
 
 /**
  * What a reply says about one file or folder.
  * @typedef {object} Resource
  * @property {string} href
- * @property {Map<string, Element>} props those that it has, by local name
+ * @property {Map<string, string>} props the content of those that it has, by local name
  * @property {string} problem why something failed for it, or ""
  */
 
+const property = /<(?:\w+:)?([\w-]+)[^>]*?(?:\/>|>(.*?)<\/(?:\w+:)?\1>)/gs;
+
+/** @type {Record<string, string>} */
+const entities = { amp: "&", lt: "<", gt: ">", quot: '"', apos: "'" };
+
 /** @param {string} xml @returns {Resource[]} */
 export function parseMultistatus(xml) {
-  return partsOf(xml).filter((part) => part.localName === "response").map(parseResponse);
+  return split(xml).slice(0, -1).map(parseResponse);
 }
 
 /** Returns what a reply says about all its resources together. @param {string} xml @returns {string} */
 export function parseSummary(xml) {
-  return textIn(partsOf(xml), "responsedescription");
+  return asText(inside(split(xml).at(-1) ?? "", "responsedescription"));
 }
 
-/** @param {string} xml @returns {Element[]} */
-function partsOf(xml) {
-  const root = new DOMParser().parseFromString(xml, "application/xml").documentElement;
+/** Returns each response, and then what follows the last. @param {string} xml @returns {string[]} */
+function split(xml) {
   // A part of a listing must not pass for all of it.
-  if (root.localName !== "multistatus" || root.querySelector("parsererror")) throw new Error("the server's reply broke off; try again");
-  return childrenOf(root);
+  if (!xml.trimEnd().endsWith("</d:multistatus>")) throw new Error("the server's reply broke off; try again");
+  return xml.split("</d:response>");
 }
 
-/** Is several times faster than iterating over `children`. @param {Element | undefined} parent @returns {Element[]} */
-function childrenOf(parent) {
-  const children = [];
-  for (let child = parent?.firstElementChild; child; child = child.nextElementSibling) children.push(child);
-  return children;
+/** Returns the content of the first element with a name, or "". @param {string} xml @param {string} name @returns {string} */
+function inside(xml, name) {
+  const start = xml.indexOf(`<d:${name}>`);
+  return start < 0 ? "" : xml.slice(start + name.length + "<d:>".length, xml.indexOf(`</d:${name}>`, start));
 }
 
-/** @param {Element[]} elements @param {string} name @returns {string} */
-function textIn(elements, name) {
-  return elements.find((each) => each.localName === name)?.textContent ?? "";
+/** @param {string} text @returns {string} */
+function asText(text) {
+  if (!text.includes("&")) return text;
+  return text.replace(/&(#?)(\w+);/g, (_, isNumber, name) => (isNumber ? String.fromCodePoint(Number("0" + name)) : entities[name]));
 }
 
-/** Explains a status that is no success. @param {Element[]} parts of a response or a propstat @returns {string} */
-function problemIn(parts) {
-  const status = textIn(parts, "status").replace(/^\S+ /, "");
-  if (status === "" || status.startsWith("2")) return "";
-  return textIn(parts, "responsedescription") || textIn(childrenOf(parts.find((part) => part.localName === "error")), "message") || status;
-}
-
-/** @param {Element} response @returns {Resource} */
+/** @param {string} response @returns {Resource} */
 function parseResponse(response) {
-  const parts = childrenOf(response);
   /** @type {Resource} */
-  const resource = { href: textIn(parts, "href"), props: new Map(), problem: problemIn(parts) };
-  for (const propstat of parts.filter((part) => part.localName === "propstat").map(childrenOf)) {
-    const problem = problemIn(propstat);
-    resource.problem ||= problem;
-    if (problem) continue;
-    for (const prop of childrenOf(propstat.find((part) => part.localName === "prop"))) resource.props.set(prop.localName, prop);
+  const resource = { href: asText(inside(response, "href")), props: new Map(), problem: "" };
+  // A response has either propstats, each with a status, or one status of its own.
+  for (const part of response.split("</d:propstat>")) {
+    const status = inside(part, "status").slice("HTTP/1.1 ".length);
+    if (status.startsWith("2")) {
+      for (const [, name, content = ""] of inside(part, "prop").matchAll(property)) resource.props.set(name, asText(content));
+    } else {
+      resource.problem ||= asText(inside(part, "responsedescription")) || status;
+    }
   }
   return resource;
 }

@@ -55,7 +55,7 @@ function placeOf(path) {
 
 /** Returns the names along the path that an item had. @param {Resource} resource @returns {string[]} */
 function originOf({ props }) {
-  return (props.get("trashbin-original-location")?.textContent ?? "").split("/").filter(Boolean);
+  return (props.get("trashbin-original-location") ?? "").split("/").filter(Boolean);
 }
 
 /** @param {Resource} resource @returns {Entry} */
@@ -63,7 +63,7 @@ function toTrashed(resource) {
   const [entry, origin] = [toEntry(resource, root), originOf(resource)];
   return {
     ...entry, name: origin.at(-1) ?? "", note: `in ${origin.slice(0, -1).join("/") || config.topName}`,
-    time: Number(resource.props.get("trashbin-deletion-time")?.textContent ?? 0) * 1000,
+    time: Number(resource.props.get("trashbin-deletion-time") ?? 0) * 1000,
     previewAt: `${config.base}/index.php/apps/files_trashbin/preview?fileId=${entry.fileId}`,
   };
 }
