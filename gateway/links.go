@@ -33,7 +33,7 @@ func (g *gateway) links() feature {
 			return nil
 		},
 		sweep: func(ctx context.Context, home drive.Drive) error {
-			return link.Sweep(ctx, home, g.fileIDs, g.accounts.Now())
+			return link.Sweep(ctx, home, g.fileIDs, g.accounts.Now)
 		},
 	}
 }

@@ -68,7 +68,7 @@ func TestLinksAndPassesEndOnTime(t *testing.T) {
 		}
 	}
 
-	must(t, link.Sweep(ctx, home, fileid.New(log), accounts.now))
+	must(t, link.Sweep(ctx, home, fileid.New(log), accounts.Now))
 	file, err := home.Stat(ctx, "f")
 	must(t, err)
 	stored, _, err := home.Shelf().Get(ctx, "links/all")

@@ -83,7 +83,7 @@ func (r register) fileOf(ctx context.Context, tree drive.Tree, l Link) (drive.In
 }
 
 // live returns the links that work. It takes the others out of the record, and notes where files have moved.
-func (r register) live(ctx context.Context, now time.Time) ([]Shared, error) {
+func (r register) live(ctx context.Context, clock func() time.Time) ([]Shared, error) {
 	links, _, err := r.read(ctx)
 	if err != nil || len(links) == 0 {
 		return nil, err
@@ -92,6 +92,7 @@ func (r register) live(ctx context.Context, now time.Time) ([]Shared, error) {
 	if err != nil {
 		return nil, err
 	}
+	now := clock() // the store's time is known only once it has answered
 	var working []Shared
 	files, dead := make(map[int64]drive.Info), make(map[string]bool)
 	for _, l := range links {

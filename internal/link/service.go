@@ -39,7 +39,7 @@ func (s *Service) register(owner account.User) register {
 
 // List returns an account's links, oldest first.
 func (s *Service) List(ctx context.Context, owner account.User) ([]Shared, error) {
-	all, err := s.register(owner).live(ctx, s.accounts.Now())
+	all, err := s.register(owner).live(ctx, s.accounts.Now)
 	return slices.DeleteFunc(all, func(l Shared) bool { return !l.belongsTo(owner) }), err
 }
 
@@ -62,7 +62,7 @@ func (s *Service) Create(ctx context.Context, owner account.User, path drive.Pat
 	if path == drive.Root {
 		return Shared{}, fmt.Errorf("%w: the whole home cannot be shared; name a file or a folder in it", drive.ErrForbidden)
 	}
-	r, now := s.register(owner), s.accounts.Now()
+	r := s.register(owner)
 	// Read before the file: any of these that names it is dead if the file then has no mark.
 	earlier, _, err := r.read(ctx)
 	if err != nil {
@@ -72,6 +72,7 @@ func (s *Service) Create(ctx context.Context, owner account.User, path drive.Pat
 	if err != nil {
 		return Shared{}, err
 	}
+	now := s.accounts.Now()
 	made := Link{
 		Token: newToken(owner), Owner: owner.Name, Generation: owner.Generation,
 		FileID: file.FileID(), LastPath: file.Path, Rights: Read, Made: now.UTC().Truncate(time.Second),
@@ -188,7 +189,7 @@ func (s *Service) Revoke(ctx context.Context, owner account.User, id int32) erro
 }
 
 // Sweep takes a home's expired and dead links out of its record.
-func Sweep(ctx context.Context, home drive.Drive, ids *fileid.Index, now time.Time) error {
+func Sweep(ctx context.Context, home drive.Drive, ids *fileid.Index, now func() time.Time) error {
 	_, err := register{home: home, ids: ids}.live(ctx, now)
 	return err
 }
