@@ -200,7 +200,8 @@ func (w *World) serve(r *request) error {
 		w.maybeIncident(r)
 	}
 	r.straggler = r.Writes && w.Now().Sub(r.sentAt) > maxTravel
-	if r.straggler && !(r.Fenced && w.Has(Stragglers)) || r.Writes && r.sentAt.Before(w.trouble.drainedAt) {
+	mayStraggle := r.Fenced && w.Has(Stragglers)
+	if r.straggler && !mayStraggle || r.Writes && r.sentAt.Before(w.trouble.drainedAt) {
 		w.Logf("    %s: never arrives", r)
 		return errReset
 	}

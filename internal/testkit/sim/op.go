@@ -118,13 +118,13 @@ func (op *Op) mayShow() bool { return op.outcome != refused || op.undone }
 // offer is one kind of operation that clients choose from.
 type offer struct {
 	weight int
-	make   func() *Op
+	newOp  func() *Op
 }
 
 // Offer adds a kind of operation. A PUT has the weight 10. The function may return nil if it has nothing to do.
 // Each seed leaves some kinds out and makes others more frequent.
-func (w *World) Offer(weight int, make func() *Op) {
-	w.offers = append(w.offers, offer{weight * Pick(w, 0, 1, 1, 1, 3), make})
+func (w *World) Offer(weight int, newOp func() *Op) {
+	w.offers = append(w.offers, offer{weight * Pick(w, 0, 1, 1, 1, 3), newOp})
 }
 
 func (w *World) someOp() *Op {
@@ -135,7 +135,7 @@ func (w *World) someOp() *Op {
 	roll := w.Rand.IntN(total)
 	for _, o := range w.offers {
 		if roll -= o.weight; roll < 0 {
-			if op := o.make(); op != nil {
+			if op := o.newOp(); op != nil {
 				return op
 			}
 			break

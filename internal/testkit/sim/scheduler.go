@@ -72,11 +72,12 @@ func (w *World) runUntil(limit time.Duration, done func() bool) {
 		if w.failure != nil || done() || !time.Now().Before(end) {
 			return
 		}
-		if len(s.events) == 0 || s.events[0].at.After(end) {
+		switch {
+		case len(s.events) == 0 || s.events[0].at.After(end):
 			s.waitFor(end)
-		} else if time.Now().Before(s.events[0].at) {
+		case time.Now().Before(s.events[0].at):
 			s.waitFor(s.events[0].at)
-		} else {
+		default:
 			w.runEvent()
 		}
 	}
