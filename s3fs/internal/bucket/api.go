@@ -51,9 +51,9 @@ func replyHeader[Output any](out *Output, err error) http.Header {
 	return nil
 }
 
-func responseOf(err error) *http.Response {
-	if failed, ok := errors.AsType[*smithyhttp.ResponseError](err); ok && failed.Response != nil {
-		return failed.Response.Response
+func responseOf(err error) *smithyhttp.Response {
+	if failed, ok := errors.AsType[*smithyhttp.ResponseError](err); ok && failed.Response != nil && failed.Response.Response != nil {
+		return failed.Response
 	}
 	return nil
 }

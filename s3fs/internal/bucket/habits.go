@@ -189,7 +189,7 @@ func (b *Bucket) adapt(ctx context.Context, operation string, condition Conditio
 	}
 	copies, failed := operation == opCopy && condition != (Condition{}), errors.Is(err, ErrPrecondition)
 	quotesInDoubt := failed && condition.ETag != "" && !b.knowledge.quotesFit.Load()
-	if !quotesInDoubt && !(copies && failed) && !malformed(err) && !throttled(err) {
+	if mayBeHabit := quotesInDoubt || copies && failed || malformed(err) || throttled(err); !mayBeHabit {
 		return err
 	}
 	habits, learnErr := b.Habits(ctx)

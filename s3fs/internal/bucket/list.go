@@ -80,7 +80,8 @@ func (b *Bucket) wholeListing(ctx context.Context, query Query) (page, error) {
 // inOrder sorts items, and drops those that the query does not select.
 func inOrder(items []Listed, query Query) []Listed {
 	items = slices.DeleteFunc(items, func(item Listed) bool {
-		return !strings.HasPrefix(item.Key, query.Prefix) || item.Key <= query.After && !(item.Folder && strings.HasPrefix(query.After, item.Key))
+		after := item.Key > query.After || item.Folder && strings.HasPrefix(query.After, item.Key)
+		return !after || !strings.HasPrefix(item.Key, query.Prefix)
 	})
 	slices.SortFunc(items, func(a, b Listed) int { return cmp.Compare(a.Key, b.Key) })
 	return items
