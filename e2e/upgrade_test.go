@@ -48,7 +48,7 @@ func TestNewestOwnCloudNoticesNoUpgrade(t *testing.T) {
 	w.click("^push button: Finish")
 	w.step("synced", "^list item: .*Success")
 	w.wantUpgradeUnnoticed(w.ownCloudFolder())
-	w.showWindow()
+	w.showWindow("--show")
 	w.step("upgraded", "^list item: .*Success")
 }
 

@@ -7,6 +7,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -43,7 +44,9 @@ func newWorkstation(t *testing.T, client string, serve func(*teststore.Bucket) *
 	// In place of a browser, the client gets a script that notes the address.
 	w.home.write("bin/xdg-open", "#!/bin/sh\necho \"$1\" >\"$HOME/opened\"\n")
 	must(t, os.Chmod(w.home.path("bin/xdg-open"), 0o700)) //nolint:gosec // it is a program
-	w.words = append(testrun.InSuite(t, newest, client, "--ro-bind", w.home.path("certs"), "/etc/ssl/certs", "--setenv", "PATH", w.home.path("bin")+":/usr/bin"),
+	// A client finds its other instances through the temporary folder, so each has its own.
+	w.words = append(testrun.InSuite(t, newest, client, "--bind", t.TempDir(), "/run/tmp", "--setenv", "TMPDIR", "/run/tmp",
+		"--ro-bind", w.home.path("certs"), "/etc/ssl/certs", "--setenv", "PATH", w.home.path("bin")+":/usr/bin"),
 		"--logfile", w.home.path("client.log"), "--logflush")
 	w.start()
 	t.Cleanup(func() {
@@ -63,7 +66,7 @@ func (w *workstation) restart() {
 }
 
 // showWindow starts the client a second time, which makes the first one open its window.
-func (w *workstation) showWindow() { w.launch("", w.words...) }
+func (w *workstation) showWindow(flags ...string) { w.launch("", slices.Concat(w.words, flags)...) }
 
 // signInInTheBrowser opens what the client has asked for in Chromium, and signs in.
 func (w *workstation) signInInTheBrowser() tab {
@@ -128,7 +131,7 @@ func TestNewestOwnCloudWizard(t *testing.T) {
 		w.wantSyncBothWays(folder, "after a restart")
 	})
 	contains(t, strings.Join(requests, "\n"), "GET /graph/v1.0/me/drives", "PUT /remote.php/dav/spaces/")
-	w.showWindow()
+	w.showWindow("--show")
 	w.step("restarted", "^list item: Personal,Success")
 }
 

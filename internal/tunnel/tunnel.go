@@ -3,7 +3,7 @@
 //
 // A tunnelled request keeps its own credentials, and is authorised like any other.
 // Its verb and target travel in headers of their own, which a page on another site
-// cannot send without a CORS preflight, and the gateway grants none.
+// cannot send without a CORS preflight, which the gateway grants only to the origins that its operator names.
 package tunnel
 
 import (
