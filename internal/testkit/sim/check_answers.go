@@ -46,11 +46,26 @@ func (w *World) checkIDs(op *Op) {
 	}
 	owners := make(map[string]drive.Path, len(op.infos))
 	for _, info := range op.infos {
-		if other, taken := owners[info.ID]; taken && !w.trouble.sharedIDs[areaOf(other)] {
+		if other, taken := owners[info.ID]; taken && !w.trouble.sharedIDs[areaOf(other)] && !w.mayReuseID(other) && !w.mayReuseID(info.Path) {
 			w.Failf(uniqueIDs, "%s gives /%s and /%s the id %s", op, other, info.Path, info.ID)
 		}
 		owners[info.ID] = info.Path
 	}
+}
+
+// mayReuseID reports that another tool has taken a name which was used before. Its object gets an id
+// from the name, and only the manifest remembers that the earlier one has moved away with that id.
+func (w *World) mayReuseID(path drive.Path) bool {
+	usedBefore := false
+	for _, v := range w.versions {
+		if v.foreign && path.Contains(v.stays[0].path) {
+			if usedBefore && w.trouble.stateChangedAt != 0 {
+				return true
+			}
+			usedBefore = true
+		}
+	}
+	return false
 }
 
 type etagKey struct {

@@ -24,7 +24,7 @@ type stay struct {
 	object  *memstore.Object
 	// byTool marks an object that another tool has put at this key.
 	byTool bool
-	// overwrote marks an object that took another's place.
+	// overwrote marks an object that took another's place, or that of one which another tool had just deleted.
 	overwrote     bool
 	arrived, left step
 	arrivedAt     time.Time
@@ -86,7 +86,7 @@ func (w *World) objectChanged(change memstore.Change) {
 		return
 	}
 	if v != nil {
-		s := &stay{version: v, path: path, object: change.New, byTool: r == nil || r.straggler, overwrote: change.Old != nil, arrived: now, arrivedAt: w.Now(), left: never}
+		s := &stay{version: v, path: path, object: change.New, byTool: r == nil || r.straggler, overwrote: change.Old != nil || old != nil && old.end == lost, arrived: now, arrivedAt: w.Now(), left: never}
 		w.custody.stays[change.Key], v.stays = append(w.custody.stays[change.Key], s), append(v.stays, s)
 	}
 	if change.Old != nil {
@@ -119,12 +119,24 @@ func (w *World) checkRewrite(s *stay, r *request) {
 
 func (w *World) endingOf(s *stay, r *request) ending {
 	switch {
-	case r == nil || r.straggler || s.byTool && w.cameAfterLook(s, r):
+	case r == nil || r.straggler || s.byTool && (w.cameAfterLook(s, r) || w.movedAsItsTwin(s)):
 		return lost
 	case w.wasRelocated(s):
 		return relocated
 	}
 	return destroyed
+}
+
+// movedAsItsTwin reports that a move has taken another tool's object for the earlier one with the same bytes.
+// The move of one file goes by the ETag alone, so the bytes are kept and the new metadata is not.
+func (w *World) movedAsItsTwin(s *stay) bool {
+	return s.version.twin && slices.ContainsFunc(w.ops, func(op *Op) bool {
+		if op.kind != moveOp || op.from != s.path || op.ended < s.arrived {
+			return false
+		}
+		copied := w.custody.last(w.Home + string(op.to))
+		return copied != nil && copied.version.content == s.version.content
+	})
 }
 
 // wasRelocated reports whether a move or a copy accounts for an object's end, with its version safe elsewhere.

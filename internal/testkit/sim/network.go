@@ -20,6 +20,9 @@ import (
 // within this time or never, unless the store honours its condition.
 const maxTravel = 3 * time.Second
 
+// maxStraggle bounds even those. A head that arrived much later would be taken for a backup.
+const maxStraggle = time.Minute
+
 type network struct {
 	mu   sync.Mutex
 	sent []*request // since the scheduler last looked
@@ -130,7 +133,7 @@ func (w *World) dispatch(r *request) {
 	case LateCalls, Stragglers:
 		delay := w.between(0, maxTravel)
 		if fault == Stragglers && r.Fenced {
-			delay = w.between(maxTravel, time.Minute)
+			delay = w.between(maxTravel, maxStraggle)
 		}
 		w.Logf("    %s: the connection BREAKS, and the request will arrive in %s", r, delay)
 		w.answer(r, errReset)
@@ -200,7 +203,7 @@ func (w *World) serve(r *request) error {
 		w.maybeIncident(r)
 	}
 	r.straggler = r.Writes && w.Now().Sub(r.sentAt) > maxTravel
-	mayStraggle := r.Fenced && w.Has(Stragglers)
+	mayStraggle := r.Fenced && w.Has(Stragglers) && w.Now().Sub(r.sentAt) <= maxStraggle
 	if r.straggler && !mayStraggle || r.Writes && r.sentAt.Before(w.trouble.drainedAt) {
 		w.Logf("    %s: never arrives", r)
 		return errReset
