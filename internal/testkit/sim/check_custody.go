@@ -160,6 +160,14 @@ func (op *Op) meantFor(s *stay) bool {
 		slices.ContainsFunc(op.Replaces, func(path drive.Path) bool { return path.Contains(s.path) })
 }
 
+// narrowerThan reports whether an operation can account for fewer of a key's later objects than another.
+func (op *Op) narrowerThan(other *Op) bool {
+	if (op.expects == nil) != (other.expects == nil) {
+		return op.expects != nil
+	}
+	return op.ended < other.ended
+}
+
 // checkDestroyed finds for each object that was destroyed at a key an operation of its own.
 func (w *World) checkDestroyed(key string) {
 	var used []*Op
@@ -167,10 +175,9 @@ func (w *World) checkDestroyed(key string) {
 		if s.end != destroyed {
 			continue
 		}
-		// Taking the one that ends first leaves the most for later objects.
 		var reason *Op
 		for _, op := range w.ops {
-			if (op.outcome != refused || op.undone && w.trouble.backupTrusted) && op.meantFor(s) && !slices.Contains(used, op) && (reason == nil || op.ended < reason.ended) {
+			if (op.outcome != refused || op.undone && w.trouble.backupTrusted) && op.meantFor(s) && !slices.Contains(used, op) && (reason == nil || op.narrowerThan(reason)) {
 				reason = op
 			}
 		}
