@@ -33,6 +33,13 @@ func (c *comparison) agrees() bool {
 	return c.file.Archived == c.known.Object.Archived && !c.known.Object.Opaque && object.Is(c.known, *c.file)
 }
 
+func markerAgrees(path drive.Path, folder *manifest.Entry, listed *bucket.Object) bool {
+	if listed == nil || path == drive.Root {
+		return folder.Object.ETag == ""
+	}
+	return object.Matches(folder, *listed)
+}
+
 // examine asks the bucket about a name on which it disagrees with the manifest, and returns its entry, or nil.
 // Where a file and a folder share the name, what clients already have stays; else the folder wins.
 func (r *Reconciler) examine(ctx context.Context, path drive.Path, parent *manifest.Entry, c *comparison) (*manifest.Entry, error) {

@@ -14,6 +14,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -89,6 +90,27 @@ func (r *Reconciler) Check(ctx context.Context, state *manifest.State, path driv
 		return true, nil
 	}
 	return result.differed, err
+}
+
+// Confirm makes a small folder Fresh if one listing shows that the bucket agrees with the cached head.
+// It needs no current state, so it can run beside the read of one. Any difference or error is left to Check.
+func (r *Reconciler) Confirm(ctx context.Context, path drive.Path) {
+	started := r.Clock.Start()
+	state, err := r.Journal.Cached(ctx)
+	if err != nil {
+		return
+	}
+	folder, _ := state.Find(path)
+	if !folder.IsFolder() || folder.Folder.Unindexed || r.Fresh(folder) {
+		return
+	}
+	if small, _ := state.Small(path, folder); !small {
+		return
+	}
+	names, marker, err := r.list(ctx, state, path, folder, nil)
+	if err == nil && markerAgrees(path, folder, marker) && !slices.ContainsFunc(names, func(c *comparison) bool { return !c.agrees() }) {
+		r.checked.Add(folder.ID, started)
+	}
 }
 
 // Index lists a folder for the first time, unless that has been done meanwhile. It reports whether that has found subfolders.

@@ -38,8 +38,7 @@ func same(a, b *manifest.Entry) bool {
 // lookAtMarker asks for the folder's marker if it has come, gone or been written again.
 func (u *update) lookAtMarker(ctx context.Context, listed *bucket.Object) error {
 	u.marker, u.id = u.folder.Object, u.folder.ID
-	unchanged := listed == nil && u.marker.ETag == "" || listed != nil && object.Matches(u.folder, *listed)
-	if u.path == drive.Root || unchanged || u.earlier.Working(u.path) {
+	if markerAgrees(u.path, u.folder, listed) || u.earlier.Working(u.path) {
 		return nil
 	}
 	objects := u.reconciler.Objects
