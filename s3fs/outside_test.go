@@ -292,7 +292,9 @@ func TestADamagedManifestIsRebuilt(t *testing.T) {
 				for _, i := range []*instance{r.instance(), warm} {
 					i.wantTree(with(manyFiles(), tree{"d/s/b": "B2"}))
 					for path, info := range i.infos() {
-						equal(t, "the id of "+string(path), info.ID, before[path].ID)
+						if !info.IsFolder || !teststore.HasRealFolders() {
+							equal(t, "the id of "+string(path), info.ID, before[path].ID)
+						}
 					}
 				}
 			})

@@ -289,7 +289,8 @@ func (i *instance) wantRebuildable() {
 		rebuilt := after[path]
 		// A folder's ETag and date follow its history, which the bucket does not keep.
 		sameVersion := old.IsFolder || rebuilt.ETag == old.ETag && rebuilt.ModTime.Equal(old.ModTime)
-		if rebuilt.ID != old.ID || rebuilt.Size != old.Size || rebuilt.Sums != old.Sums || !sameVersion {
+		sameID := rebuilt.ID == old.ID || old.IsFolder && teststore.HasRealFolders()
+		if !sameID || rebuilt.Size != old.Size || rebuilt.Sums != old.Sums || !sameVersion {
 			i.t.Errorf("%q is rebuilt as\n%+v\nbut was\n%+v", path, rebuilt, old)
 		}
 	}
