@@ -119,7 +119,7 @@ func (w *World) checkRewrite(s *stay, r *request) {
 
 func (w *World) endingOf(s *stay, r *request) ending {
 	switch {
-	case r == nil || r.straggler || s.byTool && (w.cameAfterLook(s, r) || w.movedAsItsTwin(s)):
+	case r == nil || r.straggler || s.byTool && (w.cameAfterLook(s, r) || w.copiedAsItsTwin(s)):
 		return lost
 	case w.wasRelocated(s):
 		return relocated
@@ -127,15 +127,13 @@ func (w *World) endingOf(s *stay, r *request) ending {
 	return destroyed
 }
 
-// movedAsItsTwin reports that a move has taken another tool's object for the earlier one with the same bytes.
-// The move of one file goes by the ETag alone, so the bytes are kept and the new metadata is not.
-func (w *World) movedAsItsTwin(s *stay) bool {
+// copiedAsItsTwin reports that a move or a touch has taken another tool's object for the earlier one with
+// the same bytes. For one file they go by the ETag alone, so the bytes are kept and the new metadata is not.
+func (w *World) copiedAsItsTwin(s *stay) bool {
 	return s.version.twin && slices.ContainsFunc(w.ops, func(op *Op) bool {
-		if op.kind != moveOp || op.from != s.path || op.ended < s.arrived {
-			return false
-		}
+		copies := op.kind == moveOp && op.from == s.path || op.kind == touchOp && op.to == s.path
 		copied := w.custody.last(w.Home + string(op.to))
-		return copied != nil && copied.version.content == s.version.content
+		return copies && op.ended > s.arrived && copied != nil && copied != s && copied.version.content == s.version.content
 	})
 }
 
