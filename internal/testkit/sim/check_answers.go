@@ -3,6 +3,7 @@ package sim
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
@@ -53,19 +54,12 @@ func (w *World) checkIDs(op *Op) {
 	}
 }
 
-// mayReuseID reports that another tool has taken a name which was used before. Its object gets an id
-// from the name, and only the manifest remembers that the earlier one has moved away with that id.
+// mayReuseID reports that state was lost or restored, and that another tool has written at a path since bucketdav began.
+// Its object gets an id from its name, and only the manifest remembers that an earlier one has moved away with that id.
 func (w *World) mayReuseID(path drive.Path) bool {
-	usedBefore := false
-	for _, v := range w.versions {
-		if v.foreign && path.Contains(v.stays[0].path) {
-			if usedBefore && w.trouble.stateChangedAt != 0 {
-				return true
-			}
-			usedBefore = true
-		}
-	}
-	return false
+	return w.trouble.stateChangedAt != 0 && slices.ContainsFunc(w.versions, func(v *version) bool {
+		return v.foreign && path.Contains(v.stays[0].path) && v.stays[0].arrived > w.ops[0].begun
+	})
 }
 
 type etagKey struct {
