@@ -105,8 +105,7 @@ func (w *World) checkETagsInTime(earlier []*Op, snapshot *Op) {
 	}
 	etag := func(op *Op) string { return op.seen[drive.Root].etag }
 	for _, first := range before {
-		// If another tool deletes a new file before any commit has it, nothing tells that it was ever there.
-		if etag(first) != etag(snapshot) || w.trouble.toolDeleted {
+		if etag(first) != etag(snapshot) || w.trouble.unrecorded {
 			continue
 		}
 		for _, second := range before {

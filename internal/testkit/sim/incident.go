@@ -25,8 +25,8 @@ type trouble struct {
 	backupTrusted bool
 	// abandoned is set once an operator has abandoned a job, which leaves each copy that it has made.
 	abandoned bool
-	// toolDeleted is set once another tool has deleted a file.
-	toolDeleted bool
+	// unrecorded is set once another tool may have removed the only trace of a write that no commit has yet.
+	unrecorded bool
 	// No client writes before quietUntil. No write that was sent before drainedAt arrives.
 	quietUntil, drainedAt time.Time
 	refusals              []*refusal

@@ -67,6 +67,9 @@ func (w *World) refuse(call *memstore.Call, key string) error {
 				w.disturb(path)
 			}
 		}
+		if isState(key) && w.Has(OtherTool) { // what that tool overwrites cannot be committed now
+			w.trouble.unrecorded = true
+		}
 		if slices.Contains(deletes, call.Operation) {
 			w.trouble.undeletable = append(w.trouble.undeletable, key)
 		}

@@ -21,7 +21,7 @@ func (w *World) toolActs(path drive.Path) {
 	key := w.Home + string(path)
 	if w.Store.Object(FilesBucket, key) != nil && w.Chance(0.2) {
 		w.Logf("another TOOL deletes %s", key)
-		w.trouble.toolDeleted = true
+		w.trouble.unrecorded = true
 		w.Store.Delete(FilesBucket, key)
 	} else {
 		w.toolWrites(path)
