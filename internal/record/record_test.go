@@ -20,14 +20,14 @@ func TestDecodeTellsNewerFromDamaged(t *testing.T) {
 		}
 	}
 	for stored, want := range map[string]error{
-		`{"format":2}`:                     ErrNewer,
-		`{"data":[],"format":2}`:           ErrNewer,
-		`{"crc32":0,"data":{},"format":2}`: ErrNewer,
-		`{"format":2,"crc32":0,"data":{}}`: ErrNewer,
-		`{"format":1,"crc32":0,"data":{}}`: ErrDamaged,
-		`{}`:                               ErrDamaged,
-		string(raw[:len(raw)-2]):           ErrDamaged,
-		"":                                 ErrDamaged,
+		`{"format":1000}`:                     ErrNewer,
+		`{"data":[],"format":1000}`:           ErrNewer,
+		`{"crc32":0,"data":{},"format":1000}`: ErrNewer,
+		`{"format":1000,"crc32":0,"data":{}}`: ErrNewer,
+		`{"format":1,"crc32":0,"data":{}}`:    ErrDamaged,
+		`{}`:                                  ErrDamaged,
+		string(raw[:len(raw)-2]):              ErrDamaged,
+		"":                                    ErrDamaged,
 	} {
 		if _, err := Decode[sample]([]byte(stored)); !errors.Is(err, want) {
 			t.Errorf("%s gave %v, want %v", stored, err, want)
