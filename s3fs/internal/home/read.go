@@ -3,7 +3,6 @@ package home
 import (
 	"context"
 	"errors"
-	"sync"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/jobs"
@@ -24,19 +23,20 @@ func (h *Home) Stat(ctx context.Context, asked drive.Path) (found drive.Info, er
 
 // List implements drive.Reader.
 func (h *Home) List(ctx context.Context, asked drive.Path) (listing drive.Listing, err error) {
-	// Mostly the check finds nothing, and then its round trip can overlap the head's.
-	var confirming sync.WaitGroup
-	defer confirming.Wait()
+	confirmed := func(*manifest.Entry) {}
 	if h.journal.Warm() && !h.journal.Contended() {
-		confirming.Go(func() { h.reconciler.Confirm(ctx, asked) })
+		if cached, err := h.journal.Cached(ctx); err == nil {
+			confirmed = h.reconciler.Confirm(ctx, cached, asked)
+		}
 	}
+	defer confirmed(nil)
 	// If the check finds outside changes, a second reading shows them.
 	for checked, again := false, true; again && err == nil; checked = true {
 		err = h.read(ctx, jobs.TreeAt(asked), func(state *manifest.State) error {
 			again = false
 			path, entry, err := h.lookUp(state, asked)
 			if err == nil && entry.IsFolder() && !checked {
-				confirming.Wait()
+				confirmed(entry)
 				again, err = h.reconciler.Check(ctx, state, path, entry)
 			}
 			if err == nil && !again {

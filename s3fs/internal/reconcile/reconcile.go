@@ -15,6 +15,7 @@ import (
 	"errors"
 	"log/slog"
 	"slices"
+	"sync"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -92,24 +93,29 @@ func (r *Reconciler) Check(ctx context.Context, state *manifest.State, path driv
 	return result.differed, err
 }
 
-// Confirm makes a small folder Fresh if one listing shows that the bucket agrees with the cached head.
-// It needs no current state, so it can run beside the read of one. Any difference or error is left to Check.
-func (r *Reconciler) Confirm(ctx context.Context, path drive.Path) {
-	started := r.Clock.Start()
-	state, err := r.Journal.Cached(ctx)
-	if err != nil {
-		return
-	}
+// Confirm starts listing a folder as the cached head has it, so that this overlaps the read of the current head. If
+// the bucket agrees, the folder is Fresh; any difference or error is left to Check. The function that it returns
+// must be called. It takes the folder's current entry or nil, and waits for the listing unless that is of no use.
+func (r *Reconciler) Confirm(ctx context.Context, state *manifest.State, path drive.Path) (wait func(current *manifest.Entry)) {
 	folder, _ := state.Find(path)
 	if !folder.IsFolder() || folder.Folder.Unindexed || r.Fresh(folder) {
-		return
+		return func(*manifest.Entry) {}
 	}
-	if small, _ := state.Small(path, folder); !small {
-		return
-	}
-	names, marker, err := r.list(ctx, state, path, folder, nil)
-	if err == nil && markerAgrees(path, folder, marker) && !slices.ContainsFunc(names, func(c *comparison) bool { return !c.agrees() }) {
-		r.checked.Add(folder.ID, started)
+	ctx, cancel := context.WithCancel(ctx)
+	var listing sync.WaitGroup
+	listing.Go(func() {
+		started := r.Clock.Start()
+		names, marker, err := r.list(ctx, state, path, folder, nil)
+		if err == nil && markerAgrees(path, folder, marker) && !slices.ContainsFunc(names, func(c *comparison) bool { return !c.agrees() }) {
+			r.checked.Add(folder.ID, started)
+		}
+	})
+	return func(current *manifest.Entry) {
+		defer cancel()
+		if current == nil || current.ETag != folder.ETag {
+			cancel()
+		}
+		listing.Wait()
 	}
 }
 
