@@ -51,7 +51,15 @@ func (r *Runner) land(ctx context.Context, job manifest.Job, draft *object.Draft
 	leased, held := r.keep(ctx, job)
 	defer held.Stop()
 	leased, doubt := bucket.WithDoubt(leased)
-	written, err := draft.Land(leased, object.LabelOf(job.Entry).Attributes(draft.Key(), nil), bucket.Replacing(job.Replaces))
+	guarded := bucket.WithGuard(leased, func() error {
+		if doubt.Load() {
+			if err := r.mayRepeat(leased, job); err != nil {
+				return err
+			}
+		}
+		return held.Check()
+	})
+	written, err := draft.Land(guarded, object.LabelOf(job.Entry).Attributes(draft.Key(), nil), bucket.Replacing(job.Replaces))
 	overtaken := errors.Is(err, bucket.ErrPrecondition)
 	switch {
 	case err == nil:
@@ -84,6 +92,28 @@ func (r *Runner) land(ctx context.Context, job manifest.Job, draft *object.Draft
 		err = held.Check() // or others may have given the job up, and would not show the write
 	}
 	return outcome, true, err
+}
+
+var errTriedBefore = errors.New("an earlier try may have landed")
+
+// mayRepeat decides whether to send a Put again after a try that got no answer. If that try has landed,
+// others may have ended the job and put the old content back, which the store's condition cannot see.
+func (r *Runner) mayRepeat(ctx context.Context, job manifest.Job) error {
+	found, err := r.config.Objects.Look(ctx, r.config.Keys.Of(job.Path, job.Entry))
+	if err != nil {
+		return err
+	}
+	if found != nil && object.Bears(*found, job.Entry.ETag) {
+		return errTriedBefore
+	}
+	state, err := r.config.Journal.Read(ctx)
+	if err != nil {
+		return err
+	}
+	if current, _ := state.Job(job.ID); current.Kind != manifest.Put {
+		return errTriedBefore
+	}
+	return nil
 }
 
 // inspect returns what is at a Put's key: its own object, the one it is to replace, another, or none.

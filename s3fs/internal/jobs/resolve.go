@@ -67,8 +67,8 @@ func (r *Runner) Resolve(ctx context.Context, state *manifest.State, within Scop
 			return state, nil
 		}
 		complete, err := r.resolveClaims(ctx, state, claims)
-		if err == nil {
-			state, err = r.config.Journal.Cached(ctx)
+		if err == nil { // not the cached head: a claimed file may have been moved or deleted since, and is then in neither
+			state, err = r.config.Journal.Read(ctx)
 		}
 		if err != nil || complete {
 			return state, err
