@@ -23,6 +23,7 @@ func (w *World) recover() {
 		w.Wait(max(time.Until(i.heldUntil), time.Until(i.offlineUntil)))
 	}
 	w.endJobs()
+	w.Wait(6 * time.Second) // an instance remembers for a while that it could not probe the store
 	// From here on, nothing explains an error but a refusal of the very file.
 	w.trouble.upsetAt = 0
 	_ = w.Do(w.snapshot())

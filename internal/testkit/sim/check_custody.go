@@ -141,10 +141,10 @@ func (w *World) endingOf(s *stay, r *request) ending {
 // copiedAsItsTwin reports that a move or a touch has taken another tool's object for the earlier one with
 // the same bytes. For one file they go by the ETag alone, so the bytes are kept and the new metadata is not.
 func (w *World) copiedAsItsTwin(s *stay) bool {
-	return s.version.twin && slices.ContainsFunc(w.ops, func(op *Op) bool {
+	return slices.ContainsFunc(w.ops, func(op *Op) bool {
 		copies := op.kind == moveOp && op.from == s.path || op.kind == touchOp && op.to == s.path
 		copied := w.custody.last(w.Home + string(op.to))
-		return copies && op.ended > s.arrived && copied != nil && copied != s && copied.version.content == s.version.content
+		return copies && op.ended > s.arrived && copied != nil && copied.version != s.version && copied.version.content == s.version.content
 	})
 }
 
