@@ -5,6 +5,7 @@ package record
 
 import (
 	"bytes"
+	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -35,9 +36,11 @@ func Encode[T any](value *T) ([]byte, error) {
 	return Seal(data), nil
 }
 
-// Seal wraps a value that is JSON already.
+// Seal wraps a value that is JSON already. A nonce keeps any two writes apart: equal bytes have an
+// equal ETag, on which a late repeat of an earlier conditional write would land.
 func Seal(data []byte) []byte {
-	out := fmt.Appendf(make([]byte, 0, len(data)+64), `{"format":%d,"crc32":%d,"data":`, Format, crc32.ChecksumIEEE(data))
+	const start = `{"format":%d,"nonce":"%s","crc32":%d,"data":`
+	out := fmt.Appendf(make([]byte, 0, len(data)+96), start, Format, rand.Text(), crc32.ChecksumIEEE(data))
 	return append(append(out, data...), '}')
 }
 

@@ -9,6 +9,12 @@ type sample struct {
 	Text string `json:"data"`
 }
 
+func TestNoTwoWritesHaveTheSameBytes(t *testing.T) {
+	if one, other := Seal([]byte("{}")), Seal([]byte("{}")); string(one) == string(other) {
+		t.Errorf("both are %s", one)
+	}
+}
+
 func TestDecodeTellsNewerFromDamaged(t *testing.T) {
 	raw, err := Encode(&sample{`,"data":}`})
 	if err != nil {
