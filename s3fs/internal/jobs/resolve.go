@@ -116,6 +116,10 @@ func (r *Runner) resolvePuts(ctx context.Context, state *manifest.State, puts []
 	case unsure:
 		err = r.config.Journal.Commit(ctx, settleOthers)
 	}
+	// An object that the store will not describe may be the Put's own, and acknowledged.
+	if err != nil && slices.ContainsFunc(outcomes, func(o manifest.Outcome) bool { return o.Entry != nil && o.Entry.Object.Opaque }) {
+		return nil, err
+	}
 	if err != nil {
 		r.logFailure(ctx, "store how some writes ended", err)
 		return r.config.Journal.Read(ctx)
