@@ -69,6 +69,8 @@ type effort struct {
 // errUnfinished ends a turn that has not failed, but has work left.
 var errUnfinished = errors.New("the job has work left")
 
+var errLookAgain = errors.New("a request got no answer, and what was seen before it is too old to repeat it by")
+
 // turn is one holder's work on a job: batches of objects, each followed by a commit of its progress.
 type turn struct {
 	Config
@@ -91,6 +93,14 @@ func (r *Runner) work(ctx context.Context, job manifest.Job, effort effort, comp
 	t := &turn{Config: r.config, job: job, effort: effort, compared: compared}
 	leased, held := r.keep(ctx, job)
 	leased, t.doubt = bucket.WithDoubt(leased)
+	started := r.config.Clock.Start()
+	leased = bucket.WithGuard(leased, func() error {
+		// A try can go unanswered for a minute. By then another tool may have written to its key, so the next turn must look again.
+		if t.doubt.Load() && started.AtMost() > lease.Length {
+			return errLookAgain
+		}
+		return held.Check()
+	})
 	err := t.announce(ctx)
 	if err == nil {
 		err = t.run(leased)
