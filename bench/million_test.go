@@ -56,7 +56,7 @@ func pretend(b *testing.B, near *teststore.Bucket, files int) *teststore.Bucket 
 	return pretended
 }
 
-// BenchmarkMillion is BenchmarkHome for a tree that a proxy makes up.
+// BenchmarkMillion shows how the costs of a home grow with its size.
 func BenchmarkMillion(b *testing.B) {
 	for _, files := range []int{100_000, 1_000_000} {
 		b.Run(fmt.Sprint(files), func(b *testing.B) {

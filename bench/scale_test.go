@@ -71,21 +71,6 @@ func everyday(b *testing.B, near *teststore.Bucket, files int) {
 	}, discover)
 }
 
-// BenchmarkHome has 100 files in each folder, and the folders three levels deep.
-func BenchmarkHome(b *testing.B) {
-	near, seeded := teststore.New(b), 0
-	for _, files := range []int{10_000, 100_000} {
-		b.Run(fmt.Sprint(files), func(b *testing.B) {
-			near := near.For(b)
-			teststore.Each(files-seeded, 16, func(n int) { near.Put(fmt.Sprint(folder((seeded+n)/100), "/", seeded+n), []byte("x")) })
-			seeded = files
-			firstScan(b, near)
-			scan(b, "idle-scan", near, func() {})
-			everyday(b, near, files)
-		})
-	}
-}
-
 // BenchmarkWideFolder has 50,000 files in one folder.
 func BenchmarkWideFolder(b *testing.B) {
 	near := teststore.New(b)
