@@ -106,6 +106,8 @@ func (r *Runner) work(ctx context.Context, job manifest.Job, effort effort, comp
 		err = t.run(leased)
 	}
 	held.Stop()
+	// An unanswered request may have changed the bucket, so the operation must not be taken for undone and start again.
+	t.report.changed = t.report.changed || t.doubt.Load()
 	if damage, ok := errors.AsType[*manifest.DamagedError](err); ok {
 		err = r.config.Reconciler.Forget(ctx, damage)
 	} else if err != nil {
