@@ -9,9 +9,10 @@ INSTALL := go run ./internal/testkit/devstore/install
 
 .PHONY: test tools lint fuzz bench dist ceph ceph-tools seaweedfs test-ceph test-seaweedfs
 
-# Everything, with no test skipped: on MinIO with the race detector, then on the embedded store.
+# Everything: on MinIO with the race detector, then on the embedded store. The simulation uses neither
+# store, and runs only in the second pass, because the race detector keeps its seeds from replaying.
 test: tools
-	BUCKETDAV_TEST_STRICT=1 BUCKETDAV_TEST_STORE=minio go test -race -count=1 -p 1 -timeout 45m ./...
+	BUCKETDAV_TEST_STRICT=1 BUCKETDAV_TEST_STORE=minio go test -race -count=1 -p 1 -timeout 45m -skip '^TestSimulation' ./...
 	BUCKETDAV_TEST_STRICT=1 go test -count=1 -p 1 -timeout 30m ./...
 
 tools: clients

@@ -100,7 +100,8 @@ func (w *World) objectChanged(change memstore.Change) {
 
 func (w *World) listedFrom(v *version, path drive.Path) step {
 	for _, op := range slices.Backward(w.ops) {
-		if len(v.stays) > 0 && (op.kind == moveOp || op.kind == copyOp) && op.mayShow() && op.to.Contains(path) {
+		brings := slices.ContainsFunc(v.stays, func(s *stay) bool { return op.from.Contains(s.path) })
+		if brings && (op.kind == moveOp || op.kind == copyOp) && op.mayShow() && op.to.Contains(path) {
 			return op.begun
 		}
 	}
