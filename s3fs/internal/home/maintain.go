@@ -25,8 +25,12 @@ func (h *Home) Reconcile(ctx context.Context, path drive.Path, options drive.Sca
 			return h.verify(ctx, path, entry, options)
 		}
 	}
-	read := func(ask func(*manifest.State) error) error { return h.read(ctx, jobs.NameAt(path), ask) }
-	return h.reconciler.Scan(ctx, path, options, read, verify)
+	return h.reconciler.Scan(ctx, path, options, h.reader(ctx, path), verify)
+}
+
+// reader gives the reconciler current views of one path.
+func (h *Home) reader(ctx context.Context, path drive.Path) reconcile.Read {
+	return func(ask func(*manifest.State) error) error { return h.read(ctx, jobs.NameAt(path), ask) }
 }
 
 // Collect deletes superseded pages, and aborts the multipart uploads of processes that died before a time.
@@ -55,8 +59,7 @@ func (h *Home) Notice(ctx context.Context, keys []string) error {
 		}
 		seen[path] = true
 		group.Go(func() error {
-			read := func(ask func(*manifest.State) error) error { return h.read(ctx, jobs.NameAt(path), ask) }
-			if err := h.reconciler.Notice(ctx, path, read); err != nil {
+			if err := h.reconciler.Notice(ctx, path, h.reader(ctx, path)); err != nil {
 				failures[i] = fmt.Errorf("%q: %w", key, err)
 			}
 			return nil
