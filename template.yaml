@@ -81,25 +81,20 @@ Parameters:
     AllowedPattern: "(?!none$)(([*][.])?[^*.,;@/: ]+([.][^*.,;@/: ]+)*[.]?)?"
     ConstraintDescription: must be empty or one host name, such as files.example.org, without https://, a port or a path
     Description: A custom domain for http-api or alb, in lower case. Point a DNS record at the output DomainTarget.
-  # A pattern applies even where its value is not used. So these three admit the word none, and a rule refuses that where they are.
+  # These three have no pattern, because it would also refuse what is left in them while they are not used.
+  # A rule can only compare, so where they are used it refuses just an empty value and the word none.
   CertificateArn:
     Type: String
     Default: ""
-    AllowedPattern: "(none|arn:aws[a-z-]*:(acm:[a-z0-9-]+:[0-9]{12}:certificate/[0-9A-Fa-f-]{36}|iam::[0-9]{12}:server-certificate/[!-~]+))?"
-    ConstraintDescription: must be empty or the whole ARN of a certificate, such as arn:aws:acm:REGION:ACCOUNT:certificate/ID
     Description: The ARN of the domain's ACM certificate, in this region. Only an alb also takes one in IAM.
   VpcId:
     Type: String
     Default: ""
-    AllowedPattern: "(none|vpc-([0-9a-f]{8}|[0-9a-f]{17}))?"
-    ConstraintDescription: must be empty or the id of a VPC, such as vpc-0a1b2c3d4e5f60718
     Description: The VPC of the alb.
   SubnetIds:
     # No rule can tell whether a list is empty.
     Type: String
     Default: ""
-    AllowedPattern: "(none|( *subnet-([0-9a-f]{8}|[0-9a-f]{17}) *(,(?!$)|$)){2,})?"
-    ConstraintDescription: must be empty or the ids of two or more subnets, such as subnet-0a1b2c3d4e5f60718, with commas between
     Description: Public subnets for the alb, in two zones or more, with commas between.
   StreamDownloads:
     Type: String

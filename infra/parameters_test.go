@@ -53,15 +53,6 @@ func TestEachParameterTakesWhatWorksAndRefusesWhatCannot(t *testing.T) {
 			[]string{"", "a.xn--p1ai", "*.example.org", "files"},
 			[]string{"https://a.org", "a.org/", "a.org:443", "a.org b.org", "none", "a.org,b.org", "a..org", ".a.org", "kim@a.org"},
 		},
-		"CertificateArn": {
-			[]string{domain["CertificateArn"], "arn:aws-cn:iam::123456789012:server-certificate/web/files.example.org"},
-			[]string{"12345678-1234-1234-1234-123456789012", "files.example.org", secretARN, domain["CertificateArn"] + " ", "arn:aws:acm:us-east-2:123456789012:certificate/1234"},
-		},
-		"VpcId": {[]string{"vpc-0a1b2c3d", "vpc-0a1b2c3d4e5f60718"}, []string{"default", "0a1b2c3d", "vpc-0a1b", "subnet-0a1b2c3d", "vpc-0a1b2c3d,vpc-1a1b2c3d"}},
-		"SubnetIds": {
-			[]string{alb["SubnetIds"], "subnet-0a1b2c3d,subnet-1a1b2c3d,subnet-2a1b2c3d"},
-			[]string{"subnet-0a1b2c3d", "subnet-0a1b2c3d,", "subnet-0a1b2c3d subnet-1a1b2c3d", "subnet-0a1b2c3d,subnet-1a1b2c3d,", "public-a,public-b", ","},
-		},
 		"AlarmEmail": {[]string{"o'neil+aws@mail.example.org"}, []string{"kim", "kim@host", "a@b.org,c@d.org", "Kim <a@b.org>"}},
 		"CorsOrigins": {
 			[]string{"https://App.example.org/, http://localhost:3000,http://[::1]:80", "capacitor://localhost"},
@@ -95,7 +86,7 @@ func TestValuesThatAStackDoesNotUseAreNotRefused(t *testing.T) {
 	template := loadTemplate(t)
 	for _, values := range []sam.Values{
 		alb.With(sam.Values{"DomainName": "Files.Example.org"}), alb.With(sam.Values{"DomainName": "files.example.org."}),
-		{"VpcId": "none"}, {"SubnetIds": "none"}, {"CertificateArn": "none"}, alb.With(sam.Values{"FrontDoor": "function-url", "DomainName": ""}),
+		{"VpcId": "none"}, {"SubnetIds": "subnet-0a1b2c3d"}, {"SubnetIds": "none"}, {"CertificateArn": "none"},
 	} {
 		if err := template.Check(values); err != nil {
 			t.Errorf("%v gave %v", values, err)
