@@ -8,7 +8,6 @@ import (
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/testkit/memstore"
-	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
 	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
 )
 
@@ -55,17 +54,13 @@ func TestAFileThatLandsAfterItsClaimIsNotAcknowledged(t *testing.T) {
 	})
 }
 
-func TestANameThatNoListingShowsIsNotWrittenUnderAClaim(t *testing.T) {
+func TestADottedNameIsFoundUnderAClaimWhoseFolderGetsHidden(t *testing.T) {
 	t.Parallel()
-	const name = ". notes"
-	if bucket.Findable(name) {
-		t.Fatalf("a hidden folder's listing shows %q", name)
-	}
 	inLab(t, func(t *testing.T, l *lab) {
 		l.MakeBucket(filesBucket, memstore.Dialect{Shadows: true})
 		writer := l.claimingWriter()
 		l.outside("d", "a file that hides the folder")
-		writer.putAndStop("d/"+name, "x")
+		writer.putAndStop("d/. notes", "x")
 		time.Sleep(2 * lease.Length)
 		equal(t, "the folder's size", l.start().stat("d").Size, 6)
 	})

@@ -39,6 +39,18 @@ func TestAHiddenFolderCanBeMovedAndDeletedAfterARebuild(t *testing.T) {
 	i.wantTree(tree{"d/": ""})
 }
 
+func TestDottedNamesInAHiddenFolderOutlastARebuild(t *testing.T) {
+	t.Parallel()
+	i := hiddenFolder(t)
+	i.make(tree{"d/.é": "put", "d/.éa": "the same start", "d/..  写/": "", "d/..  写/x": "inside", "moved": "moved"})
+	must(t, failure(i.Move(ctx, "moved", "d/. m", drive.Transfer{})))
+	i.put("d/.ü", largeA)
+	i.Delete(i.statePrefix() + "head")
+	i.rig.instance().wantTree(with(folder, tree{
+		"d/.é": "put", "d/.éa": "the same start", "d/..  写/": "", "d/..  写/x": "inside", "d/. m": "moved", "d/.ü": largeA,
+	}))
+}
+
 func TestAHiddenFolderComesBackFromTheTrash(t *testing.T) {
 	t.Parallel()
 	i := hiddenFolder(t)

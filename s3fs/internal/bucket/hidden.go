@@ -12,7 +12,7 @@ import (
 var ErrHidden = errors.New("the store cannot list this folder while a file of the same name has any version; remove those (on MinIO: mc rm --versions)")
 
 // ListFolder returns a folder's marker, objects and subfolders. The prefix is empty or ends in a slash.
-// A folder that the store hides is listed in pieces, which show the names that are Findable, or gives ErrHidden.
+// A folder that the store hides is listed in pieces, or gives ErrHidden. The pieces may miss another tool's name with a dotted start.
 func (b *Bucket) ListFolder(ctx context.Context, prefix string, withAttributes bool) ([]Listed, error) {
 	query := Query{Prefix: prefix, Shallow: true, WithAttributes: withAttributes}
 	listing, err := b.ListAll(ctx, query)
@@ -36,11 +36,11 @@ func (b *Bucket) ListFolder(ctx context.Context, prefix string, withAttributes b
 	return append(listing, pieces...), nil
 }
 
-// AlwaysLists reports whether ListFolder shows an object of some name even if the store hides its folder.
+// AlwaysLists reports whether ListFolder shows what bucketdav has written even if the store hides its folder.
 // It makes no request, and until the habits are known it goes by MinIO's, the only real store that is known to hide any.
-func (b *Bucket) AlwaysLists(name string) bool {
+func (b *Bucket) AlwaysLists() bool {
 	habits, known := b.assumed()
-	return known && !habits.HidesNested || (!known || habits.ListsInPieces) && Findable(name)
+	return !known || !habits.HidesNested || habits.ListsInPieces
 }
 
 // FolderHolds is Holds for a folder that is known to have existed. It gives ErrHidden where a "no" cannot be believed.

@@ -136,7 +136,7 @@ func TestContractOfVersionsInPieces(t *testing.T) {
 	})
 }
 
-func TestThePiecesCoverEachFindableNameOnce(t *testing.T) {
+func TestThePiecesCoverEachUsualNameOnce(t *testing.T) {
 	t.Parallel()
 	starts, names := pieces()
 	for _, stem := range []string{"", ".", "..", "x", "xl", "xl.", "xl.m", "xl.me", "xl.met", obstacle} {
@@ -154,7 +154,7 @@ func TestThePiecesCoverEachFindableNameOnce(t *testing.T) {
 				if name > pastObstacle || slices.Contains(names, name) {
 					covered++
 				}
-				if covered > 1 || (covered == 1) != Findable(name) {
+				if covered > 1 || (covered == 1) != (dottedStart(name) == "") {
 					t.Errorf("%q is in %d pieces", name, covered)
 				}
 			}
@@ -174,7 +174,7 @@ func TestWhatAFolderListingCosts(t *testing.T) {
 		"empty, where nothing is hidden": {keys: []string{"a/b", "a/b/"}, calls: 1},
 		"filled":                         {dialect: minio, keys: []string{"a/b/", "a/b/c"}, calls: 1},
 		"empty":                          {dialect: minio, keys: []string{"a", "a/b/"}, calls: 2},
-		"hidden":                         {dialect: minio, keys: []string{"a/b", "a/b/", "a/b/c"}, calls: 937},
+		"hidden":                         {dialect: minio, keys: []string{"a/b", "a/b/", "a/b/c"}, calls: 938},
 		"hidden, without a marker":       {dialect: minio, keys: []string{"a/b", "a/b/c"}, calls: 2, err: ErrHidden},
 		"hidden from every query":        {dialect: strict, keys: []string{"a/b", "a/b/", "a/b/c"}, calls: 2, err: ErrHidden},
 		"hidden from further up":         {dialect: strict, keys: []string{"a", "a/b/", "a/b/c"}, calls: 3, err: ErrHidden},

@@ -114,6 +114,9 @@ func (b *Bucket) CopyPart(ctx context.Context, upload Multipart, index int, sour
 // Complete makes the parts an object. Its condition works as Put's does. After
 // a lost reply, it may report ErrNoUpload for an upload that it has completed.
 func (b *Bucket) Complete(ctx context.Context, upload Multipart, etags []string, condition Condition) (written Written, err error) {
+	if err := b.noteStart(ctx, upload.Key); err != nil {
+		return Written{}, err
+	}
 	if habits, _ := b.Habits(ctx); condition != (Condition{}) && !habits.CompleteCondition { // also if the habits are unknown
 		if err := b.meets(ctx, upload.Key, condition); err != nil {
 			return Written{}, err

@@ -6,8 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
-	"unicode"
 	"unicode/utf8"
 
 	"golang.org/x/sync/errgroup"
@@ -25,19 +23,11 @@ const (
 	parallelPieces = 16
 )
 
-// Findable reports whether the listing of a hidden folder shows a name. MinIO refuses a prefix that ends
-// in one or two dots, with or without white space, so such names are found only by the ASCII character that follows.
-func Findable(name string) bool {
-	rest, dotted := strings.CutPrefix(name, ".")
-	rest = strings.TrimPrefix(rest, ".")
-	return !dotted || rest != "" && rest[0] < utf8.RuneSelf && !unicode.IsSpace(rune(rest[0])) && rest[0] != '\\'
-}
-
-// pieces divides the Findable names up to pastObstacle into those with some starts, and some whole names.
+// pieces divides the names up to pastObstacle into those with some starts, and some whole names. It leaves out the dotted starts.
 func pieces() (starts, names []string) {
 	extend := func(stem string, below byte) {
 		for next := byte(1); next < below; next++ {
-			if start := stem + string(rune(next)); next != '/' && Findable(start) {
+			if start := stem + string(rune(next)); next != '/' && dottedStart(start) == "" {
 				starts = append(starts, start)
 			}
 		}
@@ -77,6 +67,10 @@ func gather(ctx context.Context, all []piece) ([]Listed, error) {
 
 // listInPieces lists what lies beneath a hidden folder's marker.
 func (b *Bucket) listInPieces(ctx context.Context, folder Query) ([]Listed, error) {
+	noted, err := b.notedStarts(ctx, folder.Prefix)
+	if err != nil {
+		return nil, err
+	}
 	starts, names := pieces()
 	part := func(start, after string) piece {
 		query := folder
@@ -84,7 +78,7 @@ func (b *Bucket) listInPieces(ctx context.Context, folder Query) ([]Listed, erro
 		return func(ctx context.Context) ([]Listed, error) { return b.listPiece(ctx, folder.Prefix, query) }
 	}
 	all := []piece{part("", folder.Prefix+pastObstacle)}
-	for _, start := range starts {
+	for _, start := range append(starts, noted...) {
 		all = append(all, part(start, ""))
 	}
 	for _, name := range names {
@@ -97,6 +91,10 @@ func (b *Bucket) listInPieces(ctx context.Context, folder Query) ([]Listed, erro
 
 // versionsInPieces lists the versions beneath a hidden folder's marker, at any depth.
 func (b *Bucket) versionsInPieces(ctx context.Context, folder string) ([]Listed, error) {
+	noted, err := b.notedStarts(ctx, folder)
+	if err != nil {
+		return nil, err
+	}
 	starts, names := pieces()
 	for _, name := range names {
 		if name+"/" < pastObstacle {
@@ -107,7 +105,7 @@ func (b *Bucket) versionsInPieces(ctx context.Context, folder string) ([]Listed,
 		return func(ctx context.Context) ([]Listed, error) { return collect(b.versionsAfter(ctx, folder+start, after)) }
 	}
 	all := []piece{part("", folder+pastObstacle)}
-	for _, start := range starts {
+	for _, start := range append(starts, noted...) {
 		all = append(all, part(start, ""))
 	}
 	return gather(ctx, all)

@@ -30,6 +30,9 @@ func (b *Bucket) Put(ctx context.Context, key string, content Content, condition
 	if habits, known := b.assumed(); known && !habits.PutCondition && condition != (Condition{}) {
 		return Written{}, fmt.Errorf("PutObject %q: %w", key, ErrUnconditional)
 	}
+	if err := b.noteStart(ctx, key); err != nil {
+		return Written{}, err
+	}
 	err = b.adapt(ctx, "PutObject", condition, func(habits Habits) (err error) {
 		written, err = b.put(ctx, habits, key, content, condition)
 		if err == nil && condition.ETag != "" && !habits.BareETags {
@@ -84,6 +87,9 @@ func receipt(etag *string, header http.Header) Written {
 // Copy copies an object of at most MaxCopySize inside the store, with its tags and with
 // new attributes. The condition on the destination only counts with Habits.CopyCondition.
 func (b *Bucket) Copy(ctx context.Context, source Source, size int64, key string, attributes Attributes, condition Condition) (written Written, err error) {
+	if err := b.noteStart(ctx, key); err != nil {
+		return Written{}, err
+	}
 	err = b.adapt(ctx, opCopy, condition, func(habits Habits) (err error) {
 		if habits.RefusesCopyCondition {
 			condition = Condition{}

@@ -59,7 +59,7 @@ func (w write) check(state *manifest.State) (old, entry *manifest.Entry, err err
 
 func (h *Home) createUnderClaim(ctx context.Context, w write) (drive.Result, error) {
 	// Other instances find the file only in a listing.
-	if !w.claimable || !h.burst.Claims(w.path.Parent()) || !h.objects.Bucket.AlwaysLists(drive.Path(w.path.Name()).Escaped()) {
+	if !w.claimable || !h.burst.Claims(w.path.Parent()) || !h.objects.Bucket.AlwaysLists() {
 		return drive.Result{}, burst.ErrUnclaimed
 	}
 	state, err := h.journal.Read(ctx)
@@ -79,7 +79,7 @@ func (h *Home) createUnderClaim(ctx context.Context, w write) (drive.Result, err
 // mayClaim reports whether a write may claim its folder. Other instances must be able to list that,
 // and they cannot if the store hides it and it has no marker.
 func (h *Home) mayClaim(ctx context.Context, w write) bool {
-	if h.burst == nil || !w.claimable || !h.objects.Bucket.AlwaysLists(drive.Path(w.path.Name()).Escaped()) {
+	if h.burst == nil || !w.claimable || !h.objects.Bucket.AlwaysLists() {
 		return false
 	}
 	guess, path := h.journal.Guess(ctx), w.path.Parent()
