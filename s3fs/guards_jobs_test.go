@@ -125,3 +125,26 @@ func TestAMoveOutlastsConflictsOverItsParts(t *testing.T) {
 		l.wantObjects(tree{"g": "large"})
 	})
 }
+
+func TestAWriteWaitsForSeveralJobsInARow(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.start().make(tree{"d/": "", "d/a": "A", "d/b": "B"})
+		var moving sync.WaitGroup
+		defer moving.Wait()
+		// Each move takes 15 s, and the second starts before the first has ended.
+		for _, name := range []drive.Path{"a", "b"} {
+			mover := l.start()
+			mover.interrupt(func() { time.Sleep(15 * time.Second) }, callOf("CopyObject", string(name)))
+			moving.Go(func() {
+				if name == "b" {
+					time.Sleep(14 * time.Second)
+				}
+				_, _ = mover.Move(ctx, "d/"+name, name, drive.Transfer{})
+			})
+		}
+		time.Sleep(time.Second)
+		must(t, l.start().Remove(ctx, "d", none))
+		l.start().wantTree(tree{"a": "A", "b": "B"})
+	})
+}

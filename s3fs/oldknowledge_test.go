@@ -2,6 +2,7 @@ package s3fs
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"net/http"
 	"strings"
@@ -85,23 +86,33 @@ func TestWrongClocksExpireNobodysWrite(t *testing.T) {
 
 func TestADeferredUploadDoesNotLandOverALaterWrite(t *testing.T) {
 	t.Parallel()
-	inLab(t, func(t *testing.T, l *lab) {
-		p := l.start()
-		must(t, failure(p.BeginUpload(ctx, "u", drive.Plan{Write: unsized})))
-		must(t, failure(p.PutChunk(ctx, "u", drive.Chunk{Name: "1", Offset: drive.Unknown, Size: 5}, strings.NewReader("early"))))
-		p.lateAnswer = readsChunk
-		hurried, cancel := context.WithTimeout(ctx, 4*time.Second)
-		defer cancel()
-		wantErr(t, failure(p.FinishUpload(hurried, "u", "f", unsized)), drive.ErrDeferred)
+	for name, write := range map[string]func(*lab, *process){
+		"of a client's":                       func(_ *lab, p *process) { p.put("f", "same") },
+		"of another tool's, with equal bytes": func(l *lab, _ *process) { l.outside("f", "same") },
+		"that moves the file away and back": func(l *lab, p *process) {
+			must(l.t, errors.Join(failure(p.Move(ctx, "f", "g", drive.Transfer{})), failure(p.Move(ctx, "g", "f", drive.Transfer{}))))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			inLab(t, func(t *testing.T, l *lab) {
+				p := l.start()
+				p.put("f", "same")
+				must(t, chunking(drive.Plan{Write: unsized}, "early")(p.instance))
+				p.lateAnswer = readsChunk
+				hurried, cancel := context.WithTimeout(ctx, 4*time.Second)
+				defer cancel()
+				wantErr(t, failure(p.FinishUpload(hurried, "u", "f", unsized)), drive.ErrDeferred)
 
-		other := l.start()
-		other.put("f", "later")
-		must(t, other.Resume(ctx))
-		equal(t, "the file", other.read("f"), "later")
-		upload, err := other.Upload(ctx, "u")
-		must(t, err)
-		equal(t, "whether the client hears of the failure", upload.Failure != "" && upload.Result == nil, true)
-	})
+				other := l.start()
+				write(l, other)
+				must(t, other.Resume(ctx))
+				equal(t, "the file", other.read("f"), "same")
+				upload, err := other.Upload(ctx, "u")
+				must(t, err)
+				equal(t, "whether the client hears of the failure", upload.Failure != "" && upload.Result == nil, true)
+			})
+		})
+	}
 }
 
 func (l *lab) backUp(bucket, prefix string) (restore func(to string)) {
@@ -147,6 +158,36 @@ func TestRestoredStateDeletesNothingAndKeepsProperties(t *testing.T) {
 			equal(t, "the number of properties", len(after.stat("d/s/b").Props), 1)
 		})
 	}
+}
+
+func TestMaintenanceThatKnowsABackupEndsItsJobsForAll(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p := l.start()
+		p.make(papers)
+		l.stalling("Delete", "")
+		must(t, p.Remove(ctx, "d", none))
+		restore := l.backUp(filesBucket, drive.StateFolder)
+		l.heal()
+		must(t, p.AbandonJob(ctx, p.jobs()[0].ID))
+		restore(filesBucket)
+		must(t, p.Resume(ctx)) // only this instance has seen a later head
+		l.start().scan()
+		l.wantObjects(papers)
+	})
+}
+
+func TestRestoredStateSeesEqualContentThatFollowedTheBackupAtOnce(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p := l.start()
+		p.put("f", "same")
+		restore := l.backUp(filesBucket, drive.StateFolder)
+		later := p.put("f", "same")
+		time.Sleep(time.Hour)
+		restore(filesBucket)
+		equal(t, "the ETag", l.start().stat("f").ETag, later.ETag)
+	})
 }
 
 func TestAdoptingRestoredStateDropsItsJobs(t *testing.T) {

@@ -54,6 +54,31 @@ var table = []mutant{
 		pkg: inS3fs, run: "TestAScanFindsWhatHasChangedBehindAnInterruptedOne",
 	},
 	{
+		name: "deferred-upload-asks-the-bucket", file: core + "upload/publish.go",
+		text: "[]string{e.home.Key(step.Target)}", replacement: "nil",
+		pkg: inS3fs, run: "TestADeferredUploadDoesNotLandOverALaterWrite",
+	},
+	{
+		name: "deferred-upload-notes-the-object", file: core + "upload/finish.go",
+		text: "step.run != 0 && file.Stored", replacement: "false && file.Stored",
+		pkg: inS3fs, run: "TestADeferredUploadDoesNotLandOverALaterWrite",
+	},
+	{
+		name: "distrust-is-stored", file: core + "journal/fetch.go",
+		text: "distrusted: true", replacement: "distrusted: false",
+		pkg: inS3fs, run: "TestMaintenanceThatKnowsABackupEndsItsJobsForAll",
+	},
+	{
+		name: "restored-file-needs-metadata", file: core + "reconcile/compare.go",
+		text: "c.doubted && c.file.Attributes == nil", replacement: "false",
+		pkg: inS3fs, run: "TestRestoredStateSeesEqualContentThatFollowedTheBackupAtOnce",
+	},
+	{
+		name: "wait-is-for-each-job", file: core + "home/wait.go",
+		text: "w.blocked.AtLeast() > maxWait", replacement: "w.started.AtLeast() > maxWait",
+		pkg: inS3fs, run: "TestAWriteWaitsForSeveralJobsInARow",
+	},
+	{
 		name: "deferred-upload-lands-once", file: core + "upload/publish.go",
 		text: "s.LandedBy = run\n", replacement: "\n",
 		pkg: inS3fs, run: "TestMaintenanceDoesNotMakeAnUploadsFileTwice",
@@ -231,9 +256,9 @@ var table = []mutant{
 
 	// Claims.
 	{
-		name: "claim-only-for-listed-names", file: core + "home/publish.go",
-		text: "Parent()) || !h.objects.Bucket.AlwaysLists(", replacement: "Parent()) || false && !h.objects.Bucket.AlwaysLists(",
-		pkg: inS3fs, run: "TestANameThatNoListingShowsIsNotWrittenUnderAClaim",
+		name: "dotted-start-is-noted", file: core + "bucket/dotted.go",
+		text: "if !habits.ListsInPieces {", replacement: "if !habits.ListsInPieces || true {",
+		pkg: inS3fs, run: "TestADottedNameIsFoundUnderAClaimWhoseFolderGetsHidden",
 	},
 	{
 		name: "claim-only-on-listable-folder", file: core + "home/publish.go",

@@ -76,6 +76,7 @@ func (h *Home) FinishJobs(ctx context.Context) error {
 	if err != nil && !errors.Is(err, jobs.ErrStuck) {
 		return err
 	}
+	h.logFailure(ctx, "record that the manifest is a copy", h.journal.StoreDistrust(ctx))
 	registering := h.retrying(ctx, func() error { return h.register(ctx) })
 	if errors.Is(registering, drive.ErrBusy) {
 		h.Postpone(ctx)

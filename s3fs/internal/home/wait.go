@@ -15,8 +15,10 @@ import (
 )
 
 const (
-	// maxWait is long enough to outlast a dead holder's lease and a fence after it.
+	// maxWait is the wait for one job. It outlasts a dead holder's lease and a fence after it.
 	maxWait = 2*lease.Length + 2*time.Second
+	// maxQueueing is the wait for several in a row, which a slow store needs. It ends before proxies give up.
+	maxQueueing = 2 * maxWait
 	// lastMoment is the time before a deadline at which an answer must be given.
 	lastMoment = 300 * time.Millisecond
 
@@ -32,6 +34,9 @@ type wait struct {
 	started localtime.Stopwatch
 	pause   time.Duration
 	helped  []manifest.Token
+	// blocker is the job that is first in the way, and blocked runs from when it was met.
+	blocker manifest.Token
+	blocked localtime.Stopwatch
 	// reserve, if set, is the access for which to keep new Puts and Claims out while the old ones end.
 	reserve  *manifest.Access
 	reserved bool
@@ -40,7 +45,10 @@ type wait struct {
 // await helps the jobs that are in the way to their end, or waits a little for it.
 func (w *wait) await(ctx context.Context, busy *manifest.BusyError) error {
 	h := w.home
-	if w.started.AtLeast() > maxWait || lease.DeadlineWithin(ctx, lastMoment) {
+	if first := busy.Jobs[0].ID; first != w.blocker {
+		w.blocker, w.blocked = first, h.clock.Start()
+	}
+	if w.blocked.AtLeast() > maxWait || w.started.AtLeast() > maxQueueing || lease.DeadlineWithin(ctx, lastMoment) {
 		return fmt.Errorf("%w: %v; try again", drive.ErrBusy, busy) //nolint:errorlint // no outer retry may wait again
 	}
 	now := h.clock.Earliest()

@@ -52,7 +52,7 @@ func (j *Journal) fetch(ctx context.Context, known *snapshot) (*snapshot, error)
 		if err := j.repairing(ctx, state, (*manifest.State).Distrust); err != nil {
 			return nil, err
 		}
-		head = &state.Head
+		return &snapshot{head: &state.Head, etag: stored.ETag, distrusted: true}, nil
 	}
 	return &snapshot{head: head, etag: stored.ETag}, nil
 }
@@ -75,4 +75,15 @@ func (j *Journal) restored(head *manifest.Head, stored time.Time, known *snapsho
 	// An object from the future means that a proxy dates the replies, by another clock than the store's.
 	dated := !head.Written.IsZero() && !stored.After(j.config.Clock.Latest().Add(restoredAfter/2))
 	return dated && stored.Sub(head.Written) > restoredAfter
+}
+
+// StoreDistrust commits the last head seen if this instance has found it to be a copy. Others may be unable to tell, and would resume its jobs.
+func (j *Journal) StoreDistrust(ctx context.Context) error {
+	if snap := j.last(); snap == nil || !snap.distrusted {
+		return nil
+	}
+	return j.Commit(ctx, func(state *manifest.State) error {
+		state.Touch()
+		return nil
+	})
 }

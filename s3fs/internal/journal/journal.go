@@ -72,6 +72,8 @@ type Journal struct {
 type snapshot struct {
 	head *manifest.Head
 	etag string
+	// distrusted is set if the stored head is a copy, and this one has been made from it.
+	distrusted bool
 }
 
 // New returns the journal of a home, and makes no request.

@@ -31,6 +31,9 @@ func (c *comparison) agrees() bool {
 	if c.known == nil || c.file == nil {
 		return c.known == nil && c.file == nil && !c.folder
 	}
+	if c.doubted && c.file.Attributes == nil { // only metadata tells it from equal content that was written just after the backup
+		return false
+	}
 	return c.file.Archived == c.known.Object.Archived && !c.known.Object.Opaque && object.Is(c.known, *c.file)
 }
 

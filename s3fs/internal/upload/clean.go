@@ -1,6 +1,7 @@
 package upload
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"strings"
@@ -122,10 +123,8 @@ func (e *Engine) sweepSession(ctx context.Context, name string) (*session, error
 	}
 	limited := New(e.home.WithQuota(s.Deferred.Quota), e.expiry)
 	step := *s.Deferred
-	step.run = manifest.NewToken()
-	if err = e.pin(ctx, s, &step, s.Touched); err == nil { // format 1 did not pin its steps
-		_, err = limited.finishInTime(ctx, s, step)
-	}
+	step.run, step.Stored = manifest.NewToken(), cmp.Or(step.Stored, s.Touched) // formats 1 and 2 did not note it
+	_, err = limited.finishInTime(ctx, s, step)
 	if err == nil || errors.Is(err, drive.ErrDeferred) {
 		return s, nil
 	}

@@ -27,8 +27,8 @@ type lastStep struct {
 	Target drive.Path  `json:"target"`
 	Write  drive.Write `json:"write"`
 	Quota  int64       `json:"quota,omitempty"`
-	// Pinned is set once the conditions admit only the version that the target had when the step was deferred.
-	Pinned bool `json:"pinned,omitempty"`
+	// Stored is when the object was stored that a deferred step is to replace.
+	Stored time.Time `json:"stored,omitzero"`
 
 	// run names a run of maintenance, and is zero in a client's own request.
 	run manifest.Token
@@ -105,7 +105,7 @@ func (e *Engine) finishInTime(ctx context.Context, s *session, step lastStep) (d
 	if !errors.Is(err, errOutOfTime) {
 		return drive.Result{}, object.Explain(step.Target, err)
 	}
-	if err := e.pin(ctx, s, &step, time.Time{}); err != nil {
+	if err := e.pin(ctx, s, &step); err != nil {
 		return drive.Result{}, err
 	}
 	deferring, doubt := bucket.WithDoubt(ctx)
@@ -119,20 +119,16 @@ func (e *Engine) finishInTime(ctx context.Context, s *session, step lastStep) (d
 	return drive.Result{}, drive.ErrDeferred
 }
 
-// pin makes a step that will run later fail if its target is written first. It is refused
-// at once if the target was stored after a time, unless that is zero.
-func (e *Engine) pin(ctx context.Context, s *session, step *lastStep, unchangedSince time.Time) error {
-	if step.Pinned {
-		return nil
-	}
+// pin makes a step that will run later fail if its target is written first. It fails if that has happened since the last pin.
+func (e *Engine) pin(ctx context.Context, s *session, step *lastStep) error {
 	file, err := e.occupant(ctx, step.Target)
 	if err != nil {
 		return err
 	}
-	if !unchangedSince.IsZero() && file.Stored.After(unchangedSince) && file.ETag != s.Generation.String() {
+	if step.run != 0 && file.Stored.After(step.Stored) && file.ETag != s.Generation.String() {
 		return fmt.Errorf("%w: %q has been written since the upload ended", drive.ErrPrecondition, "/"+step.Target)
 	}
-	step.Write.Conditions, step.Pinned = onlyOver(file, step.Write.Conditions), true
+	step.Write.Conditions, step.Stored = onlyOver(file, step.Write.Conditions), file.Stored
 	return nil
 }
 
@@ -149,7 +145,7 @@ func (e *Engine) occupant(ctx context.Context, path drive.Path) (drive.Info, err
 func onlyOver(occupant drive.Info, c drive.Conditions) drive.Conditions {
 	switch {
 	case occupant.ETag == "":
-		c.IfNoneMatch = append(slices.Clip(c.IfNoneMatch), drive.AnyETag)
+		c.IfNoneMatch = []string{drive.AnyETag}
 	case len(c.IfMatch) == 0 || slices.Contains(c.IfMatch, drive.AnyETag) || slices.Contains(c.IfMatch, occupant.ETag):
 		c.IfMatch = []string{occupant.ETag}
 	}

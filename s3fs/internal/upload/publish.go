@@ -61,6 +61,9 @@ func (e *Engine) publish(ctx context.Context, s *session, step lastStep, file pr
 		return drive.Result{Info: file.occupant}, nil
 	}
 	defer file.draft.Close(ctx)
+	if err := e.checkTarget(ctx, s, step); err != nil {
+		return drive.Result{}, err
+	}
 	if err := e.noteLanding(ctx, s, step.run); err != nil {
 		return drive.Result{}, err
 	}
@@ -70,6 +73,18 @@ func (e *Engine) publish(ctx context.Context, s *session, step lastStep, file pr
 		err = errChanging // the next round tests the client's own conditions
 	}
 	return result, err
+}
+
+// checkTarget keeps maintenance from replacing what another tool has written since the client's request.
+// The store's condition cannot tell that from the expected object if their content is equal.
+func (e *Engine) checkTarget(ctx context.Context, s *session, step lastStep) error {
+	if step.run == 0 {
+		return nil
+	}
+	if err := e.home.Notice(ctx, []string{e.home.Key(step.Target)}); err != nil {
+		return err
+	}
+	return e.pin(ctx, s, &step)
 }
 
 // noteLanding checks that the upload is still open. A run of maintenance also stores that it is about to make the file.
