@@ -32,7 +32,7 @@ func pretend(b *testing.B, near *teststore.Bucket, files int) *teststore.Bucket 
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		prefix := r.URL.Query().Get("prefix")
 		switch depth := strings.Count(prefix, "/"); {
-		case r.Method == http.MethodHead && numbered(r.URL.Path):
+		case r.Method == http.MethodHead && numbered(r.URL.Path) && strings.Count(r.URL.Path, "/") > len(widths):
 			w.Header().Set("ETag", etag)
 			w.Header().Set("Content-Length", "1")
 			w.Header().Set("Last-Modified", "Wed, 01 Jan 2025 00:00:00 GMT")
