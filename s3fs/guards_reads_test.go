@@ -1,13 +1,17 @@
 package s3fs
 
 import (
+	"fmt"
 	"net/http"
+	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/testkit/memstore"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
 func TestAListingShowsAFileThatIsMovedMeanwhile(t *testing.T) {
@@ -81,5 +85,46 @@ func TestNoETagReturnsWhenAnotherToolPutsTheOldContentOverAPut(t *testing.T) {
 		l.jumped.Add(int64(time.Minute))
 		l.outside("f", "old")
 		equal(t, "whether the root has its old ETag", l.start().stat(drive.Root).ETag == before, false)
+	})
+}
+
+func TestAListingShowsNoDeleteWithoutTheClaimedFileBeforeIt(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		reader := l.start()
+		reader.put("old", "old")
+		time.Sleep(time.Minute)
+		writer := l.claimingWriter()
+		writer.putAndStop("d/found", "x")
+		// The first listing finds a file, so the reader takes a newer head, which is not the writer's.
+		reader.interrupt(func() {
+			l.outside("d/new", "x") // which is all that a write under a claim does
+			must(t, l.start().Remove(ctx, "old", none))
+		}, callOf("HeadObject", "d/found"), reader.headCall("PutObject"))
+		equal(t, "the home's size", reader.stat(drive.Root).Size, 7)
+	})
+}
+
+func TestAPollBesideABurstDoesNotListItsFolderAgainAndAgain(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.shape = manifest.DefaultShape
+		reader := l.start()
+		reader.stat(drive.Root)
+		writer := l.claimingWriter()
+		var stop atomic.Bool
+		var writing sync.WaitGroup
+		defer writing.Wait()
+		defer stop.Store(true)
+		writing.Go(func() {
+			for n := 5; !stop.Load(); n++ {
+				writer.put(drive.Path(fmt.Sprint("d/", n)), "x")
+			}
+		})
+		time.Sleep(time.Second)
+		// From this far away, the writer enters each file before the reader can.
+		reader.before.Store(new(func(*memstore.Call) { time.Sleep(200 * time.Millisecond) }))
+		calls := reader.during(func() { reader.stat(drive.Root) })
+		equal(t, "the listings", len(slices.DeleteFunc(calls, func(call string) bool { return call != "ListObjectsV2" })), 1)
 	})
 }

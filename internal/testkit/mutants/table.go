@@ -250,11 +250,26 @@ var table = []mutant{
 	},
 	{
 		name: "read-looks-at-newer-head", file: core + "jobs/resolve.go",
-		text: "state = newer", replacement: "return newer, nil",
+		text: "state, listed = newer,", replacement: "if true {\nreturn newer, nil\n}\nstate, listed = newer,",
 		pkg: inS3fs, run: "TestAListingShowsNoDeleteWithoutTheWriteBeforeIt",
 	},
 
 	// Claims.
+	{
+		name: "tally-is-the-holders", file: core + "manifest/job.go",
+		text: " && h.ReadLease != nil && h.ReadLease.Holder == job.Holder", replacement: "",
+		pkg: inS3fs, run: "TestAListingShowsNoDeleteWithoutTheClaimedFileBeforeIt",
+	},
+	{
+		name: "tally-needs-one-listing", file: core + "jobs/resolve.go",
+		text: "listed := false", replacement: "listed := true",
+		pkg: inS3fs, run: "TestADeadClaimIsListedBeforeItIsDropped",
+	},
+	{
+		name: "tally-ends-the-listings", file: core + "jobs/resolve.go",
+		text: "!state.Tallies(job)", replacement: "true",
+		pkg: inS3fs, run: "TestAPollBesideABurstDoesNotListItsFolderAgainAndAgain",
+	},
 	{
 		name: "dotted-start-is-noted", file: core + "bucket/dotted.go",
 		text: "if !habits.ListsInPieces {", replacement: "if !habits.ListsInPieces || true {",

@@ -41,6 +41,7 @@ type Journal interface {
 	Overlay(change journal.Change)
 	Jobs() []manifest.Job
 	Contended() bool
+	Self() manifest.Token
 	WantReadLease(wanted bool)
 	ReadLease() (inHead bool, age time.Duration)
 }

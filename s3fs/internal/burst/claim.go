@@ -72,7 +72,7 @@ func (b *Burst) Claim(state *manifest.State, path drive.Path, folder *manifest.E
 	}
 	c = &claim{id: manifest.NewToken(), folder: path, used: b.config.Clock.Start()}
 	b.claims[c.id] = c
-	state.Record(manifest.Job{ID: c.id, Kind: manifest.Claim, Path: path, Expires: state.Now.Add(lease.Length)})
+	state.Record(manifest.Job{ID: c.id, Kind: manifest.Claim, Path: path, Holder: b.config.Journal.Self(), Expires: state.Now.Add(lease.Length)})
 	state.Own(c.id)
 	return nil
 }

@@ -61,9 +61,11 @@ func (r *Runner) Resolve(ctx context.Context, state *manifest.State, within Scop
 }
 
 // resolve never returns a head whose Puts and Claims it has not looked at, since one of those may have been acknowledged.
+// But beside a burst, each listing would find more files. So once the head has all that one listing has found, a Claim's own tally will do.
 func (r *Runner) resolve(ctx context.Context, state *manifest.State, within Scope, exactFor int) (*manifest.State, error) {
+	listed := false
 	for round := range maxLooks {
-		puts, claims := unresolved(state, within)
+		puts, claims := unresolved(state, func(job manifest.Job) bool { return within(job) && (!listed || !state.Tallies(job)) })
 		if len(puts)+len(claims) == 0 {
 			return state, nil
 		}
@@ -80,7 +82,7 @@ func (r *Runner) resolve(ctx context.Context, state *manifest.State, within Scop
 		if newer == nil || !again && looked.standsIn(newer) {
 			return &looked.withLanded, nil
 		}
-		state = newer
+		state, listed = newer, listed || !slices.ContainsFunc(looked.listings, func(l claimListing) bool { return !l.complete })
 	}
 	return nil, fmt.Errorf("%w: a folder keeps changing while it is listed; try again", drive.ErrBusy)
 }

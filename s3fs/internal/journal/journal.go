@@ -131,6 +131,9 @@ func (j *Journal) Jobs() []manifest.Job {
 	return nil
 }
 
+// Self returns the name that this instance has in a read lease.
+func (j *Journal) Self() manifest.Token { return j.self }
+
 // Contended reports whether other instances have committed lately.
 func (j *Journal) Contended() bool {
 	j.mu.Lock()

@@ -194,6 +194,11 @@ func (h *Head) Claimed(folder drive.Path) bool {
 	return slices.ContainsFunc(h.Jobs, func(j Job) bool { return j.Kind == Claim && j.Path == folder })
 }
 
+// Tallies reports whether a job is a Claim whose holder has written this head, and so has entered every file that it had acknowledged.
+func (h *Head) Tallies(job Job) bool {
+	return job.Kind == Claim && h.ReadLease != nil && h.ReadLease.Holder == job.Holder
+}
+
 // Undisturbed reports that no job can have written, moved or removed the object at path since
 // an earlier head, so that what the bucket said of it in between still stands.
 func (s *State) Undisturbed(earlier *Head, path drive.Path) bool {
