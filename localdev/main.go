@@ -114,9 +114,8 @@ func run(ctx context.Context, o *options) (err error) {
 			"  User                          %s\n  Password                      %s\n  Bucket                        %s at %s\n\n%s\nrclone lsl bucketdav:\n\n",
 			url, settings.WebDAV(), user, password, o.Bucket, storeURL, settings.Rclone(password))
 		if user == noAccount {
-			fmt.Printf("There is no account yet. To add one:\nAWS_ACCESS_KEY_ID=%s AWS_SECRET_ACCESS_KEY=%s AWS_REGION=%s "+
-				"go run ./cmd/bucketdav user add --s3-endpoint %s --bucket %s --state-bucket %s %s\n\n",
-				store.Key, store.Secret, store.Region, store.URL, o.Bucket, cmp.Or(o.StateBucket, o.Bucket), noAccount)
+			fmt.Printf("There is no account yet. To add one:\n%sgo run ./cmd/bucketdav user add --s3-endpoint %s --bucket %s --state-bucket %s %s\n\n",
+				o.keyVariables(store), store.URL, o.Bucket, cmp.Or(o.StateBucket, o.Bucket), noAccount)
 		}
 	}
 	if o.emulated() {

@@ -89,8 +89,20 @@ func (o *options) makeBuckets(ctx context.Context, store devstore.Store) error {
 	return store.MakeBucket(ctx, o.Bucket, o.versioning)
 }
 
+func (o *options) storeIsURL() bool {
+	return strings.HasPrefix(o.store, "http://") || strings.HasPrefix(o.store, "https://")
+}
+
+// keyVariables returns what a printed command needs to reach the store. A person's own keys are never printed.
+func (o *options) keyVariables(store devstore.Store) string {
+	if o.storeIsURL() {
+		return "AWS_REGION=" + store.Region + " "
+	}
+	return fmt.Sprintf("AWS_ACCESS_KEY_ID=%s AWS_SECRET_ACCESS_KEY=%s AWS_REGION=%s ", store.Key, store.Secret, store.Region)
+}
+
 func (o *options) startStore(ctx context.Context) (store devstore.Store, stop func(), err error) {
-	if strings.HasPrefix(o.store, "http://") || strings.HasPrefix(o.store, "https://") {
+	if o.storeIsURL() {
 		store = devstore.Store{URL: o.store, Key: os.Getenv("AWS_ACCESS_KEY_ID"), Secret: os.Getenv("AWS_SECRET_ACCESS_KEY"), Region: cmp.Or(os.Getenv("AWS_REGION"), "us-east-1")}
 		if store.Key == "" || store.Secret == "" {
 			err = errors.New("a store's URL needs its keys: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")

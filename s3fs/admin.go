@@ -10,6 +10,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
 	"github.com/bucketdav/bucketdav/s3fs/internal/keys"
+	"github.com/bucketdav/bucketdav/s3fs/internal/prune"
 )
 
 // Admin is for the command that prepares a bucket.
@@ -100,6 +101,7 @@ func (a admin) EnableVersioning(ctx context.Context) error {
 		return a.notSet(err, "s3:PutBucketVersioning")
 	}
 	if habits, err = a.files.Probe(ctx); err != nil || habits.PutCondition {
+		_, _ = prune.New(a.files, a.store.homeConfig.Journal.Log).Probes(ctx) // its few old versions are not worth a warning
 		return explain(a.files, err)
 	}
 	if err := a.files.SetVersioning(ctx, false); err != nil {

@@ -146,8 +146,10 @@ func explain(b *bucket.Bucket, err error) error {
 		return fmt.Errorf("the bucket %q is full (%s): raise its quota, or make room", b.Name(), bucket.Code(err))
 	case unreachable:
 		return fmt.Errorf("the store cannot be reached (%w): start it, or correct the S3 endpoint", netErr)
+	case errors.Is(err, bucket.ErrRefused):
+		return fmt.Errorf("the store refuses an ordinary request to the bucket %q; check the S3 endpoint and AWS_REGION%s: %w", b.Name(), pathHint(b), err)
 	}
-	return fmt.Errorf("the bucket %q %w; check the S3 endpoint and AWS_REGION%s: %w", b.Name(), drive.ErrNoAnswer, pathHint(b), err)
+	return fmt.Errorf("the bucket %q %w; if the store is running well, check the S3 endpoint and AWS_REGION%s: %w", b.Name(), drive.ErrNoAnswer, pathHint(b), err)
 }
 
 func explainCredentials(err error) error {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -33,6 +34,8 @@ type preparation struct {
 	singleUser bool
 	// wantsVersioning asks at most once, since two steps may need the answer.
 	wantsVersioning func() (bool, error)
+	// password likewise reads at most once.
+	password func() (string, error)
 }
 
 func newInit() *cobra.Command {
@@ -75,10 +78,17 @@ func (p *preparation) run() (err error) {
 		return p.agreed("versioning", p.versioning,
 			"Turn the bucket's versioning on, for a trash and earlier versions of files? Deleted files then still take up space.", yes)
 	})
-	// The first two steps change nothing. The account comes before pairing and versioning, so that a bad password stops both.
-	for _, step := range []func() error{p.checkPair, p.confirmExpiry, p.createBuckets, p.checkStore, p.addAccount, p.bind, p.offerVersioning} {
+	p.password = sync.OnceValues(p.readPassword)
+	// The first three steps change nothing.
+	for _, step := range []func() error{p.reachStore, p.checkPair, p.confirmExpiry, p.createBuckets, p.checkStore} {
 		if err := step(); err != nil {
 			return err
+		}
+	}
+	// The account comes first, so that a bad password stops the other two.
+	for _, step := range []func() error{p.addAccount, p.bind, p.offerVersioning} {
+		if err := step(); err != nil {
+			return fmt.Errorf("%w\nThe bucket is not ready yet. Run init again, and it goes on from here", err)
 		}
 	}
 	p.sayWhatIsNext()
@@ -125,6 +135,11 @@ func (p *preparation) createBuckets() error {
 		if !create {
 			return fmt.Errorf("the bucket %q does not exist: give --create-bucket, or correct its name or the S3 endpoint", name)
 		}
+		if slices.Contains(missing, cmp.Or(p.settings.StateBucket, p.settings.Bucket)) { // so there is no account yet
+			if err := p.checkFirstAccount(); err != nil {
+				return err
+			}
+		}
 		if err := admin.Create(p.cmd.Context(), name); err != nil {
 			return err
 		}
@@ -133,15 +148,32 @@ func (p *preparation) createBuckets() error {
 	return nil
 }
 
-// maxChecks gives a store that has just started some time: it may take buckets before it takes objects.
-const maxChecks = 6
+// startingFor is how long a store that has just started may fail requests. Some take buckets before they take objects.
+const startingFor = 30 * time.Second
+
+// patiently repeats a check for as long as the store may be starting.
+func (p *preparation) patiently(check func() error) error {
+	began, err := time.Now(), check()
+	for errors.Is(err, drive.ErrNoAnswer) && time.Since(began) < startingFor && sleep.For(p.cmd.Context(), 2*time.Second) {
+		p.say("The store has failed its check, and may still be starting. Checking again.")
+		err = check()
+	}
+	return err
+}
+
+func (p *preparation) reachStore() error {
+	return p.patiently(func() error {
+		_, err := p.app.Store.Admin().Missing(p.cmd.Context())
+		return err
+	})
+}
 
 func (p *preparation) checkStore() error {
-	findings, err := p.app.Store.Inspect(p.cmd.Context())
-	for n := 1; n < maxChecks && errors.Is(err, drive.ErrNoAnswer) && sleep.For(p.cmd.Context(), time.Second); n++ {
-		p.say("The store has failed its check, and may still be starting. Checking again.")
+	var findings []s3fs.Finding
+	err := p.patiently(func() (err error) {
 		findings, err = p.app.Store.Inspect(p.cmd.Context())
-	}
+		return err
+	})
 	if failure := unfit(findings); failure != nil {
 		return errors.Join(printFindings(p.cmd.OutOrStdout(), findings), failure, err)
 	} else if err != nil {
@@ -174,8 +206,10 @@ func (p *preparation) offerVersioning() error {
 			}
 			return nil
 		}
-		if err := admin.EnableVersioning(p.cmd.Context()); err != nil {
+		if err := admin.EnableVersioning(p.cmd.Context()); errors.As(err, new(drive.NotSetError)) {
 			return fmt.Errorf("cannot turn versioning on: %w. With --versioning=false, bucketdav runs without a trash", err)
+		} else if err != nil {
+			return fmt.Errorf("while turning versioning on: %w", err)
 		}
 	}
 	p.say("Versioning is on, so there is a trash, and files have versions.")

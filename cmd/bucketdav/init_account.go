@@ -59,7 +59,7 @@ func (p *preparation) firstName() (string, error) {
 	if !whole.HomeIndexed && !whole.OtherIndexed {
 		name, err := p.askName("Name of the first account: ", false)
 		if err != nil {
-			return "", fmt.Errorf("the first account needs a name: %w; give --account", err)
+			return "", errNoName(err)
 		}
 		return name, nil
 	}
@@ -146,7 +146,27 @@ func (p *preparation) withHome(user account.User, home string) (_ account.User, 
 	return user, survey, err
 }
 
-func (p *preparation) password() (string, error) {
+// checkFirstAccount refuses a missing name or a bad password, unless a person will be asked for it.
+func (p *preparation) checkFirstAccount() error {
+	asks := terminal(p.cmd) != nil
+	switch {
+	case p.account == "" && os.Getenv("BUCKETDAV_USER") != "", asks && p.passwordFile == "":
+		return nil
+	case p.account == "" && !asks:
+		return errNoName(errNoTerminal)
+	}
+	password, err := p.password()
+	if err != nil {
+		return err
+	}
+	return account.CheckPassword(password)
+}
+
+func errNoName(cause error) error {
+	return fmt.Errorf("the first account needs a name: %w; give --account", cause)
+}
+
+func (p *preparation) readPassword() (string, error) {
 	if p.passwordStdin || p.passwordFile == "" && os.Getenv("BUCKETDAV_PASSWORD") == "" {
 		return accountPassword(p.cmd, p.passwordStdin)
 	}

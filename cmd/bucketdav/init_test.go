@@ -38,6 +38,9 @@ func TestInitMakesNoBucketForBadFlags(t *testing.T) {
 	name := bucket.Name + "-new"
 	runInit(t, bucket, "--create-bucket --account a/b --bucket "+name, false, "must start with a letter")
 	runInit(t, bucket, "--create-bucket --account alice --home .bucketdav --bucket "+name, false, "cannot be a home")
+	runInit(t, bucket, "--create-bucket --bucket "+name, false, "needs a name")
+	runInit(t, bucket, "--create-bucket --account alice --password-file missing --bucket "+name, false, "read the password")
+	runInit(t, bucket, "--create-bucket --account alice --password-stdin --bucket "+name, false, "password")
 	wantMissing(t, bucket, name)
 }
 
@@ -53,12 +56,13 @@ func TestInitMakesNoBucketForAWrongPair(t *testing.T) {
 func TestInitWaitsForAStoreThatIsStarting(t *testing.T) {
 	bucket := teststore.New(t)
 	store, asked := httputil.NewSingleHostReverseProxy(bucket.Client.EndpointURL()), new(atomic.Int64)
-	// Each check starts with the record of the pair. Writes fail until the third, which is the second inspection.
+	var requests atomic.Int64
+	// At first every request fails. Each check starts with the record of the pair, and writes fail until the third, which is the second inspection.
 	starting := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.Method == http.MethodGet && strings.HasSuffix(r.URL.Path, "/state-bucket") {
 			asked.Add(1)
 		}
-		if r.Method == http.MethodPut && asked.Load() < 3 {
+		if r.Method == http.MethodPut && asked.Load() < 3 || requests.Add(1) <= 10 {
 			http.Error(w, "starting", http.StatusInternalServerError)
 			return
 		}
@@ -66,6 +70,23 @@ func TestInitWaitsForAStoreThatIsStarting(t *testing.T) {
 	}))
 	defer starting.Close()
 	runInit(t, bucket, "--account alice --s3-endpoint "+starting.URL, true, "may still be starting")
+}
+
+func TestInitDoesNotWaitForAStoreThatRefuses(t *testing.T) {
+	bucket := teststore.New(t)
+	store := httputil.NewSingleHostReverseProxy(bucket.Client.EndpointURL())
+	refusing := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.Method == http.MethodPut {
+			http.Error(w, "no", http.StatusMethodNotAllowed)
+			return
+		}
+		store.ServeHTTP(w, r)
+	}))
+	defer refusing.Close()
+	output, err := testrun.Try(t, testrun.On(bucket), "", testrun.Program(t, "cmd/bucketdav"), "init", "--s3-endpoint", refusing.URL)
+	if err == nil || !strings.Contains(output, "refuses an ordinary request") || strings.Contains(output, "starting") {
+		t.Errorf("init gave %v:\n%s", err, output)
+	}
 }
 
 func TestThePairIsBoundBeforeAnyRequest(t *testing.T) {

@@ -76,10 +76,11 @@ func TestGoInstall(t *testing.T) {
 			if c.cgo && !teststore.Strict() {
 				t.Skip("a build with cgo shares little with the others, and would outlast the time limit of a plain `go test`")
 			}
-			bin := t.TempDir()
+			goPath := t.TempDir()
+			bin := filepath.Join(goPath, "bin")
 			// With -trimpath, Go's build cache serves although the modules lie in a new place.
-			output := shell(t, bin, c.script, "GOPROXY="+proxy, "GONOPROXY=none", "GOSUMDB=off", "GOMODCACHE="+modules, "GOFLAGS=-trimpath -modcacherw",
-				"GOBIN="+bin, "PATH="+bin+":"+os.Getenv("PATH"))
+			output := shell(t, goPath, c.script, "GOPROXY="+proxy, "GONOPROXY=none", "GOSUMDB=off", "GOMODCACHE="+modules, "GOFLAGS=-trimpath -modcacherw",
+				"GOBIN=", "GOPATH="+goPath, "PATH="+bin+":"+os.Getenv("PATH"))
 			wantParts(t, "the output", output, "bucketdav version "+testVersion+"\n")
 			installed := filepath.Join(bin, "bucketdav")
 			if c.static && !isStatic(t, installed) {
@@ -89,7 +90,7 @@ func TestGoInstall(t *testing.T) {
 			wantServing(t, testrun.Start(t, variables, installed, "serve").Client)
 
 			m, folder := newMachine(t), t.TempDir()
-			m.run(t, folder, fmt.Sprintf("export PATH=%q GOMODCACHE=%q; %s", bin+":"+os.Getenv("PATH"), modules, guide(t, "systemd", 0)))
+			m.run(t, folder, fmt.Sprintf("export PATH=%q GOPATH=%q GOMODCACHE=%q; %s", os.Getenv("PATH"), goPath, modules, guide(t, "systemd", 0)))
 			if read(t, folder, unitName) != read(t, "infra", unitName) || read(t, m.bin, "bucketdav") != read(t, installed) {
 				t.Error("the guide to systemd does not find the unit and the program")
 			}

@@ -2,6 +2,7 @@ package doctor
 
 import (
 	"context"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"net/http"
@@ -34,6 +35,9 @@ func lookFurther(ctx context.Context, given *url.URL, failure error) (*url.URL, 
 	if strings.Contains(failure.Error(), "tls: internal error") { // crypto/tls has no exported type for an alert that it receives
 		return nil, reply{}, fmt.Errorf("the server at %s has no certificate for that name yet, and its log says why: %w", given, failure)
 	}
+	if errors.As(failure, new(x509.UnknownAuthorityError)) {
+		return nil, reply{}, fmt.Errorf("this computer does not trust the certificate of %s, so add its authority to those of the system: %w", given, failure)
+	}
 	anonymous := new(client) // another program may answer there
 	candidates := []*url.URL{given}
 	if i := strings.LastIndex(given.Path+"/", "/dav/"); i >= 0 {
@@ -59,8 +63,11 @@ func lookFurther(ctx context.Context, given *url.URL, failure error) (*url.URL, 
 // askStatus fails unless bucketdav has this address.
 func askStatus(ctx context.Context, c *client, server string, headers ...string) (reply, error) {
 	status, err := c.send(ctx, http.MethodGet, server+"/status.php", nil, headers...)
-	if err == nil && !strings.Contains(string(status.body), `"bucketdav"`) {
-		err = errors.New("its status.php is another server's")
+	switch {
+	case status.status == http.StatusBadGateway, status.status == http.StatusGatewayTimeout:
+		err = fmt.Errorf("a proxy answers %d, so start the server behind it, or correct the proxy's address for it: %w", status.status, err)
+	case err == nil && !strings.Contains(string(status.body), `"bucketdav"`):
+		err = errors.New("its status.php is not bucketdav's; if that lies under a path, add the path to the address")
 	}
 	return status, err
 }
