@@ -128,3 +128,17 @@ func TestAPollBesideABurstDoesNotListItsFolderAgainAndAgain(t *testing.T) {
 		equal(t, "the listings", len(slices.DeleteFunc(calls, func(call string) bool { return call != "ListObjectsV2" })), 1)
 	})
 }
+
+func TestAPutIsShownThatLandsAfterAnotherToolsObjectHasComeAndGone(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		writer := l.start(resident)
+		writer.stopCommitsAt(callOf("PutObject", "f"), func() {
+			l.outside("f", "theirs")
+			equal(t, "the size meanwhile", l.start().stat(drive.Root).Size, 6)
+			l.Delete(filesBucket, "f")
+		})
+		writer.put("f", "ours")
+		equal(t, "the size", l.start().stat(drive.Root).Size, 4)
+	})
+}

@@ -253,6 +253,11 @@ var table = []mutant{
 		text: "state, listed = newer,", replacement: "if true {\nreturn newer, nil\n}\nstate, listed = newer,",
 		pkg: inS3fs, run: "TestAListingShowsNoDeleteWithoutTheWriteBeforeIt",
 	},
+	{
+		name: "put-outlasts-anothers-object", file: core + "jobs/findings.go",
+		text: " || job.File.IsFile() && !outcome.Wrote(job)", replacement: "",
+		pkg: inS3fs, run: "TestAPutIsShownThatLandsAfterAnotherToolsObjectHasComeAndGone",
+	},
 
 	// Claims.
 	{

@@ -141,13 +141,16 @@ func (r *Runner) mayRepeat(ctx context.Context, job manifest.Job) error {
 // inspect returns what is at a Put's key: its own object, the one it is to replace, another, or none.
 func (r *Runner) inspect(ctx context.Context, state *manifest.State, job manifest.Job) (manifest.Outcome, error) {
 	found, err := r.config.Objects.Look(ctx, r.config.Keys.Of(job.Path, job.File))
-	switch {
-	case err != nil:
+	if err != nil {
 		return manifest.Outcome{}, err
-	case found == nil:
-		return manifest.Outcome{Unchanged: job.Replaces == ""}, nil
-	case object.VersionOf(*found) == job.File.ETag:
+	}
+	if found != nil && object.VersionOf(*found) == job.File.ETag {
 		return manifest.Outcome{Entry: object.Found(job.File, *found)}, nil
+	}
+	known, err := state.Known(job.Path)
+	switch {
+	case err != nil, found == nil:
+		return manifest.Outcome{Unchanged: !known.IsFile()}, err
 	case found.ETag == job.Replaces && !job.Expired(state.Now): // the Put may yet land on it
 		return manifest.Outcome{Unchanged: true}, nil
 	}
@@ -160,11 +163,10 @@ func (r *Runner) inspect(ctx context.Context, state *manifest.State, job manifes
 		return manifest.Outcome{Entry: object.Folder(found, id, job.ID)}, nil
 	}
 	// With the old content in a later object, another tool may have written over the Put's.
-	known, err := state.Known(job.Path)
 	if known.IsFile() && object.Is(known, *found) {
 		return manifest.Outcome{Unchanged: true}, nil
 	}
-	return manifest.Outcome{Entry: object.File(*found, known, id)}, err
+	return manifest.Outcome{Entry: object.File(*found, known, id)}, nil
 }
 
 // restamp runs the Stamp that follows a settled Put.

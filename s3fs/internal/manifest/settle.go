@@ -11,6 +11,8 @@ type Outcome struct {
 	// Unchanged means that nothing landed. Otherwise Entry is what is at the key: nil for nothing.
 	Unchanged bool
 	Entry     *Entry
+	// Interim means that the Put may still land, so its job stays.
+	Interim bool
 	// FenceUntil, if set, keeps others out for as long as an earlier try may land.
 	FenceUntil time.Time
 }
@@ -26,7 +28,7 @@ func (s *State) Settle(job Job, outcome Outcome) (err error) {
 	case !outcome.Unchanged:
 		err = s.replace(job.Path, outcome.Entry)
 	}
-	if err != nil {
+	if err != nil || outcome.Interim {
 		return err
 	}
 	if job.Repeated && outcome.FenceUntil.IsZero() { // another instance has found it landed
