@@ -142,3 +142,15 @@ func TestAPutIsShownThatLandsAfterAnotherToolsObjectHasComeAndGone(t *testing.T)
 		equal(t, "the size", l.start().stat(drive.Root).Size, 4)
 	})
 }
+
+func TestAPutsOutcomeDoesNotUndoAnotherToolsLaterObject(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		writer := l.start(resident)
+		writer.put("f", "ours") // whose outcome it stores a moment later
+		l.outside("f", "theirs")
+		equal(t, "the size at once", l.start().stat(drive.Root).Size, 6)
+		time.Sleep(time.Second)
+		equal(t, "the size later", l.start().stat(drive.Root).Size, 6)
+	})
+}

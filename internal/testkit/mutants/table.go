@@ -254,8 +254,13 @@ var table = []mutant{
 		pkg: inS3fs, run: "TestAListingShowsNoDeleteWithoutTheWriteBeforeIt",
 	},
 	{
+		name: "interim-outcome-renames-the-put", file: core + "manifest/settle.go",
+		text: "job.ID = job.Sequel()\n", replacement: "\n",
+		pkg: inS3fs, run: "TestAPutsOutcomeDoesNotUndoAnotherToolsLaterObject",
+	},
+	{
 		name: "put-outlasts-anothers-object", file: core + "jobs/findings.go",
-		text: " || job.File.IsFile() && !outcome.Wrote(job)", replacement: "",
+		text: "Interim = job.File.IsFile()", replacement: "Interim = false",
 		pkg: inS3fs, run: "TestAPutIsShownThatLandsAfterAnotherToolsObjectHasComeAndGone",
 	},
 

@@ -13,7 +13,7 @@
 // Stores differ, and the methods hide that as far as they can. What is left shows in
 // Habits: above all, many stores ignore the condition of a copy or of a delete.
 //
-// State objects: .bucketdav/habits.json, and for a moment those under .bucketdav/probes/.
+// State objects: .bucketdav/habits.json, the notes under .bucketdav/dotted/, and for a moment those under .bucketdav/probes/.
 package bucket
 
 import (

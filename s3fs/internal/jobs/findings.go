@@ -92,13 +92,14 @@ func (r *Runner) conclude(ctx context.Context, f *findings, wantHead bool) (*man
 // settle ends the jobs that have died. What another tool has left at a Put's key counts only if the job still holds that key.
 func (f *findings) settle(current *manifest.State) error {
 	for i, job := range f.puts {
-		// If that tool takes its object away again, the Put can land after all.
 		outcome := f.outcomes[i]
-		outcome.Interim = outcome.Unchanged || job.File.IsFile() && !outcome.Wrote(job)
-		if err := settle(current, job.ID, outcome); err != nil {
+		// If that tool takes its object away again, the Put can land after all.
+		outcome.Interim = job.File.IsFile() && !outcome.Wrote(job) && !job.Expired(f.state.Now)
+		if outcome.Unchanged {
+			dropIfDead(current, job, f.state.Now)
+		} else if err := settle(current, job.ID, outcome); err != nil {
 			return err
 		}
-		dropIfDead(current, job, f.state.Now)
 	}
 	for i, claim := range f.claims {
 		listing := f.listings[i]
@@ -124,9 +125,6 @@ func (f *findings) standsIn(newer *manifest.State) bool {
 		// It had not landed at the look if it is still open, or if it has landed since and nothing else has happened to its key.
 		_, open := newer.Job(job.ID)
 		entry, _ := newer.Known(job.Path)
-		if before, _ := f.state.Known(job.Path); open && manifest.Difference(job.Path, before, entry) != 0 {
-			return false
-		}
 		landedSince := f.outcomes[i].Unchanged && entry != nil && entry.ETag == job.File.ETag
 		if !open && (!landedSince || newer.Working(job.Path) || !newer.Unmoved(&f.state.Head, job.Path)) {
 			return false

@@ -97,7 +97,7 @@ func NewStamp(path drive.Path, entry *Entry) Job {
 	return Job{Kind: Stamp, Path: path, From: path, Work: Work{Entry: entry}}
 }
 
-// Sequel returns the id of the job that follows this one: its Fence, or a Put's Stamp.
+// Sequel returns the id of the job that follows this one: its Fence, a Put's Stamp, or the same Put after an Interim outcome.
 func (j Job) Sequel() Token { return Derive("sequel", j.ID.String()) }
 
 // Brings reports whether the job has objects to bring from another path.

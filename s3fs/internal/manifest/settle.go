@@ -11,7 +11,7 @@ type Outcome struct {
 	// Unchanged means that nothing landed. Otherwise Entry is what is at the key: nil for nothing.
 	Unchanged bool
 	Entry     *Entry
-	// Interim means that the Put may still land, so its job stays.
+	// Interim means that the Put may still land, so readers must go on looking for it.
 	Interim bool
 	// FenceUntil, if set, keeps others out for as long as an earlier try may land.
 	FenceUntil time.Time
@@ -28,8 +28,14 @@ func (s *State) Settle(job Job, outcome Outcome) (err error) {
 	case !outcome.Unchanged:
 		err = s.replace(job.Path, outcome.Entry)
 	}
-	if err != nil || outcome.Interim {
+	if err != nil {
 		return err
+	}
+	if outcome.Interim { // under a new id, since what anybody has learnt of the job so far may be older than this
+		s.Drop(job.ID)
+		job.ID = job.Sequel()
+		s.Record(job)
+		return nil
 	}
 	if job.Repeated && outcome.FenceUntil.IsZero() { // another instance has found it landed
 		outcome.FenceUntil = job.Expires
