@@ -84,6 +84,16 @@ func TestWrongClocksExpireNobodysWrite(t *testing.T) {
 	}
 }
 
+// deferUpload uploads the file f, and leaves its last step to maintenance.
+func (p *process) deferUpload(content string) {
+	p.t.Helper()
+	must(p.t, chunking(drive.Plan{Write: unsized}, content)(p.instance))
+	p.lateAnswer = readsChunk
+	hurried, cancel := context.WithTimeout(ctx, 4*time.Second)
+	defer cancel()
+	wantErr(p.t, failure(p.FinishUpload(hurried, "u", "f", unsized)), drive.ErrDeferred)
+}
+
 func TestADeferredUploadDoesNotLandOverALaterWrite(t *testing.T) {
 	t.Parallel()
 	for name, write := range map[string]func(*lab, *process){
@@ -97,11 +107,7 @@ func TestADeferredUploadDoesNotLandOverALaterWrite(t *testing.T) {
 			inLab(t, func(t *testing.T, l *lab) {
 				p := l.start()
 				p.put("f", "same")
-				must(t, chunking(drive.Plan{Write: unsized}, "early")(p.instance))
-				p.lateAnswer = readsChunk
-				hurried, cancel := context.WithTimeout(ctx, 4*time.Second)
-				defer cancel()
-				wantErr(t, failure(p.FinishUpload(hurried, "u", "f", unsized)), drive.ErrDeferred)
+				p.deferUpload("uploaded")
 
 				other := l.start()
 				write(l, other)
@@ -113,6 +119,20 @@ func TestADeferredUploadDoesNotLandOverALaterWrite(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestADeferredUploadLandsOverAFileThatWasStillArriving(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p := l.start()
+		p.put("g", "moved")
+		l.stalling("CopyObject", "f")
+		must(t, failure(p.Move(ctx, "g", "f", drive.Transfer{})))
+		p.deferUpload("uploaded")
+		l.heal()
+		must(t, l.start().Resume(ctx))
+		l.wantObjects(tree{"f": "uploaded"})
+	})
 }
 
 func (l *lab) backUp(bucket, prefix string) (restore func(to string)) {
@@ -160,18 +180,24 @@ func TestRestoredStateDeletesNothingAndKeepsProperties(t *testing.T) {
 	}
 }
 
+// restoreAnAbandonedDelete puts back a head whose job would delete some of the papers, and returns the process that has seen a later one.
+func (l *lab) restoreAnAbandonedDelete() *process {
+	p := l.start()
+	p.make(papers)
+	l.stalling("Delete", "")
+	must(l.t, p.Remove(ctx, "d", none))
+	restore := l.backUp(filesBucket, drive.StateFolder)
+	l.heal()
+	must(l.t, p.AbandonJob(ctx, p.jobs()[0].ID))
+	restore(filesBucket)
+	return p
+}
+
 func TestMaintenanceThatKnowsABackupEndsItsJobsForAll(t *testing.T) {
 	t.Parallel()
 	inLab(t, func(t *testing.T, l *lab) {
-		p := l.start()
-		p.make(papers)
-		l.stalling("Delete", "")
-		must(t, p.Remove(ctx, "d", none))
-		restore := l.backUp(filesBucket, drive.StateFolder)
-		l.heal()
-		must(t, p.AbandonJob(ctx, p.jobs()[0].ID))
-		restore(filesBucket)
-		must(t, p.Resume(ctx)) // only this instance has seen a later head
+		p := l.restoreAnAbandonedDelete()
+		must(t, p.Resume(ctx))
 		l.start().scan()
 		l.wantObjects(papers)
 	})
@@ -193,14 +219,7 @@ func TestRestoredStateSeesEqualContentThatFollowedTheBackupAtOnce(t *testing.T) 
 func TestAdoptingRestoredStateDropsItsJobs(t *testing.T) {
 	t.Parallel()
 	inLab(t, func(t *testing.T, l *lab) {
-		p := l.start()
-		p.make(papers)
-		l.stalling("Delete", "")
-		must(t, p.Remove(ctx, "d", none))
-		restore := l.backUp(filesBucket, drive.StateFolder)
-		l.heal()
-		must(t, p.AbandonJob(ctx, p.jobs()[0].ID))
-		restore(filesBucket)
+		l.restoreAnAbandonedDelete()
 		after := l.start()
 		must(t, after.store.Adopt(ctx))
 		after.scan()

@@ -55,12 +55,12 @@ var table = []mutant{
 	},
 	{
 		name: "deferred-upload-asks-the-bucket", file: core + "upload/publish.go",
-		text: "[]string{e.home.Key(step.Target)}", replacement: "nil",
+		text: "[]string{e.home.Key(path)}", replacement: "nil",
 		pkg: inS3fs, run: "TestADeferredUploadDoesNotLandOverALaterWrite",
 	},
 	{
 		name: "deferred-upload-notes-the-object", file: core + "upload/finish.go",
-		text: "step.run != 0 && file.Stored", replacement: "false && file.Stored",
+		text: "!step.Arriving && file.Stored", replacement: "false && file.Stored",
 		pkg: inS3fs, run: "TestADeferredUploadDoesNotLandOverALaterWrite",
 	},
 	{

@@ -34,7 +34,7 @@ type wait struct {
 	started localtime.Stopwatch
 	pause   time.Duration
 	helped  []manifest.Token
-	// blocker is the job that is first in the way, and blocked runs from when it was met.
+	// blocker is one of the jobs in the way, and blocked runs from when it was met.
 	blocker manifest.Token
 	blocked localtime.Stopwatch
 	// reserve, if set, is the access for which to keep new Puts and Claims out while the old ones end.
@@ -45,8 +45,8 @@ type wait struct {
 // await helps the jobs that are in the way to their end, or waits a little for it.
 func (w *wait) await(ctx context.Context, busy *manifest.BusyError) error {
 	h := w.home
-	if first := busy.Jobs[0].ID; first != w.blocker {
-		w.blocker, w.blocked = first, h.clock.Start()
+	if !slices.ContainsFunc(busy.Jobs, func(job manifest.Job) bool { return job.ID == w.blocker }) {
+		w.blocker, w.blocked = busy.Jobs[0].ID, h.clock.Start()
 	}
 	if w.blocked.AtLeast() > maxWait || w.started.AtLeast() > maxQueueing || lease.DeadlineWithin(ctx, lastMoment) {
 		return fmt.Errorf("%w: %v; try again", drive.ErrBusy, busy) //nolint:errorlint // no outer retry may wait again

@@ -62,6 +62,7 @@ func (r *Runner) Resolve(ctx context.Context, state *manifest.State, within Scop
 
 // resolve never returns a head whose Puts and Claims it has not looked at, since one of those may have been acknowledged.
 // But beside a burst, each listing would find more files. So once the head has all that one listing has found, a Claim's own tally will do.
+// A Claim that came after the first head needs no listing then, as all its files were acknowledged after the call began.
 func (r *Runner) resolve(ctx context.Context, state *manifest.State, within Scope, exactFor int) (*manifest.State, error) {
 	listed := false
 	for round := range maxLooks {

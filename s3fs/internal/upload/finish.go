@@ -27,8 +27,9 @@ type lastStep struct {
 	Target drive.Path  `json:"target"`
 	Write  drive.Write `json:"write"`
 	Quota  int64       `json:"quota,omitempty"`
-	// Stored is when the object was stored that a deferred step is to replace.
-	Stored time.Time `json:"stored,omitzero"`
+	// Stored is when the object was stored that a deferred step is to replace. It says nothing if a job was still Arriving with that.
+	Stored   time.Time `json:"stored,omitzero"`
+	Arriving bool      `json:"arriving,omitempty"`
 
 	// run names a run of maintenance, and is zero in a client's own request.
 	run manifest.Token
@@ -125,10 +126,11 @@ func (e *Engine) pin(ctx context.Context, s *session, step *lastStep) error {
 	if err != nil {
 		return err
 	}
-	if step.run != 0 && file.Stored.After(step.Stored) && file.ETag != s.Generation.String() {
+	if step.run != 0 && !step.Arriving && file.Stored.After(step.Stored) && file.ETag != s.Generation.String() {
 		return fmt.Errorf("%w: %q has been written since the upload ended", drive.ErrPrecondition, "/"+step.Target)
 	}
-	step.Write.Conditions, step.Stored = onlyOver(file, step.Write.Conditions), file.Stored
+	step.Write.Conditions = onlyOver(file, step.Write.Conditions)
+	step.Stored, step.Arriving = file.Stored, e.home.Moving(file.Path)
 	return nil
 }
 

@@ -61,7 +61,7 @@ func (e *Engine) publish(ctx context.Context, s *session, step lastStep, file pr
 		return drive.Result{Info: file.occupant}, nil
 	}
 	defer file.draft.Close(ctx)
-	if err := e.checkTarget(ctx, s, step); err != nil {
+	if err := e.checkTarget(ctx, s, step, file.path); err != nil {
 		return drive.Result{}, err
 	}
 	if err := e.noteLanding(ctx, s, step.run); err != nil {
@@ -77,11 +77,11 @@ func (e *Engine) publish(ctx context.Context, s *session, step lastStep, file pr
 
 // checkTarget keeps maintenance from replacing what another tool has written since the client's request.
 // The store's condition cannot tell that from the expected object if their content is equal.
-func (e *Engine) checkTarget(ctx context.Context, s *session, step lastStep) error {
+func (e *Engine) checkTarget(ctx context.Context, s *session, step lastStep, path drive.Path) error {
 	if step.run == 0 {
 		return nil
 	}
-	if err := e.home.Notice(ctx, []string{e.home.Key(step.Target)}); err != nil {
+	if err := e.home.Notice(ctx, []string{e.home.Key(path)}); err != nil {
 		return err
 	}
 	return e.pin(ctx, s, &step)
