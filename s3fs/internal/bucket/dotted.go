@@ -38,23 +38,19 @@ func notePrefix(folder string) string {
 }
 
 // noteStart makes sure that a listing in pieces will show an object that is about to be written.
-// It does so whether or not the folder is hidden, since another tool can hide it later.
+// It does so whether or not the folder is hidden, since another tool can hide it later. Nor does it wait to learn the store's habits.
 func (b *Bucket) noteStart(ctx context.Context, key string) error {
 	folder, name := path.Split(strings.TrimSuffix(key, "/"))
 	start := dottedStart(name)
 	if start == "" || folder == "" || strings.HasPrefix(key, drive.StateFolder+"/") {
 		return nil
 	}
-	ctx, _ = WithDoubt(WithGuard(ctx, nil)) // the note is no part of the write
-	habits, err := b.Habits(ctx)
-	if err != nil && !errors.Is(err, ErrRefused) {
-		// Not wrapped: what the probe met says nothing about this object.
-		return errors.New("whether the store hides keys could not be learnt: " + err.Error())
-	}
-	if !habits.ListsInPieces {
+	if habits, known := b.assumed(); known && !habits.ListsInPieces {
 		return nil
 	}
-	if _, err = Save(ctx, b.state(), notePrefix(folder)+start, new(startNote), Condition{Absent: true}); errors.Is(err, ErrPrecondition) {
+	ctx, _ = WithDoubt(WithGuard(ctx, nil)) // the note is no part of the write
+	_, err := Save(ctx, b.state(), notePrefix(folder)+start, new(startNote), Condition{Absent: true})
+	if errors.Is(err, ErrPrecondition) {
 		return nil
 	}
 	return err
