@@ -148,3 +148,32 @@ func TestAWriteWaitsForSeveralJobsInARow(t *testing.T) {
 		l.start().wantTree(tree{"a": "A", "b": "B"})
 	})
 }
+
+func TestABriefFaultDoesNotUndoAMoveThatManyRequestsMeet(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p := l.start()
+		p.put("f", "F")
+		l.stalling("CopyObject", "g")
+		must(t, failure(p.Move(ctx, "f", "g", drive.Transfer{})))
+		for range 12 {
+			wantErr(t, failure(p.tryPut(ctx, "g", "G", none)), drive.ErrBusy)
+		}
+		l.heal()
+		must(t, p.Resume(ctx))
+		l.wantObjects(tree{"g": "F"})
+	})
+}
+
+func TestAnUndoneMoveTakesBackACopyWhoseSourceMustStay(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p := l.start()
+		p.put("f", "F")
+		l.stalling("Delete", "f")
+		must(t, failure(p.Move(ctx, "f", "g", drive.Transfer{})))
+		l.refusing("Delete", "f", http.StatusForbidden, "AccessDenied")
+		must(t, p.AbandonJob(ctx, p.jobs()[0].ID))
+		l.wantObjects(tree{"f": "F"})
+	})
+}

@@ -121,15 +121,15 @@ func TestADeferredUploadDoesNotLandOverALaterWrite(t *testing.T) {
 	}
 }
 
-func TestADeferredUploadLandsOverAFileThatWasStillArriving(t *testing.T) {
+func TestAnUploadIsDeferredOnlyOnceAMoveToItsTargetHasEnded(t *testing.T) {
 	t.Parallel()
 	inLab(t, func(t *testing.T, l *lab) {
 		p := l.start()
 		p.put("g", "moved")
 		l.stalling("CopyObject", "f")
 		must(t, failure(p.Move(ctx, "g", "f", drive.Transfer{})))
-		p.deferUpload("uploaded")
 		l.heal()
+		p.deferUpload("uploaded")
 		must(t, l.start().Resume(ctx))
 		l.wantObjects(tree{"f": "uploaded"})
 	})

@@ -60,7 +60,7 @@ var table = []mutant{
 	},
 	{
 		name: "deferred-upload-notes-the-object", file: core + "upload/finish.go",
-		text: "!step.Arriving && file.Stored", replacement: "false && file.Stored",
+		text: "step.run != 0 && file.Stored", replacement: "false && file.Stored",
 		pkg: inS3fs, run: "TestADeferredUploadDoesNotLandOverALaterWrite",
 	},
 	{
@@ -72,6 +72,21 @@ var table = []mutant{
 		name: "restored-file-needs-metadata", file: core + "reconcile/compare.go",
 		text: "c.doubted && c.file.Attributes == nil", replacement: "false",
 		pkg: inS3fs, run: "TestRestoredStateSeesEqualContentThatFollowedTheBackupAtOnce",
+	},
+	{
+		name: "undo-waits-a-minute", file: core + "jobs/turn.go",
+		text: "> leastPatience", replacement: "> 0*leastPatience",
+		pkg: inS3fs, run: "TestABriefFaultDoesNotUndoAMoveThatManyRequestsMeet",
+	},
+	{
+		name: "undone-move-takes-its-copy-back", file: core + "jobs/copy.go",
+		text: "t.job.Undoing && t.doubt.Load()", replacement: "t.job.Undoing",
+		pkg: inS3fs, run: "TestAnUndoneMoveTakesBackACopyWhoseSourceMustStay",
+	},
+	{
+		name: "deferral-waits-for-a-move", file: core + "upload/finish.go",
+		text: "e.home.AwaitJobs(ctx, step.Target)", replacement: "nil",
+		pkg: inS3fs, run: "TestAnUploadIsDeferredOnlyOnceAMoveToItsTargetHasEnded",
 	},
 	{
 		name: "wait-is-for-each-job", file: core + "home/wait.go",
@@ -282,7 +297,7 @@ var table = []mutant{
 	},
 	{
 		name: "dotted-start-is-noted", file: core + "bucket/dotted.go",
-		text: "if !habits.ListsInPieces {", replacement: "if !habits.ListsInPieces || true {",
+		text: "known && !habits.ListsInPieces {", replacement: "known && !habits.ListsInPieces || true {",
 		pkg: inS3fs, run: "TestADottedNameIsFoundUnderAClaimWhoseFolderGetsHidden",
 	},
 	{

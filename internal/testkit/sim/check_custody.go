@@ -27,10 +27,8 @@ type stay struct {
 	// overwrote marks an object that took another's place, or that of one which another tool had just deleted.
 	overwrote     bool
 	arrived, left step
-	// listed is when the tree may first have had it here. A move or a copy changes the tree before the bucket.
-	listed    step
-	arrivedAt time.Time
-	end       ending
+	arrivedAt     time.Time
+	end           ending
 	// endedBy is the call that ended it.
 	endedBy *request
 }
@@ -87,7 +85,7 @@ func (w *World) objectChanged(change memstore.Change) {
 		return
 	}
 	if v != nil {
-		s := &stay{version: v, path: path, object: change.New, byTool: r == nil || r.straggler, overwrote: change.Old != nil || old != nil && old.end == lost, arrived: now, listed: w.listedFrom(v, path), arrivedAt: w.Now(), left: never}
+		s := &stay{version: v, path: path, object: change.New, byTool: r == nil || r.straggler, overwrote: change.Old != nil || old != nil && old.end == lost, arrived: now, arrivedAt: w.Now(), left: never}
 		w.custody.stays[change.Key], v.stays = append(w.custody.stays[change.Key], s), append(v.stays, s)
 	}
 	if change.Old != nil {
@@ -95,16 +93,6 @@ func (w *World) objectChanged(change memstore.Change) {
 		old.end = w.endingOf(old, r)
 		w.checkDestroyed(change.Key)
 	}
-}
-
-func (w *World) listedFrom(v *version, path drive.Path) step {
-	for _, op := range slices.Backward(w.ops) {
-		brings := slices.ContainsFunc(v.stays, func(s *stay) bool { return op.from.Contains(s.path) })
-		if brings && (op.kind == moveOp || op.kind == copyOp) && op.mayShow() && op.to.Contains(path) {
-			return op.begun
-		}
-	}
-	return w.scheduler.step
 }
 
 // checkKeepsNote demands that the copy of a file's current object has the other tool's metadata too.
@@ -165,9 +153,7 @@ func (w *World) wasRelocated(s *stay) bool {
 func (op *Op) meantFor(s *stay) bool {
 	// No condition can tell that another tool has written the expected bytes once more.
 	expected := op.expects == nil || op.expects == s.version || s.version.foreign && s.version.content == op.expects.content
-	// Every other write waits for a move to end, but an upload can be deferred in the middle of one.
-	inTime := op.ended > s.arrived || op.sends != nil && op.outcome == unsure && op.ended > s.listed
-	return op.begun < s.left && inTime && expected &&
+	return op.begun < s.left && op.ended > s.arrived && expected &&
 		slices.ContainsFunc(op.Replaces, func(path drive.Path) bool { return path.Contains(s.path) })
 }
 

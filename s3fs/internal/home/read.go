@@ -86,8 +86,3 @@ func (h *Home) AwaitJobs(ctx context.Context, path drive.Path) error {
 		return state.Free(manifest.Access{Paths: []drive.Path{path}, File: path})
 	})
 }
-
-// Moving reports whether, in the last head seen, the object at path had yet to follow the tree.
-func (h *Home) Moving(path drive.Path) bool {
-	return (&manifest.Head{Jobs: h.journal.Jobs()}).Moving(path)
-}

@@ -162,7 +162,7 @@ func (t *turn) finishMoves(ctx context.Context, results []*result) error {
 		return err
 	}
 	// A copy that has replaced a file must stay, and so must one whose source an unanswered delete may still take.
-	if t.job.Overwrites != nil || t.job.Undoing {
+	if t.job.Overwrites != nil || t.job.Undoing && t.doubt.Load() {
 		return nil
 	}
 	return t.takeBack(ctx, slices.DeleteFunc(copied, func(r *result) bool { return r.cause == nil }))

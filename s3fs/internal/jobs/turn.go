@@ -18,7 +18,9 @@ import (
 const (
 	// maxTurns is how many holders in a row may get nowhere before a job is undone.
 	maxTurns = 10
-	maxCause = 300
+	// leastPatience keeps a brief fault from undoing a job, since each request that meets it takes a turn.
+	leastPatience = time.Minute
+	maxCause      = 300
 )
 
 // phase is the state of a job that follows the tree.
@@ -57,7 +59,7 @@ func advance(job manifest.Job, count int, phaseDone bool) manifest.Job {
 // takeOver makes a job whose lease has run out this instance's.
 func takeOver(state *manifest.State, job manifest.Job) manifest.Job {
 	job.Turns++
-	job.Undoing = job.Undoing || job.Turns > maxTurns
+	job.Undoing = job.Undoing || job.Turns > maxTurns && state.Now.Sub(job.Since) > leastPatience
 	return hold(state, job)
 }
 

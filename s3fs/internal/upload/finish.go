@@ -27,9 +27,8 @@ type lastStep struct {
 	Target drive.Path  `json:"target"`
 	Write  drive.Write `json:"write"`
 	Quota  int64       `json:"quota,omitempty"`
-	// Stored is when the object was stored that a deferred step is to replace. It says nothing if a job was still Arriving with that.
-	Stored   time.Time `json:"stored,omitzero"`
-	Arriving bool      `json:"arriving,omitempty"`
+	// Stored is when the object was stored that a deferred step is to replace.
+	Stored time.Time `json:"stored,omitzero"`
 
 	// run names a run of maintenance, and is zero in a client's own request.
 	run manifest.Token
@@ -106,7 +105,11 @@ func (e *Engine) finishInTime(ctx context.Context, s *session, step lastStep) (d
 	if !errors.Is(err, errOutOfTime) {
 		return drive.Result{}, object.Explain(step.Target, err)
 	}
-	if err := e.pin(ctx, s, &step); err != nil {
+	// Like any write it waits for a move of its target, whose object would otherwise pass for a later one.
+	if err = e.home.AwaitJobs(ctx, step.Target); err == nil {
+		err = e.pin(ctx, s, &step)
+	}
+	if err != nil {
 		return drive.Result{}, err
 	}
 	deferring, doubt := bucket.WithDoubt(ctx)
@@ -126,11 +129,10 @@ func (e *Engine) pin(ctx context.Context, s *session, step *lastStep) error {
 	if err != nil {
 		return err
 	}
-	if step.run != 0 && !step.Arriving && file.Stored.After(step.Stored) && file.ETag != s.Generation.String() {
+	if step.run != 0 && file.Stored.After(step.Stored) && file.ETag != s.Generation.String() {
 		return fmt.Errorf("%w: %q has been written since the upload ended", drive.ErrPrecondition, "/"+step.Target)
 	}
-	step.Write.Conditions = onlyOver(file, step.Write.Conditions)
-	step.Stored, step.Arriving = file.Stored, e.home.Moving(file.Path)
+	step.Write.Conditions, step.Stored = onlyOver(file, step.Write.Conditions), file.Stored
 	return nil
 }
 
