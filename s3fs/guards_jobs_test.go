@@ -177,3 +177,29 @@ func TestAnUndoneMoveTakesBackACopyWhoseSourceMustStay(t *testing.T) {
 		l.wantObjects(tree{"f": "F"})
 	})
 }
+
+func TestAnUndoneMoveKeepsACopyWhoseSourceAFailedBatchHasDeleted(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p := l.start()
+		p.make(tree{"d/": "", "d/a": "A", "d/b": "B"})
+		l.stalling("Delete", "")
+		must(t, failure(p.Move(ctx, "d", "e", drive.Transfer{})))
+		l.stalling("Delete", "d/b")
+		must(t, p.AbandonJob(ctx, p.jobs()[0].ID))
+		l.wantObjects(tree{"e/a": "A", "d/b": "B"})
+		p.wantTree(tree{"e/": "", "e/a": "A", "d/": "", "d/b": "B"})
+	})
+}
+
+func TestAMoveKeepsItsCopyOfASourceThatWasReplacedAndCannotBeDeleted(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p := l.start()
+		p.put("f", "ours")
+		l.refusing("Delete", "f", http.StatusForbidden, "AccessDenied")
+		p.interrupt(func() { l.outside("f", "theirs") }, callOf("DeleteObject", "f"))
+		must(t, failure(p.Move(ctx, "f", "g", drive.Transfer{})))
+		p.wantTree(tree{"f": "theirs", "g": "ours"})
+	})
+}

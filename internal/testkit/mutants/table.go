@@ -84,6 +84,11 @@ var table = []mutant{
 		pkg: inS3fs, run: "TestAnUndoneMoveTakesBackACopyWhoseSourceMustStay",
 	},
 	{
+		name: "failed-delete-is-looked-at", file: core + "jobs/delete.go",
+		text: "t.stillThere(ctx, failed)", replacement: "failed, error(nil)",
+		pkg: inS3fs, run: "TestAnUndoneMoveKeepsACopyWhoseSourceAFailedBatchHasDeleted",
+	},
+	{
 		name: "deferral-waits-for-a-move", file: core + "upload/finish.go",
 		text: "e.home.AwaitJobs(ctx, step.Target)", replacement: "nil",
 		pkg: inS3fs, run: "TestAnUploadIsDeferredOnlyOnceAMoveToItsTargetHasEnded",

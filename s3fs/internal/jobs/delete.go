@@ -1,6 +1,7 @@
 package jobs
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -40,23 +41,23 @@ func (t *turn) deleteAll(ctx context.Context, deletions []*deletion, onlyLook bo
 		objects[i] = bucket.Source{Key: d.key, ETag: d.entry.Object.ETag}
 	}
 	refused, failure := t.Objects.Bucket.DeleteEach(ctx, objects)
-	var changed []*deletion
+	causes := make(map[*deletion]error)
+	var failed []*deletion
 	for _, d := range pending {
-		err := refused[d.key]
+		err := cmp.Or(refused[d.key], failure)
 		if err == nil {
-			err = failure
+			continue
 		}
-		if errors.Is(err, bucket.ErrPrecondition) {
-			changed = append(changed, d)
-		} else if err != nil {
-			if d.cause, err = t.lasting(ctx, err); err != nil {
-				return err
-			}
+		if failed = append(failed, d); errors.Is(err, bucket.ErrPrecondition) {
+			causes[d] = ErrStale
+		} else if causes[d], err = t.lasting(ctx, err); err != nil {
+			return err
 		}
 	}
-	same, err := t.stillThere(ctx, changed)
-	for _, d := range same {
-		d.cause = ErrStale
+	// A call that fails may have deleted some objects, and a refused one may have been replaced. So only a look tells which have stayed.
+	stayed, err := t.stillThere(ctx, failed)
+	for _, d := range stayed {
+		d.cause = causes[d]
 	}
 	return err
 }

@@ -94,7 +94,7 @@ func (f *findings) settle(current *manifest.State) error {
 	for i, job := range f.puts {
 		outcome := f.outcomes[i]
 		// If that tool takes its object away again, the Put can land after all.
-		outcome.Interim = job.File.IsFile() && !outcome.Wrote(job) && !job.Expired(f.state.Now)
+		outcome.Interim = job.File.IsFile() && !outcome.Wrote(job) && !dead(current, job, f.state.Now)
 		if outcome.Unchanged {
 			dropIfDead(current, job, f.state.Now)
 		} else if err := settle(current, job.ID, outcome); err != nil {
@@ -140,10 +140,14 @@ func (f *findings) standsIn(newer *manifest.State) bool {
 	return true
 }
 
-// dropIfDead removes a job that had expired when its objects were looked for, unless it has been renewed.
-func dropIfDead(state *manifest.State, job manifest.Job, lookedAt time.Time) (dropped bool) {
+// dead reports whether a job had expired when its objects were looked for, and has not been renewed.
+func dead(state *manifest.State, job manifest.Job, lookedAt time.Time) bool {
 	current, open := state.Job(job.ID)
-	if dropped = open && job.Expired(lookedAt) && current.Expires.Equal(job.Expires); dropped {
+	return open && job.Expired(lookedAt) && current.Expires.Equal(job.Expires)
+}
+
+func dropIfDead(state *manifest.State, job manifest.Job, lookedAt time.Time) (dropped bool) {
+	if dropped = dead(state, job, lookedAt); dropped {
 		state.Drop(job.ID)
 	}
 	return dropped
