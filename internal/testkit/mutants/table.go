@@ -120,7 +120,7 @@ var table = []mutant{
 	},
 	{
 		name: "publishing-is-never-deferred", file: core + "upload/finish.go",
-		text: "publish(ctx, s, step, file)\n\t\t} else if", replacement: "publish(assembling, s, step, file)\n}\nif err != nil &&",
+		text: "publish(ctx, s, step, file)\n\t\t} else if", replacement: "publish(assembling, s, step, file)\n}\nif err != nil ||",
 		pkg: inS3fs, run: "TestALastStepThatMayHaveMadeItsFileIsNotLeftToMaintenance",
 	},
 	{
