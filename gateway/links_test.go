@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -191,10 +192,11 @@ func TestAVisitorReachesNothingOutsideTheFolder(t *testing.T) {
 	owner.Put("hidden/d2/f", "hidden")
 	l := makeLink(owner, "hidden/d", "permissions", "15")
 	outside := owner.Stat("hidden/d2/f")
+	private := regexp.MustCompile(`hidden|\b777\d\b`) // the quota as a whole number, since random ids have those digits too
 
 	visit := func(status int, method, path, body string, headers ...string) {
 		t.Helper()
-		if reply := l.visit(owner, method, path, body, headers...).Want(status); strings.Contains(reply.Body, "hidden") || strings.Contains(reply.Body, "777") {
+		if reply := l.visit(owner, method, path, body, headers...).Want(status); private.MatchString(reply.Body) {
 			t.Errorf("%s %s gives away %s", method, path, reply.Body)
 		}
 	}
