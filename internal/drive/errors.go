@@ -13,6 +13,7 @@ var (
 	ErrIsFolder     = errors.New("is a folder")
 	ErrInvalid      = errors.New("invalid request")
 	ErrForbidden    = errors.New("forbidden")
+	ErrEnded        = errors.New("access has ended") // while the request was under way
 	ErrPrecondition = errors.New("precondition failed")
 	ErrNoLock       = errors.New("no such lock")
 	ErrIncomplete   = errors.New("incomplete upload")
