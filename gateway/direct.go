@@ -44,7 +44,7 @@ func issueDirect(c *call.Call) error {
 	if err != nil {
 		return err
 	}
-	signer, err := c.Accounts.Signer(c.Context(), c.User)
+	signer, err := c.Accounts.Signer(c.Context(), c.Credential)
 	if err != nil {
 		return err
 	}
@@ -79,11 +79,11 @@ func findFile(c *call.Call, text string) (drive.Info, error) {
 }
 
 func (g *gateway) serveDirect(c *call.Call) error {
-	user, id, err := g.accounts.Verify(c.Context(), directPurpose, c.Rest)
+	credential, id, err := g.accounts.Verify(c.Context(), directPurpose, c.Rest)
 	if err != nil {
 		return err
 	}
-	g.admit(c, user)
+	g.admit(c, credential)
 	file, err := findFile(c, id)
 	if err != nil {
 		return err

@@ -64,7 +64,7 @@ func (b *largeBody) drain(c *call.Call) {
 		return
 	}
 	left, patience := int64(strangerDrainBytes), strangerDrainTime
-	if c.User.Name != "" && c.Visitor == "" {
+	if c.Credential.User.Name != "" && c.W.Status != http.StatusUnauthorized {
 		left, patience = userDrainBytes, userDrainTime
 	}
 	control, deadline := http.NewResponseController(c.W), time.Now().Add(patience)

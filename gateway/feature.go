@@ -23,7 +23,7 @@ type feature struct {
 	// so that a Destination or an If header can name a file by them.
 	homeRoots func(*call.Call) []string
 	// login is asked about a request without Basic credentials. It reports whether the request has its kind.
-	login func(*call.Call) (user account.User, given bool, err error)
+	login func(*call.Call) (credential account.Credential, given bool, err error)
 	// challenge returns a WWW-Authenticate value to offer after Basic, or nothing.
 	challenge func(*call.Call) string
 	// sweep removes state of one home that is no longer needed.

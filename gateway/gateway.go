@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"maps"
 	"net/http"
 	"net/url"
 	"strings"
@@ -151,18 +152,32 @@ func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 	body := watchBody(c)
 	err := g.arrive(c)
+	arrival := w.Header().Clone()
 	if err == nil && reply.Status == 0 {
 		err = g.route(c)
+	}
+	if err == nil {
+		reply.WriteHeader(http.StatusOK)
+	}
+	if cause := reply.Interruption(); cause != nil {
+		if err = cause; reply.Status == 0 {
+			keepOnly(w.Header(), arrival)
+		}
 	}
 	_, harmless := errors.AsType[*call.Aftermath](err)
 	brokenOff := err != nil && reply.Status != 0 && !harmless
 	if err != nil && reply.Status == 0 {
 		c.Fail(err)
 	}
-	reply.WriteHeader(http.StatusOK)
 	g.log(c, err, calls.Load(), time.Since(began))
 	if brokenOff && ctx.Value(http.ServerContextKey) != nil {
 		panic(http.ErrAbortHandler) // or a reply without a length would pass for whole
 	}
 	body.drain(c)
+}
+
+// keepOnly takes back the headers that a handler has set. They may hold a signed address, or describe a file.
+func keepOnly(header, earlier http.Header) {
+	clear(header)
+	maps.Copy(header, earlier)
 }

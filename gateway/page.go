@@ -19,9 +19,9 @@ func (g *gateway) page() feature {
 			{path: archive.Route, access: user, serve: serveArchive},
 			{path: archive.SignedRoute, access: anybody, serve: g.serveSignedArchive, secret: true},
 		},
-		login: func(c *call.Call) (account.User, bool, error) {
-			user, err := web.SessionUser(c)
-			return user, true, err
+		login: func(c *call.Call) (account.Credential, bool, error) {
+			credential, err := web.SessionCredential(c)
+			return credential, true, err
 		},
 	}
 }
@@ -31,13 +31,13 @@ func (g *gateway) serveSignIn(c *call.Call) error {
 }
 
 func serveArchive(c *call.Call) error {
-	return archive.Ticket{Route: archive.SignedRoute, User: c.User}.Serve(c, c.User.Name)
+	return archive.Ticket{Route: archive.SignedRoute, Credential: c.Credential}.Serve(c, c.User.Name)
 }
 
 func (g *gateway) serveSignedArchive(c *call.Call) error {
 	return archive.ServeSigned(c, archive.SignedRoute, func(ticket archive.Ticket) (string, error) {
-		g.admit(c, ticket.User)
-		return ticket.User.Name, nil
+		g.admit(c, ticket.Credential)
+		return c.User.Name, nil
 	})
 }
 

@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -144,9 +145,9 @@ func (g *gateway) serveAs(c *call.Call, who access, serve handler) error {
 // authenticate finds out who has sent a request, and opens their home. If nobody
 // has, its error wraps account.ErrDenied, and the call holds the challenges to offer.
 func (g *gateway) authenticate(c *call.Call) error {
-	user, err := g.login(c)
+	credential, err := g.login(c)
 	if err == nil {
-		g.admit(c, user)
+		g.admit(c, credential)
 	} else if errors.Is(err, account.ErrDenied) && !c.OfficeProbe() { // Office would try a Bearer challenge, and fail
 		for _, f := range g.features {
 			if f.challenge != nil {
@@ -157,7 +158,7 @@ func (g *gateway) authenticate(c *call.Call) error {
 	return err
 }
 
-func (g *gateway) login(c *call.Call) (account.User, error) {
+func (g *gateway) login(c *call.Call) (account.Credential, error) {
 	if name, password, given := c.R.BasicAuth(); given {
 		return g.accounts.Login(c.Context(), name, password, c.Client)
 	}
@@ -165,16 +166,18 @@ func (g *gateway) login(c *call.Call) (account.User, error) {
 		if f.login == nil {
 			continue
 		}
-		if user, given, err := f.login(c); given {
-			return user, err
+		if credential, given, err := f.login(c); given {
+			return credential, err
 		}
 	}
-	return account.User{}, account.ErrDenied
+	return account.Credential{}, account.ErrDenied
 }
 
 // admit makes a call a user's, with their home as its mount.
-func (g *gateway) admit(c *call.Call, user account.User) {
-	c.User = user
+func (g *gateway) admit(c *call.Call, credential account.Credential) {
+	user := credential.User
+	c.ActAs(credential)
+	c.LetIn(drive.Principal{Name: user.Principal(), Check: func(ctx context.Context) error { return g.accounts.Check(ctx, credential) }})
 	c.Drive, c.Root, c.TusRoot = g.Storage.Drive(user.Home, user.Quota), c.UserRoute(call.FilesRoute), c.UserRoute(call.TusRoute)
 	c.OtherRoots = []string{c.Root, call.WebDAVRoute, call.ShortRoute}
 	for _, f := range g.features {
@@ -198,11 +201,11 @@ func (g *gateway) serveCapabilities(c *call.Call) error {
 }
 
 func (g *gateway) serveSigned(c *call.Call) error {
-	user, payload, err := g.accounts.Verify(c.Context(), account.Download, c.Rest)
+	credential, payload, err := g.accounts.Verify(c.Context(), account.Download, c.Rest)
 	if err != nil {
 		return err
 	}
-	g.admit(c, user)
+	g.admit(c, credential)
 	return dav.ServeSigned(c, payload)
 }
 

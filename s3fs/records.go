@@ -3,6 +3,7 @@ package s3fs
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -47,6 +48,9 @@ func (r records) Swap(ctx context.Context, name string, data []byte, revision st
 		return "", err
 	}
 	written, err := r.state.Put(ctx, r.prefix+name, bucket.Content{Body: data}, bucket.Replacing(revision))
+	if errors.Is(err, bucket.ErrDenied) {
+		return "", fmt.Errorf("%w to write bucketdav's state (%s)", drive.ErrRefused, bucket.Code(err))
+	}
 	if !errors.Is(err, bucket.ErrPrecondition) {
 		return written.ETag, err
 	}

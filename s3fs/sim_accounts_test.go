@@ -122,7 +122,7 @@ func (s *simSignIns) authorize() *sim.Op {
 
 func (s *simSignIns) redeem(in *simSignIn) *sim.Op {
 	in.redemptions++
-	var user account.User
+	var user account.Credential
 	return &sim.Op{
 		Text: "REDEEM the code of " + in.label,
 		Run: func(ctx context.Context, i *sim.Instance) (err error) {

@@ -59,6 +59,13 @@ func login(d *Directory, password string) error {
 	return err
 }
 
+func credentialOf(t *testing.T, d *Directory, name, password string) Credential {
+	t.Helper()
+	c, err := d.Login(ctx, name, password, "a laptop")
+	expect(t, err, nil)
+	return c
+}
+
 // withAnn runs on a simulated clock, with one directory that makes changes and another instance's that serves logins.
 func withAnn(t *testing.T, test func(t *testing.T, admin, instance *Directory, records *memoryRecords)) {
 	synctest.Test(t, func(t *testing.T) {
@@ -146,7 +153,7 @@ func TestAnOutageIsNoWrongPassword(t *testing.T) {
 
 func TestTokensExpireAndKeepToTheirPurpose(t *testing.T) {
 	withAnn(t, func(t *testing.T, admin, _ *Directory, _ *memoryRecords) {
-		signer, err := admin.Signer(ctx, User{Name: "ann"})
+		signer, err := admin.Signer(ctx, credentialOf(t, admin, "ann", "first password"))
 		expect(t, err, nil)
 		verify := func(purpose Purpose, token string) error {
 			_, _, err := admin.Verify(ctx, purpose, token)

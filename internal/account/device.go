@@ -31,30 +31,29 @@ type Device struct {
 
 type device struct {
 	Device
-	User string `json:"user"`
+	holder
 	// Digest is a plain SHA-256: the password is random, so there is nothing to stretch. An OAuth device has none.
 	Digest []byte `json:"digest,omitempty"`
 }
 
-func (d *Directory) deviceLogin(r *roster, name, password string) (User, bool) {
+func (d *Directory) deviceLogin(r *roster, name, password string) (Credential, bool) {
 	a, exists := d.find(r, name)
-	if !exists || !strings.HasPrefix(password, devicePrefix) {
-		return User{}, false
+	if !exists || a.Disabled || !strings.HasPrefix(password, devicePrefix) {
+		return Credential{}, false
 	}
 	given := digest(password)
 	for _, dev := range r.Devices {
-		if dev.User == name && subtle.ConstantTimeCompare(dev.Digest, given) == 1 {
-			a.Device = dev.ID
-			return a.User, true
+		if a.owns(dev.holder) && subtle.ConstantTimeCompare(dev.Digest, given) == 1 {
+			return a.credential(dev.ID), true
 		}
 	}
-	return User{}, false
+	return Credential{}, false
 }
 
-func (r *roster) devices(name string) []Device {
+func (r *roster) devices(a account) []Device {
 	var own []Device
 	for _, dev := range r.Devices {
-		if dev.User == name {
+		if a.owns(dev.holder) {
 			own = append(own, dev.Device)
 		}
 	}
@@ -69,29 +68,34 @@ func cleanLabel(label string) string {
 	return string(runes[:min(len(runes), maxDeviceLabel)])
 }
 
-func (d *Directory) checkRoom(r *roster, name string) error {
-	if _, exists := d.find(r, name); !exists {
-		return noAccount(name)
+func newID() string { return hex.EncodeToString(randomBytes(6)) }
+
+// withRoom returns an account that may have one more device.
+func (d *Directory) withRoom(r *roster, name string) (account, error) {
+	a, exists := d.find(r, name)
+	if !exists {
+		return a, noAccount(name)
 	}
-	if len(r.devices(name)) >= maxDevices {
-		return fmt.Errorf("%w: an account may have %d app passwords and signed-in devices; revoke some", drive.ErrLimit, maxDevices)
+	if len(r.devices(a)) >= maxDevices {
+		return a, fmt.Errorf("%w: an account may have %d app passwords and signed-in devices; revoke some", drive.ErrLimit, maxDevices)
 	}
-	return nil
+	return a, nil
 }
 
-// enrol adds a device, and returns its id.
-func (d *Directory) enrol(r *roster, dev device) (string, error) {
-	if err := d.checkRoom(r, dev.User); err != nil {
-		return "", err
+// enrol adds a device to an account, and returns its credential.
+func (d *Directory) enrol(r *roster, name string, dev device) (Credential, error) {
+	a, err := d.withRoom(r, name)
+	if err != nil {
+		return Credential{}, err
 	}
-	dev.ID, dev.Label, dev.Created = hex.EncodeToString(randomBytes(6)), cleanLabel(dev.Label), d.Now().UTC().Truncate(time.Second)
+	dev.holder, dev.ID, dev.Label, dev.Created = a.holder(), newID(), cleanLabel(dev.Label), d.stamp()
 	r.Devices = append(r.Devices, dev)
-	return dev.ID, nil
+	return a.credential(dev.ID), nil
 }
 
 func (d *Directory) issue(r *roster, name, label string) (password string, err error) {
 	password = devicePrefix + strings.ToLower(rand.Text())
-	_, err = d.enrol(r, device{User: name, Digest: digest(password), Device: Device{Label: label}})
+	_, err = d.enrol(r, name, device{Digest: digest(password), Device: Device{Label: label}})
 	return password, err
 }
 
@@ -110,20 +114,32 @@ func (d *Directory) Devices(ctx context.Context, name string) ([]Device, error) 
 	if err != nil {
 		return nil, err
 	}
-	if _, exists := d.find(r, name); !exists {
+	a, exists := d.find(r, name)
+	if !exists {
 		return nil, noAccount(name)
 	}
-	return r.devices(name), nil
+	return r.devices(a), nil
 }
 
-// Revoke ends a device, with its password or its tokens and the URLs signed under it.
+// Revoke ends a device, with its password or its tokens, and the sessions and URLs under it.
 func (d *Directory) Revoke(ctx context.Context, name, id string) error {
 	return d.update(ctx, func(r *roster) error {
-		i := slices.IndexFunc(r.Devices, func(dev device) bool { return dev.User == name && dev.ID == id })
-		if i < 0 {
+		a, exists := d.find(r, name)
+		i := slices.IndexFunc(r.Devices, func(dev device) bool { return a.owns(dev.holder) && dev.ID == id })
+		if !exists || i < 0 {
 			return fmt.Errorf("the device %.40q: %w", id, drive.ErrNotFound)
 		}
 		r.Devices = slices.Delete(r.Devices, i, i+1)
+		r.Sessions = slices.DeleteFunc(r.Sessions, func(s session) bool { return s.Device == id })
+		return nil
+	})
+}
+
+// InheritDevices gives an account the devices that a single user of its name has from format 1 or 2.
+// Those do not say which home they open, so the caller must have reason to think that it is the account's.
+func (d *Directory) InheritDevices(ctx context.Context, name string) error {
+	return d.edit(ctx, name, func(r *roster, i int) error {
+		r.inherit(r.Accounts[i])
 		return nil
 	})
 }

@@ -1,17 +1,17 @@
 // Package account decides who a request comes from.
 //
-// All accounts, devices and signing keys are one state object, replaced
+// All accounts, devices, sessions and signing keys are one state object, replaced
 // only by compare-and-swap. Each instance reads it again once its copy is MaxAge
 // old, so that is how long a change or a revocation takes to reach them all.
 package account
 
 import (
-	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"time"
@@ -25,7 +25,10 @@ import (
 // ErrDenied refuses a login without saying which part of it was wrong.
 var ErrDenied = errors.New("wrong user name or password")
 
-// User is somebody who has logged in.
+// ErrDisabled is told only to somebody who has proved that the account is theirs.
+var ErrDisabled = fmt.Errorf("%w: this account is disabled; ask an administrator", drive.ErrForbidden)
+
+// User is an account, without its secrets.
 type User struct {
 	Name     string `json:"name"`
 	Home     string `json:"home"` // a key prefix: empty, or ending in a slash
@@ -33,10 +36,21 @@ type User struct {
 	ReadOnly bool   `json:"readOnly,omitempty"`
 	// Generation tells the account from an earlier one of the same name that was removed.
 	Generation int `json:"generation,omitempty"`
+	// Tenure rises whenever the account is given another home, so that what has ended by that stays so if it returns.
+	Tenure int `json:"tenure,omitempty"`
+	// Admin may manage the other accounts on the page. A disabled account opens nothing, and nor do its devices and links.
+	Admin    bool `json:"admin,omitempty"`
+	Disabled bool `json:"disabled,omitempty"`
 	// Identity is who the user is at an outside provider, if they sign in there.
 	Identity Identity `json:"identity,omitzero"`
-	// Device is the id of the app password or the OAuth device that was used, if one was.
-	Device string `json:"-"`
+}
+
+// Principal returns the name under which this life of the account holds locks and uploads.
+func (u User) Principal() string {
+	if u.Generation == 0 {
+		return u.Name
+	}
+	return u.Name + "/" + strconv.Itoa(u.Generation) // no name has a slash
 }
 
 // ID returns the UUID by which clients know the user and their space. It follows
@@ -73,10 +87,21 @@ type account struct {
 	User
 	// Hash is empty for an account that has no password.
 	Hash string `json:"hash"`
+	// Epoch rises whenever its sessions are ended, so that no later change brings them back.
+	Epoch int `json:"epoch,omitempty"`
+
+	single bool
 }
 
 // Directory is safe for concurrent use.
 type Directory struct {
+	*shared
+	// actor is nil for whoever has the bucket's keys.
+	actor *Credential
+}
+
+// shared is what all handles on a directory have in common.
+type shared struct {
 	records drive.Records
 	single  *Single
 	logins  *logins
@@ -98,19 +123,21 @@ func New(records drive.Records, single *Single) *Directory {
 
 // NewWithClocks is New on a simulated machine.
 func NewWithClocks(records drive.Records, single *Single, clocks localtime.Clocks) *Directory {
-	return &Directory{records: records, single: single, clocks: clocks, logins: newLogins(), reading: semaphore.NewWeighted(1)}
+	return &Directory{shared: &shared{records: records, single: single, clocks: clocks, logins: newLogins(), reading: semaphore.NewWeighted(1)}}
 }
 
 // Now returns the store's time. Expiries are written and judged in it, so an instance's
 // wrong clock neither ends nor prolongs anything. It is known once the store has answered.
 func (d *Directory) Now() time.Time { return d.records.Now() }
 
+func (d *Directory) stamp() time.Time { return d.Now().UTC().Truncate(time.Second) }
+
 func noAccount(name string) error { return fmt.Errorf("the account %q: %w", name, drive.ErrNotFound) }
 
-// find returns a user, with the secret that their password stands behind.
+// find returns a user, with the secret that their password stands behind. It ignores the name's case.
 func (d *Directory) find(r *roster, name string) (account, bool) {
 	if d.single != nil {
-		return account{User: User{Name: d.single.Name, Home: d.single.Home}, Hash: d.single.Password}, name == d.single.Name
+		return account{User: User{Name: d.single.Name, Home: d.single.Home}, Hash: d.single.Password, single: true}, strings.EqualFold(name, d.single.Name)
 	}
 	if i := r.index(name); i >= 0 {
 		return r.Accounts[i], true
@@ -118,20 +145,7 @@ func (d *Directory) find(r *roster, name string) (account, bool) {
 	return account{}, false
 }
 
-// Lookup returns a user as they are now, or drive.ErrNotFound if that generation of the account has been removed.
-func (d *Directory) Lookup(ctx context.Context, name string, generation int) (User, error) {
-	var a account
-	found, err := d.accepts(ctx, func(r *roster) (exists bool) {
-		a, exists = d.find(r, name)
-		return exists && a.Generation == generation
-	})
-	if !found {
-		return User{}, cmp.Or(err, noAccount(name))
-	}
-	return a.User, nil
-}
-
-// Users returns everybody who can log in.
+// Users returns the single user, or else every account, disabled or not.
 func (d *Directory) Users(ctx context.Context) ([]User, error) {
 	if d.single != nil {
 		return []User{{Name: d.single.Name, Home: d.single.Home}}, nil

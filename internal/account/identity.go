@@ -36,25 +36,33 @@ func (r *roster) indexOf(id Identity) int {
 	return slices.IndexFunc(r.Accounts, func(a account) bool { return a.Identity == id && id.Subject != "" })
 }
 
-// Match returns the account of an outside identity, or drive.ErrNotFound.
-func (d *Directory) Match(ctx context.Context, id Identity) (User, error) {
-	r, err := d.latest(ctx)
-	if err != nil {
-		return User{}, err
+// letIn returns the credential of somebody whom the outside provider has vouched for.
+func (a account) letIn() (Credential, error) {
+	if a.Disabled {
+		return Credential{}, ErrDisabled
 	}
-	if i := r.indexOf(id); i >= 0 {
-		return r.Accounts[i].User, nil
-	}
-	return User{}, fmt.Errorf("the account of the subject %q: %w", id.Subject, drive.ErrNotFound)
+	return a.credential(""), nil
 }
 
-// Provision returns the account of an outside identity, and makes it if there is none. It is named as
+// Match lets an outside identity in to its account. If it has none, the error is drive.ErrNotFound.
+func (d *Directory) Match(ctx context.Context, id Identity) (Credential, error) {
+	r, err := d.latest(ctx)
+	if err != nil {
+		return Credential{}, err
+	}
+	if i := r.indexOf(id); i >= 0 {
+		return r.Accounts[i].letIn()
+	}
+	return Credential{}, fmt.Errorf("the account of the subject %q: %w", id.Subject, drive.ErrNotFound)
+}
+
+// Provision is Match, but makes the account if there is none. It is named as
 // near to wish as is free. Its home ends in a digest of the identity: people choose their own
 // names at a provider, and must not get another account's files, or a folder of the bucket's, by that.
-func (d *Directory) Provision(ctx context.Context, id Identity, wish string) (user User, err error) {
+func (d *Directory) Provision(ctx context.Context, id Identity, wish string) (c Credential, err error) {
 	name := usableName(wish)
 	unique := name + "-" + hex.EncodeToString(digest(id.Issuer + "\x00" + id.Subject)[:8])
-	err = d.update(ctx, func(r *roster) error {
+	err = d.update(ctx, func(r *roster) (err error) {
 		if r.indexOf(id) < 0 {
 			made := User{Name: name, Home: unique, Identity: id}
 			if r.taken(name) {
@@ -68,10 +76,10 @@ func (d *Directory) Provision(ctx context.Context, id Identity, wish string) (us
 		if i < 0 {
 			return fmt.Errorf("%w: the identity is empty", drive.ErrInvalid)
 		}
-		user = r.Accounts[i].User
-		return nil
+		c, err = r.Accounts[i].letIn()
+		return err
 	})
-	return user, err
+	return c, err
 }
 
 // usableName keeps the characters that a name may have, and leaves room for a suffix.

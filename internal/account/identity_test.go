@@ -13,9 +13,10 @@ func TestANewcomerNeverGetsAnotherAccountOrHome(t *testing.T) {
 		homes := map[string]bool{"ann/": true}
 		for _, wish := range []string{"ann", "ANN", "../ann", ".bucketdav", "", "李", "\xff", strings.Repeat("long", 500), strings.Repeat("long", 501)} {
 			id := Identity{Issuer: "https://id.example", Subject: strings.Repeat("s", len(homes))}
-			user, err := admin.Provision(ctx, id, wish)
+			c, err := admin.Provision(ctx, id, wish)
+			user := c.User
 			expect(t, err, nil)
-			if again, _ := admin.Provision(ctx, id, "renamed"); again != user || homes[user.Home] || strings.EqualFold(user.Name, "ann") {
+			if again, _ := admin.Provision(ctx, id, "renamed"); again != c || homes[user.Home] || strings.EqualFold(user.Name, "ann") {
 				t.Errorf("%.20q became %+v, and then %+v", wish, user, again)
 			}
 			homes[user.Home] = true
@@ -32,17 +33,15 @@ func TestWhatStoodOnAnAccountEndsWithIt(t *testing.T) {
 		expect(t, err, nil)
 		signer, err := instance.Signer(ctx, first)
 		expect(t, err, nil)
-		_, err = instance.Lookup(ctx, "ben", first.Generation)
-		expect(t, err, nil)
+		expect(t, instance.Check(ctx, first), nil)
 
 		expect(t, admin.Remove(ctx, "ben"), nil)
 		second, err := admin.Provision(ctx, id, "ben")
-		if err != nil || second.Name != first.Name || second.Home != first.Home {
+		if err != nil || second.User.Name != first.User.Name || second.User.Home != first.User.Home {
 			t.Errorf("%+v came back as %+v (%v)", first, second, err)
 		}
 		time.Sleep(MaxAge)
-		_, err = instance.Lookup(ctx, "ben", first.Generation)
-		expect(t, err, drive.ErrNotFound)
+		expect(t, instance.Check(ctx, first), drive.ErrEnded)
 		_, _, err = instance.Verify(ctx, Session, signer.Sign(Session, "", time.Hour))
 		expect(t, err, ErrToken)
 	})

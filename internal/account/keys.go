@@ -1,6 +1,7 @@
 package account
 
 import (
+	"cmp"
 	"context"
 	"crypto/ecdsa"
 	"crypto/elliptic"
@@ -38,16 +39,17 @@ func (d *Directory) IDKey(ctx context.Context) (*ecdsa.PrivateKey, error) {
 	return key, nil
 }
 
-// DeviceKey returns a user's OAuth device as it is now, with a key for its tokens of one
+// DeviceKey returns the credential of a user's OAuth device, with a key for its tokens of one
 // purpose. Once the device has been revoked it fails with ErrToken, so nothing has that key.
-func (d *Directory) DeviceKey(ctx context.Context, purpose Purpose, name, id string) (user User, key []byte, err error) {
-	if name == "" || id == "" {
-		return User{}, nil, ErrToken
+func (d *Directory) DeviceKey(ctx context.Context, purpose Purpose, name, id string) (c Credential, key []byte, err error) {
+	live, err := d.accepts(ctx, func(r *roster) (live bool) {
+		c, live = d.resume(r, name, id, "")
+		key = r.Key
+		return live && id != ""
+	})
+	if !live {
+		return Credential{}, nil, cmp.Or(err, ErrToken)
 	}
-	s, err := d.Signer(ctx, User{Name: name, Device: id})
-	if err != nil {
-		return User{}, nil, err
-	}
-	key, err = hkdf.Key(sha256.New, s.key, nil, string(purpose)+" "+id, sha256.Size)
-	return s.user, key, err
+	key, err = hkdf.Key(sha256.New, key, nil, string(purpose)+" "+id, sha256.Size)
+	return c, key, err
 }

@@ -1,105 +1,80 @@
 package account
 
 import (
+	"cmp"
 	"context"
-	"crypto/sha256"
 	"fmt"
 	"strings"
-	"sync"
 	"time"
-
-	lru "github.com/hashicorp/golang-lru/v2"
-	"golang.org/x/sync/semaphore"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/secret"
-	"github.com/bucketdav/bucketdav/internal/sleep"
 )
-
-// How failed logins slow further ones. Nobody is refused for another's failures, only delayed.
-const (
-	freeFailures  = 3
-	firstDelay    = 100 * time.Millisecond
-	longestDelay  = time.Second
-	forgiveAfter  = 10 * time.Minute
-	parallelTries = 8 // so a suspect gets at most 8 guesses a second
-	// parallelHashes bounds the memory and the processor time that logins take.
-	parallelHashes = 2
-)
-
-type logins struct {
-	salt     string
-	verified *lru.Cache[[sha256.Size]byte, struct{}]
-	hashing  *semaphore.Weighted
-
-	mu       sync.Mutex
-	suspects *lru.Cache[string, *suspect]
-}
-
-// suspect is a name, a hash or a client's address, that logins have failed for.
-type suspect struct {
-	failures int
-	last     time.Time
-	tries    *semaphore.Weighted
-}
-
-func newLogins() *logins {
-	verified, _ := lru.New[[sha256.Size]byte, struct{}](4096) // fails only for a size below 1
-	suspects, _ := lru.New[string, *suspect](16384)
-	return &logins{salt: string(randomBytes(16)), verified: verified, suspects: suspects, hashing: semaphore.NewWeighted(parallelHashes)}
-}
 
 // Login checks a password or an app password. Client is the address that it comes from.
 // An error other than ErrDenied says nothing about the password.
-func (d *Directory) Login(ctx context.Context, name, password, client string) (user User, err error) {
+func (d *Directory) Login(ctx context.Context, name, password, client string) (Credential, error) {
 	arrived := time.Now()
 	if d.single == nil || name != d.single.Name {
 		name = secret.FromANSI(name)
 	}
 	known, stored := new(roster), d.single == nil || strings.HasPrefix(password, devicePrefix)
 	if stored {
+		var err error
 		if known, err = d.current(ctx); err != nil {
-			return User{}, err
+			return Credential{}, err
 		}
 	}
-	if user, ok := d.deviceLogin(known, name, password); ok {
-		return user, nil
+	c, ok := d.deviceLogin(known, name, password)
+	if ok {
+		return c, nil
 	}
-	if a, exists := d.find(known, name); exists && d.logins.verified.Contains(d.logins.key(a.Name, a.Hash, password, client)) {
-		return a.User, nil
+	a := d.claimed(known, name)
+	if a.Name != "" && d.logins.verified.Contains(d.logins.key(a.Name, a.Hash, password, client)) {
+		return a.credential(""), nil
 	}
-	err = d.logins.try(ctx, "name "+string(digest(name)), client, func() (ok bool, err error) {
-		tried, _ := d.find(known, name)
-		if ok, err = d.checkOwn(ctx, tried, name, password, client); ok || err != nil || !stored {
-			user = tried.User
+	err := d.logins.try(ctx, "name "+string(digest(strings.ToUpper(cmp.Or(a.Name, name)))), client, func() (ok bool, err error) {
+		c = a.credential("")
+		if ok, err = d.checkOwn(ctx, a, password, client); ok || err != nil || !stored {
 			return ok, err
 		}
 		// Another instance may just have made the account, the password or the app password.
 		if known, err = d.recheck(ctx, arrived); err != nil {
 			return false, err
 		}
-		if user, ok = d.deviceLogin(known, name, password); ok {
+		if c, ok = d.deviceLogin(known, name, password); ok {
 			return true, nil
 		}
-		a, _ := d.find(known, name)
-		if user = a.User; a.Hash == tried.Hash {
+		latest := d.claimed(known, name)
+		if c = latest.credential(""); latest.Hash == a.Hash {
 			return false, nil
 		}
-		return d.checkOwn(ctx, a, name, password, client)
+		return d.checkOwn(ctx, latest, password, client)
 	})
-	if err != nil {
-		return User{}, err
+	if err == nil {
+		err = d.Check(ctx, c) // the throttle may have held it for long
 	}
-	return user, nil
+	if err != nil {
+		return Credential{}, err
+	}
+	return c, nil
 }
 
-// checkOwn checks an account's own password. It takes as long if no account has the name.
-func (d *Directory) checkOwn(ctx context.Context, a account, name, password, client string) (bool, error) {
-	key := d.logins.key(name, a.Hash, password, client)
+// claimed returns the account that a login names, or one that no password opens.
+func (d *Directory) claimed(r *roster, name string) account {
+	if a, exists := d.find(r, name); exists && !a.Disabled {
+		return a
+	}
+	return account{}
+}
+
+// checkOwn checks an account's own password. It takes as long for the zero account.
+func (d *Directory) checkOwn(ctx context.Context, a account, password, client string) (bool, error) {
+	key := d.logins.key(a.Name, a.Hash, password, client)
 	if d.single == nil {
 		return d.logins.verify(ctx, key, a.Hash, password)
 	}
-	ok := (sameSecret(password, a.Hash) || sameSecret(secret.FromANSI(password), a.Hash)) && name == a.Name
+	ok := (sameSecret(password, a.Hash) || sameSecret(secret.FromANSI(password), a.Hash)) && a.Name != ""
 	if ok {
 		d.logins.verified.Add(key, struct{}{})
 	}
@@ -126,74 +101,4 @@ func (d *Directory) CheckPassword(ctx context.Context, hash, password, client st
 		return nil
 	}
 	return d.logins.try(ctx, "hash "+hash, client, func() (bool, error) { return d.logins.verify(ctx, key, hash, password) })
-}
-
-// key names a password that has been verified. It holds the stored hash, so a changed password voids
-// it. It holds the client's address, or a guesser could tell right from wrong without waiting.
-func (l *logins) key(name, hash, password, client string) [sha256.Size]byte {
-	return sha256.Sum256([]byte(strings.Join([]string{l.salt, name, hash, client, password}, "\x00")))
-}
-
-// verify hashes a password, and remembers a right one under its key.
-func (l *logins) verify(ctx context.Context, key [sha256.Size]byte, hash, password string) (bool, error) {
-	if len(password) > maxPassword {
-		return false, nil
-	}
-	if err := l.hashing.Acquire(ctx, 1); err != nil {
-		return false, err
-	}
-	defer l.hashing.Release(1)
-	converted := secret.FromANSI(password)
-	ok := l.verified.Contains(key) || verifyPassword(hash, converted) || converted != password && verifyPassword(hash, password)
-	if ok {
-		l.verified.Add(key, struct{}{})
-	}
-	return ok, nil
-}
-
-// try runs a check after the delay that its target and its client have earned, and counts a failure against both.
-func (l *logins) try(ctx context.Context, target, client string, check func() (bool, error)) error {
-	suspects := []string{target, "client " + client}
-	if err := l.delay(ctx, suspects); err != nil {
-		return err
-	}
-	if ok, err := check(); ok || err != nil {
-		return err
-	}
-	l.fail(suspects)
-	return ErrDenied
-}
-
-// delay waits before a login is checked, so that nothing is gained by not waiting for the answer.
-func (l *logins) delay(ctx context.Context, keys []string) error {
-	var worst suspect
-	l.mu.Lock()
-	for _, key := range keys {
-		if s, found := l.suspects.Get(key); found && time.Since(s.last) < forgiveAfter && s.failures > worst.failures {
-			worst = *s
-		}
-	}
-	l.mu.Unlock()
-	if worst.failures < freeFailures {
-		return nil
-	}
-	if err := worst.tries.Acquire(ctx, 1); err != nil {
-		return err
-	}
-	defer worst.tries.Release(1)
-	sleep.For(ctx, min(firstDelay<<min(worst.failures-freeFailures, 8), longestDelay))
-	return ctx.Err()
-}
-
-func (l *logins) fail(keys []string) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for _, key := range keys {
-		s, found := l.suspects.Get(key)
-		if !found || time.Since(s.last) >= forgiveAfter {
-			s = &suspect{tries: semaphore.NewWeighted(parallelTries)}
-			l.suspects.Add(key, s)
-		}
-		s.failures, s.last = s.failures+1, time.Now()
-	}
 }

@@ -68,7 +68,16 @@ func CheckPassword(password string) error {
 }
 
 func (r *roster) taken(name string) bool {
-	return slices.ContainsFunc(r.Accounts, func(a account) bool { return strings.EqualFold(a.Name, name) })
+	return r.index(name) >= 0
+}
+
+// nextGeneration tells a new account from every removed one of its name. It is 0 if there
+// surely was none, so that a single user who becomes an account keeps their links, locks and uploads.
+func (r *roster) nextGeneration(name string) int {
+	if len(r.Removed) == r.Removals && !slices.ContainsFunc(r.Removed, func(removed string) bool { return strings.EqualFold(removed, name) }) {
+		return 0
+	}
+	return r.Removals
 }
 
 // CheckName refuses a name that no account can have.
@@ -89,7 +98,7 @@ func (r *roster) add(user User, hash string) error {
 	case len(r.Accounts) >= maxAccounts:
 		return fmt.Errorf("%w: a bucket may have %d accounts", drive.ErrLimit, maxAccounts)
 	}
-	user.Generation = r.Removals
+	user.Generation = r.nextGeneration(user.Name)
 	r.Accounts = append(r.Accounts, account{Hash: hash})
 	return r.place(len(r.Accounts)-1, user)
 }
@@ -112,7 +121,7 @@ func (d *Directory) add(ctx context.Context, user User, password string, first b
 		}
 		hash = hashPassword(password)
 	}
-	return d.update(ctx, func(r *roster) error {
+	return d.manage(ctx, func(r *roster) error {
 		if first && len(r.Accounts) > 0 {
 			return fmt.Errorf("an account %w", drive.ErrExists)
 		}
@@ -120,8 +129,45 @@ func (d *Directory) add(ctx context.Context, user User, password string, first b
 	})
 }
 
-func (d *Directory) edit(ctx context.Context, name string, change func(r *roster, i int) error) error {
+// ErrNotAdmin refuses somebody who may not manage accounts.
+var ErrNotAdmin = fmt.Errorf("%w: only an administrator can do this, and not with an app password or an app's token", drive.ErrForbidden)
+
+var errLastAdmin = fmt.Errorf("%w: this is the last administrator; make another one first", drive.ErrForbidden)
+
+// mayManage goes by the roster, since the role may have been taken away since the login.
+func (d *Directory) mayManage(r *roster) error {
+	if d.actor == nil {
+		return nil
+	}
+	if a, _ := d.find(r, d.actor.User.Name); !a.Admin || d.actor.Device != "" {
+		return ErrNotAdmin
+	}
+	return nil
+}
+
+// manage is update for what only an administrator, or whoever has the bucket's keys, may do.
+func (d *Directory) manage(ctx context.Context, change func(*roster) error) error {
 	return d.update(ctx, func(r *roster) error {
+		if err := d.mayManage(r); err != nil {
+			return err
+		}
+		if err := change(r); err != nil {
+			return err
+		}
+		if d.actor != nil && !slices.ContainsFunc(r.Accounts, account.administers) {
+			return errLastAdmin
+		}
+		return nil
+	})
+}
+
+// administers leaves out an account that is only invited, and so cannot sign in.
+func (a account) administers() bool {
+	return a.Admin && !a.Disabled && (a.Hash != "" || a.Identity != Identity{})
+}
+
+func (d *Directory) edit(ctx context.Context, name string, change func(r *roster, i int) error) error {
+	return d.manage(ctx, func(r *roster) error {
 		i := r.index(name)
 		if i < 0 {
 			return noAccount(name)
@@ -130,35 +176,57 @@ func (d *Directory) edit(ctx context.Context, name string, change func(r *roster
 	})
 }
 
-// Set changes an account's home, quota, access or outside identity.
+// Set changes an account's home, quota, access, role or outside identity, or disables it.
 func (d *Directory) Set(ctx context.Context, name string, change func(*User)) error {
 	return d.edit(ctx, name, func(r *roster, i int) error {
-		user := r.Accounts[i].User
+		was := r.Accounts[i]
+		user := was.User
 		change(&user)
-		return r.place(i, user)
+		if err := r.place(i, user); err != nil {
+			return err
+		}
+		is := &r.Accounts[i]
+		moved, relinked := is.Home != was.Home, is.Identity != was.Identity
+		if d.actor != nil && (moved || relinked) { // either would show an administrator another's files
+			return fmt.Errorf("%w: only the command can change a home or an outside identity", drive.ErrForbidden)
+		}
+		if moved {
+			is.Tenure++
+			r.carry(was, *is)
+		}
+		if moved || relinked || is.Disabled && !was.Disabled {
+			r.signOut(i)
+		}
+		return nil
 	})
 }
 
-// SetPassword ends the account's browser sessions, and the grants that no device has collected yet. Its devices stay.
+// SetPassword signs the account out of the page. Its devices stay.
 func (d *Directory) SetPassword(ctx context.Context, name, password string) error {
 	if err := CheckPassword(password); err != nil {
 		return err
 	}
 	hash := hashPassword(password)
 	return d.edit(ctx, name, func(r *roster, i int) error {
-		r.Accounts[i].Hash = hash
-		r.dropGrants(name)
+		r.setHash(i, hash)
 		return nil
 	})
+}
+
+func (r *roster) setHash(i int, hash string) {
+	r.Accounts[i].Hash = hash
+	r.signOut(i)
 }
 
 // Remove removes an account with its devices, but none of its files.
 func (d *Directory) Remove(ctx context.Context, name string) error {
 	return d.edit(ctx, name, func(r *roster, i int) error {
+		r.signOut(i)
+		a := r.Accounts[i]
 		r.Accounts = slices.Delete(r.Accounts, i, i+1)
-		r.Devices = slices.DeleteFunc(r.Devices, func(dev device) bool { return dev.User == name })
-		r.dropGrants(name)
+		r.Devices = slices.DeleteFunc(r.Devices, func(dev device) bool { return a.owns(dev.holder) })
 		r.Removals++
+		r.Removed = append(r.Removed[max(len(r.Removed)+1-maxAccounts, 0):], a.Name)
 		return nil
 	})
 }

@@ -13,7 +13,7 @@ const pairingTime = 20 * time.Minute
 // BeginPairing returns a secret for a device to poll with, and a token for its user's
 // browser. Anybody may ask, so it stores nothing.
 func (d *Directory) BeginPairing(ctx context.Context, label string) (poll, token string, err error) {
-	signer, err := d.Signer(ctx, User{})
+	signer, err := d.Signer(ctx, Credential{})
 	if err != nil {
 		return "", "", err
 	}
@@ -36,7 +36,7 @@ func (d *Directory) Grant(ctx context.Context, token, name string) error {
 	if err != nil {
 		return err
 	}
-	return d.addGrant(ctx, grant{Digest: []byte(payload[:sha256.Size]), User: name, Label: payload[sha256.Size:]}, pairingTime)
+	return d.addGrant(ctx, name, grant{Digest: []byte(payload[:sha256.Size]), Label: payload[sha256.Size:]}, pairingTime)
 }
 
 // Collect returns the granted app password, once. Until then and afterwards it is drive.ErrNotFound.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
@@ -29,18 +30,22 @@ const (
 type roster struct {
 	Accounts []account `json:"accounts,omitempty"`
 	Devices  []device  `json:"devices,omitempty"`
+	Sessions []session `json:"sessions,omitempty"`
 	Grants   []grant   `json:"grants,omitempty"`
+	// NamesHomes is unset in formats 1 and 2, whose devices and grants name only a user.
+	NamesHomes bool `json:"namesHomes,omitempty"`
 	// Key signs the tokens that only gateways check, and IDKey the ID tokens that clients check.
 	Key   []byte `json:"key,omitempty"`
 	IDKey []byte `json:"idKey,omitempty"`
-	// Removals counts the accounts that have ever been removed.
-	Removals int `json:"removals,omitempty"`
+	// Removals counts the accounts that have ever been removed, and Removed has the names of the latest.
+	Removals int      `json:"removals,omitempty"`
+	Removed  []string `json:"removed,omitempty"`
 	// Writes names the latest updates, so that one whose reply was lost can see that it took effect.
 	Writes []string `json:"writes,omitempty"`
 }
 
 func (r *roster) index(name string) int {
-	return slices.IndexFunc(r.Accounts, func(a account) bool { return a.Name == name })
+	return slices.IndexFunc(r.Accounts, func(a account) bool { return strings.EqualFold(a.Name, name) })
 }
 
 // snapshot is a roster with the time at which its read began. It must not be changed.
@@ -53,7 +58,7 @@ type snapshot struct {
 func (d *Directory) read(ctx context.Context) (*roster, string, error) {
 	raw, revision, err := d.records.Get(ctx, recordName)
 	if errors.Is(err, drive.ErrNotFound) {
-		return new(roster), "", nil
+		return &roster{NamesHomes: true}, "", nil
 	}
 	if err != nil {
 		return nil, "", fmt.Errorf("read the accounts: %w", err)
@@ -62,6 +67,7 @@ func (d *Directory) read(ctx context.Context) (*roster, string, error) {
 	if err != nil {
 		return nil, "", fmt.Errorf("read the accounts: %w", err)
 	}
+	stored.upgrade()
 	return stored, revision, nil
 }
 
@@ -152,6 +158,11 @@ func (d *Directory) update(ctx context.Context, change func(*roster) error) erro
 		stored, revision, err := d.read(ctx)
 		if err != nil || slices.Contains(stored.Writes, id) {
 			return err
+		}
+		if d.actor != nil {
+			if err := d.check(stored, *d.actor); err != nil {
+				return err
+			}
 		}
 		if err := errors.Join(stored.makeKeys(), change(stored)); err != nil {
 			return err

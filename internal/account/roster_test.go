@@ -26,7 +26,7 @@ func TestFormat1OpensWhole(t *testing.T) {
 		_, _, err = d.Verify(ctx, Session, "0gqZDp01jmfIW-2j1bxFvwmgX2jwLX2EL164Nlm59M45NDY2ODg0MDAAYW5uAAA")
 		expect(t, err, nil)
 		guest, err := d.Login(ctx, "guest", "caf\xe9 latin", "")
-		if want := (User{Name: "guest", Home: "ann/", Quota: 5000, ReadOnly: true}); guest != want {
+		if want := (User{Name: "guest", Home: "ann/", Quota: 5000, ReadOnly: true}); guest.User != want {
 			t.Errorf("the guest is %+v (%v), want %+v", guest, err, want)
 		}
 		if bytes.HasPrefix(records.data, []byte(`{"format":1,`)) {

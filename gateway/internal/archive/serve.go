@@ -37,8 +37,8 @@ const (
 type Ticket struct {
 	// Route leads to ServeSigned. It lies under call.SignedRoute, and goes on with a token.
 	Route string
-	// User is the login that the token stands for, if any.
-	User account.User
+	// Credential is the login that the token stands for, if any.
+	Credential account.Credential
 	// Claim is whatever else opens the files. It has no line break, and the client can read it.
 	Claim string
 }
@@ -71,12 +71,12 @@ func ServeSigned(c *call.Call, route string, enter func(Ticket) (topName string,
 	if c.R.Method != http.MethodGet && c.R.Method != http.MethodHead {
 		return c.NotAllowed("GET, HEAD")
 	}
-	user, payload, err := c.Accounts.Verify(c.Context(), purposeAt(route), c.Rest)
+	credential, payload, err := c.Accounts.Verify(c.Context(), purposeAt(route), c.Rest)
 	if err != nil {
 		return err
 	}
 	claim, list, _ := strings.Cut(payload, "\n")
-	topName, err := enter(Ticket{Route: route, User: user, Claim: claim})
+	topName, err := enter(Ticket{Route: route, Credential: credential, Claim: claim})
 	if err != nil {
 		return err
 	}
@@ -154,7 +154,7 @@ func serve(c *call.Call, r request) error {
 }
 
 func (t Ticket) redirect(c *call.Call, list string) error {
-	signer, err := c.Accounts.Signer(c.Context(), t.User)
+	signer, err := c.Accounts.Signer(c.Context(), t.Credential)
 	if err != nil {
 		return err
 	}

@@ -60,8 +60,9 @@ type Call struct {
 	Challenges []string
 	// FeatureMethods are those that features add to WebDAV's at this address.
 	FeatureMethods []string
-	// User and Mount are set once the request is authenticated.
-	User account.User
+	// User and Mount are set once the request is authenticated. A link's visitor has no Credential.
+	User       account.User
+	Credential account.Credential
 	Mount
 	// Path is set for a request to the mounted drive's files.
 	Path drive.Path

@@ -49,6 +49,8 @@ var statuses = []struct {
 }{
 	{os.ErrDeadlineExceeded, http.StatusRequestTimeout},
 	{account.ErrDenied, http.StatusUnauthorized},
+	{account.ErrChanged, http.StatusServiceUnavailable},
+	{drive.ErrEnded, http.StatusForbidden},
 	{account.ErrToken, http.StatusForbidden},
 	{drive.ErrNotFound, http.StatusNotFound},
 	{drive.ErrNoParent, http.StatusConflict},

@@ -29,14 +29,6 @@ type Mount struct {
 	VisitorPermissions func(folder bool) string
 }
 
-// Principal returns the name under which the client holds locks and uploads.
-func (c *Call) Principal() string {
-	if c.Visitor != "" {
-		return "link:" + c.Visitor // no account's name has a colon
-	}
-	return c.User.Name
-}
-
 // Under returns what follows a route in a path. The route's last slash is optional.
 func Under(path, route string) (rest string, found bool) {
 	rest, found = strings.CutPrefix(path, strings.TrimSuffix(route, "/"))

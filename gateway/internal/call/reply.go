@@ -2,11 +2,34 @@ package call
 
 import (
 	"net/http"
+	"sync/atomic"
 
 	"github.com/bucketdav/bucketdav/internal/tunnel"
 )
 
-// Reply notes what has been sent, and wraps the headers of a reply that goes through the tunnel.
+// gate stays shut once a request's access has ended, or could not be checked. A nil gate is open.
+type gate struct {
+	check func() error
+	cause atomic.Pointer[error]
+}
+
+func (g *gate) pass() error {
+	if g != nil && g.shut() == nil {
+		if err := g.check(); err != nil {
+			g.cause.Store(&err)
+		}
+	}
+	return g.shut()
+}
+
+func (g *gate) shut() error {
+	if g == nil || g.cause.Load() == nil {
+		return nil
+	}
+	return *g.cause.Load()
+}
+
+// Reply notes what has been sent, sends nothing once access has ended, and wraps the headers of a reply that goes through the tunnel.
 type Reply struct {
 	http.ResponseWriter
 	// TunnelledMethod is set for the reply to a tunnelled request.
@@ -16,11 +39,29 @@ type Reply struct {
 	// Status is 0 until the header has been sent.
 	Status int
 	Bytes  int64
+
+	gate      *gate
+	unchecked int64 // bytes
+}
+
+// checked asks the gate, unless the reply is still short enough to go unchecked.
+func (r *Reply) checked() error {
+	if r.Bytes < r.unchecked {
+		return r.gate.shut()
+	}
+	return r.gate.pass()
+}
+
+// Interruption returns why the request was cut short, if it was. The reply may then say so, whatever the handler had prepared.
+func (r *Reply) Interruption() error {
+	cause := r.gate.shut()
+	r.gate = nil
+	return cause
 }
 
 // WriteHeader does nothing the second time.
 func (r *Reply) WriteHeader(status int) {
-	if r.Status != 0 {
+	if r.Status != 0 || r.checked() != nil {
 		return
 	}
 	if r.BeforeHeader != nil {
@@ -33,12 +74,24 @@ func (r *Reply) WriteHeader(status int) {
 }
 
 func (r *Reply) Write(p []byte) (int, error) {
-	if r.WriteHeader(http.StatusOK); r.TunnelledMethod == http.MethodHead {
+	r.WriteHeader(http.StatusOK)
+	if err := r.checked(); err != nil {
+		return 0, err
+	}
+	if r.TunnelledMethod == http.MethodHead {
 		return len(p), nil
 	}
 	n, err := r.ResponseWriter.Write(p)
 	r.Bytes += int64(n)
 	return n, err
+}
+
+// FlushError is for http.ResponseController, which would otherwise send a header that has been held back.
+func (r *Reply) FlushError() error {
+	if r.WriteHeader(http.StatusOK); r.Status == 0 {
+		return r.gate.shut()
+	}
+	return http.NewResponseController(r.ResponseWriter).Flush()
 }
 
 // Unwrap is for http.ResponseController.

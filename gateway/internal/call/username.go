@@ -17,10 +17,23 @@ var (
 	unmatchable = regexp.MustCompile(`[()*]|^\+|\.\+|\+\+`)
 )
 
+// userName returns the user's name in the case that the request's path has it.
+// Somebody who logs in as Alice has put that into the address too, and their client expects it back.
+func (c *Call) userName() string {
+	if rest, found := strings.CutPrefix(c.R.URL.Path, "/remote.php/dav/"); found {
+		_, rest, _ = strings.Cut(rest, "/")
+		if name, _, _ := strings.Cut(rest, "/"); strings.EqualFold(name, c.User.Name) {
+			return name
+		}
+	}
+	return c.User.Name
+}
+
 // UserRoute returns a route with the user's name and a slash after it.
 func (c *Call) UserRoute(route string) string {
-	name, spelling := drive.Path(c.User.Name).URLEncoded(), usualSpelling
-	if name != c.User.Name && c.Agent().CutsHrefsAtName {
+	typed := c.userName()
+	name, spelling := drive.Path(typed).URLEncoded(), usualSpelling
+	if name != typed && c.Agent().CutsHrefsAtName {
 		spelling = literalSpelling
 	}
 	return route + spelling.Replace(name) + "/"

@@ -43,7 +43,7 @@ func divert(c *call.Call, info drive.Info, signed bool) (stream bool, err error)
 	if c.StreamBase == nil {
 		return true, nil
 	}
-	signer, err := c.Accounts.Signer(c.Context(), c.User)
+	signer, err := c.Accounts.Signer(c.Context(), c.Credential)
 	if err != nil {
 		return false, err
 	}

@@ -53,7 +53,7 @@ func NewReply(c *call.Call, q Query) (_ *Reply, err error) {
 		}
 	}
 	if c.StreamBase != nil && !c.Tunnelled && c.Visitor == "" && r.hasColumn(downloadURL) {
-		r.entry.signer, err = c.Accounts.Signer(c.Context(), c.User)
+		r.entry.signer, err = c.Accounts.Signer(c.Context(), c.Credential)
 	}
 	return r, err
 }

@@ -71,7 +71,7 @@ func redeem(c *call.Call) (*oidc.AccessTokenResponse, error) {
 	if !known {
 		return nil, unknownClient()
 	}
-	user, asked, err := c.Accounts.Redeem(c.Context(), r.Code, deviceLabel(app, c.R.UserAgent()), func(asked account.Authorization) error {
+	credential, asked, err := c.Accounts.Redeem(c.Context(), r.Code, deviceLabel(app, c.R.UserAgent()), func(asked account.Authorization) error {
 		if asked.Client != app.id || strings.TrimSuffix(asked.RedirectURI, "/") != strings.TrimSuffix(r.RedirectURI, "/") {
 			return oidc.ErrInvalidGrant().WithDescription("the code is for another client or redirect_uri")
 		}
@@ -83,7 +83,7 @@ func redeem(c *call.Call) (*oidc.AccessTokenResponse, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.User = user
+	c.ActAs(credential)
 	refreshToken, err := signToken(c, account.Refresh, app)
 	if err != nil {
 		return nil, err
@@ -106,14 +106,14 @@ func refresh(c *call.Call) (*oidc.AccessTokenResponse, error) {
 	if !known {
 		return nil, unknownClient()
 	}
-	user, holder, err := verifyToken(c, account.Refresh, r.RefreshToken)
+	credential, holder, err := verifyToken(c, account.Refresh, r.RefreshToken)
 	if errors.Is(err, account.ErrToken) || err == nil && holder != app.id {
 		return nil, oidc.ErrInvalidGrant().WithDescription("the refresh token is not this client's, or its device has been revoked")
 	}
 	if err != nil {
 		return nil, err
 	}
-	c.User = user
+	c.ActAs(credential)
 	return grantAccess(c, app, r.RefreshToken)
 }
 

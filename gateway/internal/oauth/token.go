@@ -43,36 +43,36 @@ func sign[T *deviceClaims | *oidc.IDTokenClaims](key jose.SigningKey, claims T) 
 
 // signToken returns an access token or a refresh token for the device that is c.User.
 func signToken(c *call.Call, purpose account.Purpose, app client) (string, error) {
-	_, key, err := c.Accounts.DeviceKey(c.Context(), purpose, c.User.Name, c.User.Device)
+	_, key, err := c.Accounts.DeviceKey(c.Context(), purpose, c.User.Name, c.Credential.Device)
 	if err != nil {
 		return "", err
 	}
-	claims := &deviceClaims{User: c.User.Name, Device: c.User.Device, Client: app.id}
+	claims := &deviceClaims{User: c.User.Name, Device: c.Credential.Device, Client: app.id}
 	if purpose == account.Access {
 		claims.Expiry = jwt.NewNumericDate(c.Accounts.Now().Add(accessTime))
 	}
 	return sign(jose.SigningKey{Algorithm: jose.HS256, Key: key}, claims)
 }
 
-// verifyToken returns a token's user, as they are now, and the id of its client. A bad token is account.ErrToken.
-func verifyToken(c *call.Call, purpose account.Purpose, text string) (user account.User, clientID string, err error) {
+// verifyToken returns a token's credential and the id of its client. A bad token is account.ErrToken.
+func verifyToken(c *call.Call, purpose account.Purpose, text string) (credential account.Credential, clientID string, err error) {
 	if len(text) > maxToken {
-		return account.User{}, "", account.ErrToken
+		return account.Credential{}, "", account.ErrToken
 	}
 	var claims deviceClaims
 	token, err := jwt.ParseSigned(text, []jose.SignatureAlgorithm{jose.HS256})
 	// Until the signature is checked, the claims only say which key to check it with.
 	if err != nil || token.UnsafeClaimsWithoutVerification(&claims) != nil {
-		return account.User{}, "", account.ErrToken
+		return account.Credential{}, "", account.ErrToken
 	}
-	user, key, err := c.Accounts.DeviceKey(c.Context(), purpose, claims.User, claims.Device)
+	credential, key, err := c.Accounts.DeviceKey(c.Context(), purpose, claims.User, claims.Device)
 	if err != nil {
-		return account.User{}, "", err
+		return account.Credential{}, "", err
 	}
 	if token.Claims(key) != nil || claims.Expiry != nil && c.Accounts.Now().After(claims.Expiry.Time()) {
-		return account.User{}, "", account.ErrToken
+		return account.Credential{}, "", account.ErrToken
 	}
-	return user, claims.Client, nil
+	return credential, claims.Client, nil
 }
 
 // bearerToken ignores the bare word Bearer, which Microsoft Office sends to any server.
@@ -82,17 +82,17 @@ func bearerToken(r *http.Request) (token string, given bool) {
 	return token, strings.EqualFold(scheme, oidc.BearerToken) && token != ""
 }
 
-// Login returns the user of a request's access token, and whether it has one.
+// Login returns the credential of a request's access token, and whether it has one.
 // It needs only the instance's copy of the accounts, as a password does.
-func Login(c *call.Call) (user account.User, given bool, err error) {
+func Login(c *call.Call) (credential account.Credential, given bool, err error) {
 	token, given := bearerToken(c.R)
 	if !given {
-		return account.User{}, false, nil
+		return account.Credential{}, false, nil
 	}
-	if user, _, err = verifyToken(c, account.Access, token); errors.Is(err, account.ErrToken) {
+	if credential, _, err = verifyToken(c, account.Access, token); errors.Is(err, account.ErrToken) {
 		err = badTokenError{}
 	}
-	return user, true, err
+	return credential, true, err
 }
 
 // badTokenError is a refused login, in words that fit a token.

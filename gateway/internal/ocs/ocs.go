@@ -72,7 +72,7 @@ func ServeUnknown(c *call.Call) error { return Fail(c, errNoSuchCall) }
 
 // ServeUser describes the user, and nobody else.
 func ServeUser(c *call.Call) error {
-	if !c.Reads() || c.Rest != "" && c.Rest != c.User.Name {
+	if !c.Reads() || c.Rest != "" && !strings.EqualFold(c.Rest, c.User.Name) {
 		return errNoSuchCall
 	}
 	user, err := userOf(c)
@@ -84,10 +84,10 @@ func ServeUser(c *call.Call) error {
 
 // ServeAppPassword takes back the app password of a Nextcloud client whose account is removed.
 func ServeAppPassword(c *call.Call) error {
-	if c.R.Method != http.MethodDelete || c.User.Device == "" {
+	if c.R.Method != http.MethodDelete || c.Credential.Device == "" {
 		return errNoSuchCall
 	}
-	if err := c.Accounts.Revoke(c.Context(), c.User.Name, c.User.Device); err != nil {
+	if err := c.Accounts.Revoke(c.Context(), c.User.Name, c.Credential.Device); err != nil {
 		return err
 	}
 	return Reply(c, struct{}{})

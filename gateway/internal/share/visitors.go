@@ -70,6 +70,7 @@ func (v Visitors) enter(c *call.Call, token string, credentials link.Credentials
 		VisitorPermissions: func(folder bool) string { return permissions(visit.Rights, folder) },
 	}
 	c.OtherRoots = []string{c.Root, WebDAVRoute}
+	c.LetIn(drive.Principal{Name: "link:" + c.Visitor}) // no account's name has a colon
 	return visit, nil
 }
 

@@ -134,11 +134,11 @@ func (p *Provider) Finish(c *call.Call) error {
 	if query.Has("error") {
 		return web.ShowSignIn(c, a.next, fmt.Sprintf("%s did not sign you in (%.60s).", p.Name(), query.Get("error")))
 	}
-	user, err := p.identify(c, a, query.Get("code"))
+	credential, err := p.identify(c, a, query.Get("code"))
 	if err != nil {
 		return err
 	}
-	if err := web.StartSession(c, user); err != nil {
+	if err := web.StartSession(c, credential); err != nil {
 		return err
 	}
 	c.Redirect(c.Href(a.next))
@@ -146,16 +146,16 @@ func (p *Provider) Finish(c *call.Call) error {
 }
 
 // identify redeems the provider's code, and returns the account of the person that it names.
-func (p *Provider) identify(c *call.Call, a attempt, code string) (account.User, error) {
+func (p *Provider) identify(c *call.Call, a attempt, code string) (account.Credential, error) {
 	ctx, cancel := context.WithTimeout(c.Context(), providerTimeout)
 	defer cancel()
 	provider, config, err := p.discover(ctx, c)
 	if err != nil {
-		return account.User{}, err
+		return account.Credential{}, err
 	}
 	tokens, err := config.Exchange(ctx, code, oauth2.VerifierOption(a.verifier))
 	if err != nil {
-		return account.User{}, p.failed("redeeming its code", err)
+		return account.Credential{}, p.failed("redeeming its code", err)
 	}
 	text, _ := tokens.Extra("id_token").(string)
 	token, err := provider.Verifier(&oidc.Config{ClientID: p.ClientID, Now: c.Accounts.Now}).Verify(ctx, text)
@@ -163,22 +163,22 @@ func (p *Provider) identify(c *call.Call, a attempt, code string) (account.User,
 		err = errors.New("it is for another sign-in, or names nobody")
 	}
 	if err != nil {
-		return account.User{}, p.failed("checking its ID token", err)
+		return account.Credential{}, p.failed("checking its ID token", err)
 	}
 	identity := account.Identity{Issuer: p.Issuer, Subject: token.Subject}
-	user, err := c.Accounts.Match(c.Context(), identity)
+	credential, err := c.Accounts.Match(c.Context(), identity)
 	if !errors.Is(err, drive.ErrNotFound) {
-		return user, err
+		return credential, err
 	}
 	if len(p.Allow) > 0 {
 		who, err := describe(ctx, provider, token, tokens)
 		if err != nil {
-			return account.User{}, p.failed("asking who you are", err)
+			return account.Credential{}, p.failed("asking who you are", err)
 		}
 		if who.allowed(p.Allow) {
 			return c.Accounts.Provision(c.Context(), identity, who.name)
 		}
 	}
-	return account.User{}, call.Refuse(http.StatusForbidden,
+	return account.Credential{}, call.Refuse(http.StatusForbidden,
 		"you have signed in at %s, but have no account here; ask the operator for one with the issuer %q and the subject %.255q", p.Name(), p.Issuer, token.Subject)
 }

@@ -92,7 +92,7 @@ func restore(c *call.Call) error {
 		return err
 	}
 	form := c.R.PostForm
-	from := drive.RestorePoint{VersionID: form.Get("version"), Principal: c.User.Name}
+	from := drive.RestorePoint{VersionID: form.Get("version"), Principal: c.Principal()}
 	if at := form.Get("at"); at != "" {
 		// The script adds the browser's zone.
 		if from.At, err = time.Parse(time.RFC3339, at); err != nil {

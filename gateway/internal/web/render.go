@@ -63,13 +63,12 @@ func policy(site call.Site, formTargets []string) string {
 // render answers with the template of a name.
 func render[T any](c *call.Call, status int, name, title string, body T, formTargets ...string) error {
 	p := page[T]{Name: name, Title: title, Base: c.Href(""), Assets: c.Href(AssetsRoute + assetsVersion()), Route: c.R.URL.RequestURI(), Body: body}
-	// On a visitor's call the user is the link's owner, whose token must not get out.
-	if c.User.Name != "" && c.Visitor == "" {
-		signer, err := c.Accounts.Signer(c.Context(), c.User)
+	if c.Credential.User.Name != "" {
+		signer, err := c.Accounts.Signer(c.Context(), c.Credential)
 		if err != nil {
 			return err
 		}
-		p.User, p.Token = c.User, signer.Sign(account.Form, "", sessionTime)
+		p.User, p.Token = c.User, signer.Sign(account.Form, "", account.SessionTime)
 	}
 	var html bytes.Buffer
 	if err := pages().ExecuteTemplate(&html, name+".html", p); err != nil {

@@ -13,9 +13,8 @@ import (
 )
 
 const (
-	cookieName  = "bucketdav_session"
-	sessionTime = 7 * 24 * time.Hour
-	maxForm     = 16 << 10
+	cookieName = "bucketdav_session"
+	maxForm    = 16 << 10
 )
 
 var errAnonymous = &call.Refusal{Status: http.StatusUnauthorized, Err: anonymousError{}}
@@ -25,28 +24,28 @@ type anonymousError struct{}
 func (anonymousError) Error() string { return "a user name and a password are needed" }
 func (anonymousError) Unwrap() error { return account.ErrDenied }
 
-// SessionUser returns whose session cookie a request carries, if it is a request for which that counts.
-func SessionUser(c *call.Call) (account.User, error) {
+// SessionCredential returns what the session cookie of a request stands for, if it is a request for which that counts.
+func SessionCredential(c *call.Call) (account.Credential, error) {
 	cookie, err := c.R.Cookie(cookieName)
 	isForm := c.R.Method == http.MethodPost && strings.HasPrefix(c.R.URL.Path, PagesRoute)
 	if err != nil || c.R.Method != http.MethodGet && c.R.Method != http.MethodHead && !c.Tunnelled && !isForm {
-		return account.User{}, errAnonymous
+		return account.Credential{}, errAnonymous
 	}
-	user, _, err := c.Accounts.Verify(c.Context(), account.Session, cookie.Value)
+	credential, _, err := c.Accounts.Verify(c.Context(), account.Session, cookie.Value)
 	if errors.Is(err, account.ErrToken) {
 		err = errAnonymous
 	}
-	return user, err
+	return credential, err
 }
 
 // StartSession signs a user in to this browser.
-func StartSession(c *call.Call, user account.User) error {
-	signer, err := c.Accounts.Signer(c.Context(), user)
+func StartSession(c *call.Call, credential account.Credential) error {
+	token, started, err := c.Accounts.StartSession(c.Context(), credential, DeviceName(c.R.UserAgent()))
 	if err != nil {
 		return err
 	}
-	c.User = user
-	setSession(c, signer.Sign(account.Session, "", sessionTime), sessionTime)
+	c.ActAs(started)
+	setSession(c, token, account.SessionTime)
 	return nil
 }
 
@@ -77,8 +76,8 @@ func CheckForm(c *call.Call) error {
 	if err := parseForm(c); err != nil {
 		return err
 	}
-	user, _, err := c.Accounts.Verify(c.Context(), account.Form, c.R.PostForm.Get("form"))
-	if errors.Is(err, account.ErrToken) || err == nil && user.Name != c.User.Name {
+	signed, _, err := c.Accounts.Verify(c.Context(), account.Form, c.R.PostForm.Get("form"))
+	if errors.Is(err, account.ErrToken) || err == nil && signed.User.Name != c.User.Name {
 		return fmt.Errorf("%w: the form is out of date or comes from another site; reload the page", drive.ErrForbidden)
 	}
 	return err

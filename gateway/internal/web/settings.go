@@ -37,7 +37,7 @@ func showSettings(c *call.Call, newPassword string) error {
 
 // CheckOwner keeps a lost device from making itself a password that outlives its own.
 func CheckOwner(c *call.Call) error {
-	if c.User.Device != "" {
+	if c.Credential.Device != "" {
 		return fmt.Errorf("%w: an app password cannot do this; sign in with the account's own password or through its provider", drive.ErrForbidden)
 	}
 	return nil

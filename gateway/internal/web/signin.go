@@ -31,7 +31,7 @@ func ShowSignIn(c *call.Call, next, problem string) error {
 }
 
 func renderSignIn(c *call.Call, status int, next, problem string) error {
-	c.User = account.User{}
+	c.User, c.Credential = account.User{}, account.Credential{}
 	return render(c, status, "signin", "Sign in", signInBody{
 		Next: next, Problem: problem, Provider: c.Provider, ProviderLink: c.Href(ProviderRoute + "?next=" + url.QueryEscape(next)),
 	})
@@ -55,14 +55,14 @@ func SignIn(c *call.Call, client string) error {
 	}
 	form := c.R.PostForm
 	next := SafeNext(form.Get("next"))
-	user, err := c.Accounts.Login(c.Context(), form.Get("name"), form.Get("password"), client)
+	credential, err := c.Accounts.Login(c.Context(), form.Get("name"), form.Get("password"), client)
 	if errors.Is(err, account.ErrDenied) {
 		return ShowSignIn(c, next, "The name or the password is wrong.")
 	}
 	if err != nil {
 		return err
 	}
-	if err := StartSession(c, user); err != nil {
+	if err := StartSession(c, credential); err != nil {
 		return err
 	}
 	return seeOther(c, next)

@@ -125,7 +125,7 @@ func (h *History) summaries(ctx context.Context, records []drive.RecordInfo) ([]
 
 // PurgeTrash implements drive.Trash.
 func (h *History) PurgeTrash(ctx context.Context, at drive.Path) error {
-	if err := h.requireVersioning(ctx); err != nil {
+	if err := cmp.Or(h.requireVersioning(ctx), drive.Authorize(ctx)); err != nil {
 		return err
 	}
 	if at != drive.Root {

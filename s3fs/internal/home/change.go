@@ -7,6 +7,7 @@ import (
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/jobs"
+	"github.com/bucketdav/bucketdav/s3fs/internal/journal"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
@@ -39,6 +40,16 @@ func (h *Home) exclusively(ctx context.Context, access manifest.Access, try func
 	return try()
 }
 
+// decide commits what a request has asked for, unless the request's access has ended by then.
+func (h *Home) decide(ctx context.Context, change journal.Change) error {
+	return h.journal.Commit(ctx, func(state *manifest.State) error {
+		if err := drive.Authorize(ctx); err != nil {
+			return err
+		}
+		return change(state)
+	})
+}
+
 // change is an operation that changes the tree first, and leaves the objects to a job.
 type change struct {
 	access manifest.Access
@@ -62,7 +73,7 @@ func (h *Home) run(ctx context.Context, c change) error {
 		var job manifest.Job
 		id := manifest.NewToken()
 		err := h.exclusively(ctx, c.access, func() error {
-			return h.journal.Commit(ctx, func(state *manifest.State) (err error) {
+			return h.decide(ctx, func(state *manifest.State) (err error) {
 				if err := state.Free(c.access); err != nil {
 					return err
 				}

@@ -56,7 +56,7 @@ func (h *Home) Lock(ctx context.Context, lock drive.Lock, timeout time.Duration,
 
 // Refresh implements drive.Locker.
 func (h *Home) Refresh(ctx context.Context, asked drive.Path, timeout time.Duration, conditions drive.Conditions) (lock drive.Lock, err error) {
-	err = h.journal.Commit(ctx, func(state *manifest.State) error {
+	err = h.decide(ctx, func(state *manifest.State) error {
 		path, err := state.Spell(asked)
 		if err == nil {
 			lock, err = state.Refresh(path, conditions, lockExpiry(state, timeout))
@@ -68,7 +68,7 @@ func (h *Home) Refresh(ctx context.Context, asked drive.Path, timeout time.Durat
 
 // Unlock implements drive.Locker.
 func (h *Home) Unlock(ctx context.Context, asked drive.Path, token, principal string) error {
-	return h.journal.Commit(ctx, func(state *manifest.State) error {
+	return h.decide(ctx, func(state *manifest.State) error {
 		path, err := state.Spell(asked)
 		if err != nil {
 			return err

@@ -70,6 +70,9 @@ func (h *Home) createUnderClaim(ctx context.Context, w write) (drive.Result, err
 	if _, reserved := state.Job(w.access.Job); err != nil || old != nil || reserved {
 		return drive.Result{}, burst.ErrUnclaimed
 	}
+	if err := drive.Authorize(ctx); err != nil {
+		return drive.Result{}, err
+	}
 	if entry, err = h.burst.Create(ctx, state, w.path, entry, w.draft); err != nil {
 		return drive.Result{}, err
 	}
@@ -108,7 +111,7 @@ func (h *Home) putWithJob(ctx context.Context, w write) (drive.Result, error) {
 	var checked *manifest.State
 	var old *manifest.Entry
 	id, claim := manifest.NewToken(), h.mayClaim(ctx, w)
-	err := h.journal.Commit(ctx, func(state *manifest.State) (err error) {
+	err := h.decide(ctx, func(state *manifest.State) (err error) {
 		var entry *manifest.Entry
 		job, checked = manifest.Job{}, state
 		if old, entry, err = w.check(state); err != nil {
