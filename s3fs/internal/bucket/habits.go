@@ -82,7 +82,7 @@ type knowledge struct {
 	// learning is a lock, over the fields below, that a waiter can give up on.
 	learning chan struct{}
 	failure  error
-	failed   time.Time
+	tried    time.Time // when the attempt that failed began
 }
 
 // assumed returns the habits if they are known, and otherwise the zero Habits.
@@ -100,7 +100,7 @@ func (b *Bucket) Habits(ctx context.Context) (Habits, error) {
 	if habits, known := b.assumed(); known {
 		return habits, nil
 	}
-	k := b.knowledge
+	k, asked := b.knowledge, time.Now()
 	select {
 	case k.learning <- struct{}{}:
 		defer func() { <-k.learning }()
@@ -110,9 +110,11 @@ func (b *Bucket) Habits(ctx context.Context) (Habits, error) {
 	if habits, known := b.assumed(); known {
 		return habits, nil
 	}
-	if k.failure != nil && time.Since(k.failed) < relearnAfter {
+	// An attempt can take a minute to end. What it met long before this call says nothing about the store now.
+	if k.failure != nil && asked.Sub(k.tried) < relearnAfter {
 		return Habits{}, k.failure
 	}
+	began := time.Now()
 	habits, err := b.loadHabits(ctx)
 	switch {
 	case err == nil:
@@ -121,7 +123,7 @@ func (b *Bucket) Habits(ctx context.Context) (Habits, error) {
 		habits, err = b.Relearn(ctx)
 	}
 	if ctx.Err() == nil {
-		k.failure, k.failed = err, time.Now()
+		k.failure, k.tried = err, began
 	}
 	return habits, err
 }

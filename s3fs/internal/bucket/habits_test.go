@@ -363,3 +363,27 @@ func TestAKeyThatTheStoreWouldRewriteIsRefused(t *testing.T) {
 		t.Errorf("the other object holds %q", got)
 	}
 }
+
+func TestASlowProbesFailureIsNotGivenToALaterCall(t *testing.T) {
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
+		recovers := time.Now().Add(10 * time.Second)
+		b := Over(&memstore.Client{Store: inMemory(memstore.Dialect{}), Transport: func(ctx context.Context, call *memstore.Call) error {
+			switch faulty := time.Now().Before(recovers); {
+			case faulty && call.Operation == opCopy:
+				<-ctx.Done()
+				return ctx.Err()
+			case faulty && strings.HasSuffix(call.Keys[0], "-nest"):
+				return io.ErrUnexpectedEOF
+			}
+			return call.Serve()
+		}}, "b", Options{})
+		var early sync.WaitGroup
+		for range 2 {
+			early.Go(func() { wantErr(t, failure(b.Habits(t.Context())), io.ErrUnexpectedEOF) })
+		}
+		defer early.Wait()
+		time.Sleep(20 * time.Second)
+		must(t, failure(b.Habits(t.Context())))
+	})
+}
