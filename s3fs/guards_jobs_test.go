@@ -203,3 +203,16 @@ func TestAMoveKeepsItsCopyOfASourceThatWasReplacedAndCannotBeDeleted(t *testing.
 		p.wantTree(tree{"f": "theirs", "g": "ours"})
 	})
 }
+
+func TestAMoveTakesNoLabelFromAHeadThatIsRestoredMeanwhile(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.outside("d/f", "moved")
+		p := l.start()
+		p.put("g", "replaced")
+		restore := l.backUp(filesBucket, drive.StateFolder)
+		p.interrupt(func() { restore(filesBucket) }, callOf("PutObject", "d/"))
+		must(t, failure(p.Move(ctx, "d/f", "g", drive.Transfer{Overwrite: true})))
+		l.wantObjects(tree{"d/f": "moved", "g": "replaced"})
+	})
+}

@@ -24,7 +24,7 @@ var (
 
 // copyBatch does the copying phase for some entries: files first, since where those end up decides which folders move.
 func (t *turn) copyBatch(ctx context.Context, batch []step) ([]*result, error) {
-	state, err := t.Journal.LastSeen(ctx)
+	state, err := t.state(ctx)
 	if err != nil {
 		return nil, err
 	}

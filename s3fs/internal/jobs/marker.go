@@ -123,7 +123,7 @@ func (t *turn) finishFolderMoves(ctx context.Context, tree *placement, leaving [
 }
 
 func (t *turn) stampFolder(ctx context.Context, r *result) error {
-	state, err := t.Journal.LastSeen(ctx)
+	state, err := t.state(ctx)
 	if err != nil {
 		return err
 	}
@@ -143,7 +143,7 @@ func (t *turn) keepParent(ctx context.Context) error {
 	if !empties || path == drive.Root {
 		return nil
 	}
-	state, err := t.Journal.LastSeen(ctx)
+	state, err := t.state(ctx)
 	if err != nil {
 		return err
 	}

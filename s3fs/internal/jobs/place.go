@@ -16,7 +16,7 @@ type placement struct {
 
 // draft returns the tree as it will be once some results are committed.
 func (t *turn) draft(ctx context.Context, results []*result) (*placement, error) {
-	state, err := t.Journal.LastSeen(ctx)
+	state, err := t.state(ctx)
 	if err != nil {
 		return nil, err
 	}

@@ -143,11 +143,20 @@ func (r *Runner) release(ctx context.Context, t *turn, cause error) error {
 
 func (t *turn) fenceUntil() time.Time { return fenceUntil(t.Clock, t.doubt) }
 
+// state returns the last state seen, if that still has the job. In any other, such as one from a backup, the job's paths may hold other files.
+func (t *turn) state(ctx context.Context) (*manifest.State, error) {
+	state, err := t.Journal.LastSeen(ctx)
+	if err == nil {
+		_, err = stillHeld(state, t.job)
+	}
+	return state, err
+}
+
 func (t *turn) announce(ctx context.Context) error {
 	if t.job.Done > 0 || t.job.Undoing {
 		return nil
 	}
-	state, err := t.Journal.LastSeen(ctx)
+	state, err := t.state(ctx)
 	if err != nil {
 		return err
 	}
@@ -172,7 +181,7 @@ func (t *turn) run(ctx context.Context) error {
 
 // walk hands a tree's remaining entries to a batch function, which returns the results of those that it got to.
 func (t *turn) walk(ctx context.Context, tree *manifest.Entry, do func(context.Context, []step) ([]*result, error)) error {
-	state, err := t.Journal.LastSeen(ctx)
+	state, err := t.state(ctx)
 	if err != nil {
 		return err
 	}
