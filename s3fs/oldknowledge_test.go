@@ -88,8 +88,13 @@ func TestWrongClocksExpireNobodysWrite(t *testing.T) {
 func (p *process) deferUpload(content string) {
 	p.t.Helper()
 	must(p.t, chunking(drive.Plan{Write: unsized}, content)(p.instance))
+	p.deferLastStep(4 * time.Second)
+}
+
+func (p *process) deferLastStep(patience time.Duration) {
+	p.t.Helper()
 	p.lateAnswer = readsChunk
-	hurried, cancel := context.WithTimeout(ctx, 4*time.Second)
+	hurried, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	wantErr(p.t, failure(p.FinishUpload(hurried, "u", "f", unsized)), drive.ErrDeferred)
 }
@@ -99,9 +104,7 @@ func TestADeferredUploadDoesNotLandOverALaterWrite(t *testing.T) {
 	for name, write := range map[string]func(*lab, *process){
 		"of a client's":                       func(_ *lab, p *process) { p.put("f", "same") },
 		"of another tool's, with equal bytes": func(l *lab, _ *process) { l.outside("f", "same") },
-		"that moves the file away and back": func(l *lab, p *process) {
-			must(l.t, errors.Join(failure(p.Move(ctx, "f", "g", drive.Transfer{})), failure(p.Move(ctx, "g", "f", drive.Transfer{}))))
-		},
+		"that moves the file away and back":   func(_ *lab, p *process) { p.moveAwayAndBack() },
 	} {
 		t.Run(name, func(t *testing.T) {
 			inLab(t, func(t *testing.T, l *lab) {
@@ -115,10 +118,44 @@ func TestADeferredUploadDoesNotLandOverALaterWrite(t *testing.T) {
 				equal(t, "the file", other.read("f"), "same")
 				upload, err := other.Upload(ctx, "u")
 				must(t, err)
-				equal(t, "whether the client hears of the failure", upload.Failure != "" && upload.Result == nil, true)
+				equal(t, "whether the client hears why it failed", strings.Contains(upload.Failure, drive.ErrPrecondition.Error()) && upload.Result == nil, true)
 			})
 		})
 	}
+}
+
+func (p *process) moveAwayAndBack() {
+	p.t.Helper()
+	must(p.t, errors.Join(failure(p.Move(ctx, "f", "g", drive.Transfer{})), failure(p.Move(ctx, "g", "f", drive.Transfer{}))))
+}
+
+func TestADeferredUploadDoesNotLandOverAFileThatCameBackInTheSameSecond(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p := l.start()
+		must(t, chunking(drive.Plan{Write: unsized}, "uploaded")(p.instance))
+		time.Sleep(time.Until(time.Now().Add(time.Second).Truncate(time.Second)))
+		stored := p.put("f", "kept").Stored
+		p.deferLastStep(400 * time.Millisecond)
+		p.moveAwayAndBack()
+		equal(t, "the object's time", p.stat("f").Stored, stored)
+		must(t, l.start().Resume(ctx))
+		l.wantObjects(tree{"f": "kept"})
+	})
+}
+
+func TestADeferredUploadDoesNotLandOverAFileThatCameBackAfterItsLook(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p, maintenance := l.start(), l.start()
+		p.put("f", "kept")
+		p.deferUpload("uploaded")
+		maintenance.interrupt(p.moveAwayAndBack, func(call *memstore.Call) bool {
+			return call.Operation == "PutObject" && strings.Contains(call.Keys[0], "/uploads/")
+		})
+		must(t, maintenance.Resume(ctx))
+		l.wantObjects(tree{"f": "kept"})
+	})
 }
 
 func TestAnUploadIsDeferredOnlyOnceAMoveToItsTargetHasEnded(t *testing.T) {

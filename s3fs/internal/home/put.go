@@ -121,6 +121,11 @@ const maxUnderClaim = 1 << 20
 
 // Publish verifies a draft and makes it the file at the path of its Admission. Repeating it with the same Label.ETag changes nothing.
 func (h *Home) Publish(ctx context.Context, path drive.Path, draft *object.Draft, request drive.Write) (drive.Result, error) {
+	return h.PublishOver(ctx, path, draft, request, nil)
+}
+
+// PublishOver is Publish that replaces no object which came after a Pin's, if one is given.
+func (h *Home) PublishOver(ctx context.Context, path drive.Path, draft *object.Draft, request drive.Write, pin *Pin) (drive.Result, error) {
 	if err := draft.Sums.Verify(request.Sums); err != nil {
 		return drive.Result{}, err
 	}
@@ -131,6 +136,9 @@ func (h *Home) Publish(ctx context.Context, path drive.Path, draft *object.Draft
 		}
 		if old, err = h.checkPut(state, path, draft.Size, request.Conditions); err != nil {
 			return nil, nil, err
+		}
+		if pin != nil && pinOf(old).After(*pin) {
+			return nil, nil, refuse(drive.ErrPrecondition, path)
 		}
 		entry = &manifest.Entry{ID: draft.Label.ID, ETag: draft.Label.ETag, Size: draft.Size, ModTime: modTime.UTC(), Sums: draft.Sums}
 		switch {

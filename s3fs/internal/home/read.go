@@ -79,10 +79,13 @@ func (h *Home) list(state *manifest.State, path drive.Path, entry *manifest.Entr
 
 // AwaitJobs returns once the objects at and beneath path are as the tree shows them.
 func (h *Home) AwaitJobs(ctx context.Context, path drive.Path) error {
-	return h.read(ctx, jobs.NameAt(path), func(state *manifest.State) error {
-		if !state.Working(path) {
-			return nil
-		}
-		return state.Free(manifest.Access{Paths: []drive.Path{path}, File: path})
-	})
+	return h.read(ctx, jobs.NameAt(path), func(state *manifest.State) error { return atRest(state, path) })
+}
+
+// atRest fails with the jobs to wait for, if any is changing the objects at or beneath path.
+func atRest(state *manifest.State, path drive.Path) error {
+	if !state.Working(path) {
+		return nil
+	}
+	return state.Free(manifest.Access{Paths: []drive.Path{path}, File: path})
 }

@@ -78,6 +78,8 @@ type Object struct {
 	ETag string `json:"etag,omitempty"`
 	// Stored is a Unix time no earlier than the object's LastModified.
 	Stored int64 `json:"stored,omitempty"`
+	// Copies counts how often a file's object has been copied to keep up with its entry. It tells two objects of one second apart.
+	Copies int `json:"copies,omitempty"`
 	// Foreign objects have attributes of another tool's, which a copy must read first to keep.
 	Foreign bool `json:"foreign,omitempty"`
 	// Archived objects cannot be read or copied until they are restored.

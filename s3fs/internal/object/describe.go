@@ -30,10 +30,13 @@ func Is(entry *manifest.Entry, o bucket.Object) bool {
 // Landed returns entry with the object that a write has just made for it.
 func Landed(entry *manifest.Entry, written bucket.Written) *manifest.Entry {
 	landed := entry.Edit()
+	landed.Object = manifest.Object{ETag: written.ETag, Stored: written.By.Unix(), Foreign: entry.Object.Foreign}
 	if entry.Object.Stored != 0 {
 		landed.Created = entry.CreatedAt()
 	}
-	landed.Object = manifest.Object{ETag: written.ETag, Stored: written.By.Unix(), Foreign: entry.Object.Foreign}
+	if entry.IsFile() && entry.Object.ETag != "" {
+		landed.Object.Copies = entry.Object.Copies + 1
+	}
 	return landed
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/home"
 	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 	"github.com/bucketdav/bucketdav/s3fs/internal/object"
@@ -27,8 +28,8 @@ type lastStep struct {
 	Target drive.Path  `json:"target"`
 	Write  drive.Write `json:"write"`
 	Quota  int64       `json:"quota,omitempty"`
-	// Stored is when the object was stored that a deferred step is to replace.
-	Stored time.Time `json:"stored,omitzero"`
+	// Pin is that of the object which a deferred step is to replace.
+	home.Pin
 
 	// run names a run of maintenance, and is zero in a client's own request.
 	run manifest.Token
@@ -98,19 +99,15 @@ func (e *Engine) finishInTime(ctx context.Context, s *session, step lastStep) (d
 		e.conclude(ctx, s, r, chunks)
 		return r.result(), nil
 	}
+	if errors.Is(err, errOutOfTime) {
+		err = e.pin(ctx, s, &step)
+	}
 	// A repeat of this step may have got there first, and removed the chunks.
 	if r, receiptErr := e.loadReceipt(ctx, s.name); receiptErr == nil && r.Generation == s.Generation {
 		return r.result(), nil
 	}
-	if !errors.Is(err, errOutOfTime) {
-		return drive.Result{}, object.Explain(step.Target, err)
-	}
-	// Like any write it waits for a move of its target, whose object would otherwise pass for a later one.
-	if err = e.home.AwaitJobs(ctx, step.Target); err == nil {
-		err = e.pin(ctx, s, &step)
-	}
 	if err != nil {
-		return drive.Result{}, err
+		return drive.Result{}, object.Explain(step.Target, err)
 	}
 	deferring, doubt := bucket.WithDoubt(ctx)
 	if err := e.update(deferring, s, func(s *session) { s.Deferred, s.Failure = &step, "" }); err != nil {
@@ -125,14 +122,14 @@ func (e *Engine) finishInTime(ctx context.Context, s *session, step lastStep) (d
 
 // pin makes a step that will run later fail if its target is written first. It fails if that has happened since the last pin.
 func (e *Engine) pin(ctx context.Context, s *session, step *lastStep) error {
-	file, err := e.occupant(ctx, step.Target)
+	file, pin, err := e.home.Pin(ctx, step.Target)
 	if err != nil {
 		return err
 	}
-	if step.run != 0 && file.Stored.After(step.Stored) && file.ETag != s.Generation.String() {
+	if step.run != 0 && pin.After(step.Pin) && file.ETag != s.Generation.String() {
 		return fmt.Errorf("%w: %q has been written since the upload ended", drive.ErrPrecondition, "/"+step.Target)
 	}
-	step.Write.Conditions, step.Stored = onlyOver(file, step.Write.Conditions), file.Stored
+	step.Write.Conditions, step.Pin = onlyOver(file, step.Write.Conditions), pin
 	return nil
 }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/checksum"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/home"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
@@ -61,14 +62,18 @@ func (e *Engine) publish(ctx context.Context, s *session, step lastStep, file pr
 		return drive.Result{Info: file.occupant}, nil
 	}
 	defer file.draft.Close(ctx)
-	if err := e.checkTarget(ctx, s, step, file.path); err != nil {
-		return drive.Result{}, err
+	var pin *home.Pin
+	if step.run != 0 {
+		if err := e.checkTarget(ctx, s, step, file.path); err != nil {
+			return drive.Result{}, err
+		}
+		pin = &step.Pin
 	}
 	if err := e.noteLanding(ctx, s, step.run); err != nil {
 		return drive.Result{}, err
 	}
 	file.write.Conditions = onlyOver(file.occupant, file.write.Conditions)
-	result, err := e.home.Publish(ctx, file.path, file.draft, file.write)
+	result, err := e.home.PublishOver(ctx, file.path, file.draft, file.write, pin)
 	if errors.Is(err, drive.ErrPrecondition) {
 		err = errChanging // the next round tests the client's own conditions
 	}
@@ -78,9 +83,6 @@ func (e *Engine) publish(ctx context.Context, s *session, step lastStep, file pr
 // checkTarget keeps maintenance from replacing what another tool has written since the client's request.
 // The store's condition cannot tell that from the expected object if their content is equal.
 func (e *Engine) checkTarget(ctx context.Context, s *session, step lastStep, path drive.Path) error {
-	if step.run == 0 {
-		return nil
-	}
 	if err := e.home.Notice(ctx, []string{e.home.Key(path)}); err != nil {
 		return err
 	}
