@@ -11,6 +11,7 @@ import (
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/testkit/memstore"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
@@ -152,5 +153,28 @@ func TestAPutsOutcomeDoesNotUndoAnotherToolsLaterObject(t *testing.T) {
 		equal(t, "the size at once", l.start().stat(drive.Root).Size, 6)
 		time.Sleep(time.Second)
 		equal(t, "the size later", l.start().stat(drive.Root).Size, 6)
+	})
+}
+
+func TestAPausedReaderDoesNotEndAPutThatHasBeenRenewed(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		writer, reader := l.start(), l.start()
+		reader.stat(writer.put("first", "x").Path)
+		// The head that the reader gets has the Put's first lease, which is over when it wakes.
+		pause := func(call *memstore.Call) {
+			if reader.headCall("GetObject")(call) {
+				reader.after.Store(nil)
+				time.Sleep(2 * lease.Length)
+			}
+		}
+		writer.interrupt(func() {
+			l.outside("f", "theirs")
+			reader.after.Store(&pause)
+			equal(t, "the size that the reader finds", reader.stat("f").Size, int64(len("theirs")))
+			l.Delete(filesBucket, "f")
+		}, callOf("PutObject", "f"))
+		written := writer.put("f", "ours")
+		equal(t, "the ETag on another instance", l.start().stat("f").ETag, written.ETag)
 	})
 }

@@ -91,8 +91,8 @@ func (l *lab) objects(name string) tree {
 type process struct {
 	*instance
 	skew time.Duration
-	// before, if set, runs before each call is served.
-	before atomic.Pointer[func(*memstore.Call)]
+	// before and after, if set, run before each call is served and before it is answered.
+	before, after atomic.Pointer[func(*memstore.Call)]
 	// hung, if set, is an operation that gets no answer.
 	hung string
 	// lateAnswer, if set, selects calls that are carried out at once and answered after 5 s.
@@ -124,6 +124,9 @@ func (l *lab) startSkewed(skew time.Duration, tweaks ...func(*Config)) *process 
 		}
 		time.Sleep(10 * time.Millisecond)
 		err := call.Serve()
+		if after := p.after.Load(); after != nil {
+			(*after)(call)
+		}
 		if p.lateAnswer != nil && p.lateAnswer(call) && !sleep.For(ctx, 5*time.Second) {
 			return ctx.Err()
 		}

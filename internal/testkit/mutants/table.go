@@ -4,6 +4,7 @@ const (
 	core = "s3fs/internal/"
 
 	inS3fs     = "s3fs"
+	inBucket   = core + "bucket"
 	inLease    = core + "lease"
 	inManifest = core + "manifest"
 	inPrune    = core + "prune"
@@ -34,6 +35,11 @@ var table = []mutant{
 		pkg: inS3fs, run: "TestABusyInstanceLetsAnotherCommitWhereAKeyTakesOneWriteASecond",
 	},
 	{
+		name: "probes-failure-ages-from-its-start", file: core + "bucket/habits.go",
+		text: "err, began", replacement: "err, began.Add(time.Since(began))",
+		pkg: inBucket, run: "TestASlowProbesFailureIsNotGivenToALaterCall",
+	},
+	{
 		name: "repeated-put-leaves-fence", file: core + "manifest/settle.go",
 		text: "outcome.FenceUntil = job.Expires", replacement: "",
 		pkg: inS3fs, run: "TestAnUnansweredPutCannotBringBackADeletedFile",
@@ -60,7 +66,7 @@ var table = []mutant{
 	},
 	{
 		name: "deferred-upload-notes-the-object", file: core + "upload/finish.go",
-		text: "step.run != 0 && file.Stored", replacement: "false && file.Stored",
+		text: "step.run != 0 && pin", replacement: "false && pin",
 		pkg: inS3fs, run: "TestADeferredUploadDoesNotLandOverALaterWrite",
 	},
 	{
@@ -89,9 +95,24 @@ var table = []mutant{
 		pkg: inS3fs, run: "TestAnUndoneMoveKeepsACopyWhoseSourceAFailedBatchHasDeleted",
 	},
 	{
-		name: "deferral-waits-for-a-move", file: core + "upload/finish.go",
-		text: "e.home.AwaitJobs(ctx, step.Target)", replacement: "nil",
+		name: "turn-needs-a-head-with-its-job", file: core + "jobs/turn.go",
+		text: "_, err = stillHeld(state, t.job)", replacement: "",
+		pkg: inS3fs, run: "TestAMoveTakesNoLabelFromAHeadThatIsRestoredMeanwhile",
+	},
+	{
+		name: "deferral-waits-for-a-move", file: core + "home/pin.go",
+		text: "atRest(state, path)", replacement: "nil",
 		pkg: inS3fs, run: "TestAnUploadIsDeferredOnlyOnceAMoveToItsTargetHasEnded",
+	},
+	{
+		name: "pin-counts-copies", file: core + "home/pin.go",
+		text: " || p.Copies > earlier.Copies", replacement: "",
+		pkg: inS3fs, run: "TestADeferredUploadDoesNotLandOverAFileThatCameBackInTheSameSecond",
+	},
+	{
+		name: "pin-is-checked-in-the-commit", file: core + "upload/publish.go",
+		text: "pin = &step.Pin", replacement: "",
+		pkg: inS3fs, run: "TestADeferredUploadDoesNotLandOverAFileThatCameBackAfterItsLook",
 	},
 	{
 		name: "wait-is-for-each-job", file: core + "home/wait.go",
@@ -282,6 +303,11 @@ var table = []mutant{
 		name: "put-outlasts-anothers-object", file: core + "jobs/findings.go",
 		text: "Interim = job.File.IsFile()", replacement: "Interim = false",
 		pkg: inS3fs, run: "TestAPutIsShownThatLandsAfterAnotherToolsObjectHasComeAndGone",
+	},
+	{
+		name: "renewed-put-is-not-dead", file: core + "jobs/findings.go",
+		text: "!dead(current, job, f.state.Now)", replacement: "!job.Expired(f.state.Now)",
+		pkg: inS3fs, run: "TestAPausedReaderDoesNotEndAPutThatHasBeenRenewed",
 	},
 
 	// Claims.
