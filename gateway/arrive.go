@@ -48,6 +48,9 @@ func leaveTunnel(c *call.Call) error {
 	if err != nil {
 		return fmt.Errorf("%w: the %s header: %w", drive.ErrInvalid, tunnel.Base, err)
 	}
+	if c.Pinned && !isBridge(base) {
+		base = nil
+	}
 	inner.URL.Path = call.CollapseSlashes(inner.URL.Path)
 	c.R, c.Base, c.Tunnelled, c.CutsPaths = inner, cmp.Or(base, c.Base), true, false
 	return nil

@@ -47,6 +47,12 @@ func forwardedBase(r *http.Request) *url.URL {
 	return cmp.Or(base, direct)
 }
 
+// isBridge reports an address that a bridge can have. It is the only kind that a request may put in the place
+// of --public-url: it leads to the sender's own machine, and OAuth, which needs https, is not offered at it.
+func isBridge(base *url.URL) bool {
+	return base != nil && base.Scheme == "http" && base.Path == "" && address.IsLoopback(base.Host)
+}
+
 // namesLoopback reports a request from which the gateway can tell no address but a loopback one.
 func namesLoopback(c *call.Call) bool {
 	return !c.Pinned && address.IsLoopback(c.Public.Host)
