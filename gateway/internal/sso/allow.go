@@ -1,111 +1,103 @@
 package sso
 
 import (
-	"cmp"
-	"context"
-	"encoding/json"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
-
-	"github.com/coreos/go-oidc/v3/oidc"
-	"golang.org/x/oauth2"
 )
 
 const (
 	everybody   = "*"
 	groupPrefix = "group:"
+	// maxShownGroups keeps a refusal to a few lines.
+	maxShownGroups = 20
 )
 
-func checkRules(rules []string) error {
-	for _, rule := range rules {
-		rule = strings.TrimSpace(rule)
-		group, isGroup := strings.CutPrefix(rule, groupPrefix)
-		_, domain, _ := strings.Cut(rule, "@")
-		if isGroup && group == "" || !isGroup && rule != everybody && (domain == "" || strings.ContainsAny(rule, "* ")) {
-			return fmt.Errorf("--oidc-allow takes addresses, @domains, group:NAME or *, but not %.100q", rule)
-		}
-	}
-	return nil
-}
-
-// claims are what providers say about a person, in an ID token or at their userinfo endpoint.
-type claims struct {
-	Email string `json:"email"`
-	// Cognito sends this as a string, and others as a boolean.
-	EmailVerified json.RawMessage `json:"email_verified"`
-	Username      string          `json:"preferred_username"`
-	Groups        names           `json:"groups"`
-	Roles         names           `json:"roles"`
-	CognitoGroups names           `json:"cognito:groups"`
-}
-
-// names is a list of strings, or one string. A claim of any other shape names nothing.
-type names []string
-
-func (n *names) UnmarshalJSON(data []byte) error {
-	var one string
-	var many []string
-	if json.Unmarshal(data, &many) == nil {
-		*n = many
-	} else if json.Unmarshal(data, &one) == nil {
-		*n = names{one}
-	}
-	return nil
-}
-
-// person is what is known of somebody who has no account yet.
-type person struct {
-	name string
-	// addresses are those that the provider has verified. Anybody can claim another.
+// rules are the entries of --oidc-allow, by their kind.
+type rules struct {
+	everybody bool
+	// addresses are whole ones, or domains with their @.
 	addresses []string
 	groups    []string
 }
 
-func (p *person) learn(c claims) {
-	local, _, _ := strings.Cut(c.Email, "@")
-	p.name = cmp.Or(p.name, c.Username, local)
-	if strings.Trim(string(c.EmailVerified), `"`) == "true" {
-		p.addresses = append(p.addresses, c.Email)
-	}
-	p.groups = slices.Concat(p.groups, c.Groups, c.Roles, c.CognitoGroups)
-}
-
-// describe asks the userinfo endpoint too, because some providers put only the subject in an ID token.
-func describe(ctx context.Context, provider *oidc.Provider, token *oidc.IDToken, tokens *oauth2.Token) (who person, err error) {
-	var signed, asked claims
-	if err := token.Claims(&signed); err != nil {
-		return who, err
-	}
-	who.learn(signed)
-	if provider.UserInfoEndpoint() == "" {
-		return who, nil
-	}
-	info, err := provider.UserInfo(ctx, oauth2.StaticTokenSource(tokens))
-	if err != nil {
-		return who, err
-	}
-	if info.Subject != token.Subject {
-		return who, errors.New("its answer is about somebody else")
-	}
-	err = info.Claims(&asked)
-	who.learn(asked)
-	return who, err
-}
-
-func (p *person) allowed(rules []string) bool {
-	return slices.ContainsFunc(rules, func(rule string) bool {
-		rule = strings.TrimSpace(rule)
-		if group, isGroup := strings.CutPrefix(rule, groupPrefix); isGroup {
-			return slices.Contains(p.groups, group)
+func parseRules(entries []string) (r rules, err error) {
+	for _, entry := range entries {
+		entry = strings.TrimSpace(entry)
+		group, isGroup := strings.CutPrefix(entry, groupPrefix)
+		_, domain, _ := strings.Cut(entry, "@")
+		switch {
+		case entry == everybody:
+			r.everybody = true
+		case isGroup && group != "":
+			r.groups = append(r.groups, group)
+		case domain != "" && !strings.ContainsAny(entry, "* "):
+			r.addresses = append(r.addresses, entry)
+		default:
+			return rules{}, fmt.Errorf("--oidc-allow takes addresses, @domains, group:NAME or *, but not %.100q", entry)
 		}
-		return rule == everybody || slices.ContainsFunc(p.addresses, func(address string) bool {
-			domain := address[max(strings.LastIndexByte(address, '@'), 0):]
-			return sameAddress(rule, address) || sameAddress(rule, domain)
-		})
-	})
+	}
+	return r, nil
+}
+
+func (r rules) admitAnybody() bool { return r.everybody || len(r.addresses)+len(r.groups) > 0 }
+
+func (r rules) needGroups() bool { return !r.everybody && len(r.groups) > 0 }
+
+func (r rules) admit(p person) bool {
+	return r.everybody || slices.ContainsFunc(p.verified, r.haveAddress) || slices.ContainsFunc(p.groups, r.haveGroup)
+}
+
+func (r rules) haveAddress(address string) bool {
+	domain := address[max(strings.LastIndexByte(address, '@'), 0):]
+	return slices.ContainsFunc(r.addresses, func(rule string) bool { return sameAddress(rule, address) || sameAddress(rule, domain) })
 }
 
 // sameAddress ignores letter case, but does not take the Kelvin sign for a k, which is shorter.
 func sameAddress(a, b string) bool { return len(a) == len(b) && strings.EqualFold(a, b) }
+
+// haveGroup takes Keycloak's path /staff for staff. It never takes /guests/staff for it, which others may manage.
+func (r rules) haveGroup(group string) bool {
+	return slices.Contains(r.groups, group) || slices.Contains(r.groups, strings.TrimPrefix(group, "/"))
+}
+
+// explain says why a person is not admitted. They read it too, so it names their own claims and none of the rules.
+func (r rules) explain(p person) string {
+	var reasons []string
+	if len(r.addresses) > 0 {
+		reasons = append(reasons, explainAddress(p))
+	}
+	if len(r.groups) > 0 {
+		reasons = append(reasons, explainGroups(p))
+	}
+	if reasons == nil {
+		return "This server makes no accounts at sign-in."
+	}
+	return strings.Join(reasons, " ")
+}
+
+func explainAddress(p person) string {
+	switch {
+	case len(p.verified) > 0:
+		return fmt.Sprintf("The address %.100q is not among those that are admitted.", p.verified[0])
+	case p.unverified != "":
+		return fmt.Sprintf("The address %.100q does not count, because the provider does not say that it is verified (by email_verified or xms_edov).", p.unverified)
+	}
+	return "The provider names no address (in the claim email)."
+}
+
+func explainGroups(p person) string {
+	switch {
+	case p.groupsWithheld:
+		return "The provider has left the groups out, because there are too many; it can be set to send only those that are assigned to this application."
+	case len(p.groups) > 0:
+		shown, more := p.groups[:min(len(p.groups), maxShownGroups)], ""
+		if len(shown) < len(p.groups) {
+			more = fmt.Sprintf(" and %d more", len(p.groups)-len(shown))
+		}
+		return fmt.Sprintf("None of the groups and roles %.80q%s is admitted.", shown, more)
+	case p.groupScopeRefused:
+		return "The provider names no groups, and does not let this application ask for the scope groups."
+	}
+	return "The provider names no groups (in the claims groups, roles or cognito:groups)."
+}

@@ -6,7 +6,10 @@ import (
 )
 
 func TestWhoIsAllowed(t *testing.T) {
-	rules := []string{"kim@example.org", " @staff.example.org", "group:files"}
+	listed, err := parseRules([]string{"kim@example.org", " @staff.example.org", "group:files", "group:/teams/red"})
+	if err != nil {
+		t.Fatal(err)
+	}
 	for text, want := range map[string]bool{
 		`{"email":"Kim@Example.org","email_verified":true}`:                      true,
 		`{"email":"kim@example.org","email_verified":"true"}`:                    true,
@@ -19,6 +22,16 @@ func TestWhoIsAllowed(t *testing.T) {
 		`{"preferred_username":"kim@example.org","email_verified":true}`:         false,
 		`{"groups":["other","files"]}`:                                           true,
 		`{"cognito:groups":["files"]}`:                                           true,
+		`{"groups":["/files"]}`:                                                  true,
+		`{"groups":["/teams/red"]}`:                                              true,
+		`{"groups":["/guests/files","/files/former","//files","red","/teams"]}`:  false,
+		`{"email":"kim@example.org","xms_edov":true}`:                            true,
+		`{"email":"kim@example.org","xms_edov":"1"}`:                             true,
+		`{"email":"kim@example.org","xms_edov":"0"}`:                             false,
+		`{"email":"kim@example.org","xms_edov":false}`:                           false,
+		`{"email":"kim@example.org","xms_edov":true,"email_verified":false}`:     false,
+		`{"preferred_username":"kim@example.org","xms_edov":true}`:               false,
+		`{"hasgroups":true,"_claim_names":{"groups":"files"}}`:                   false,
 		`{"roles":"files"}`:                                                      true,
 		`{"roles":{"files":true},"groups":["Files"]}`:                            false,
 	} {
@@ -27,8 +40,8 @@ func TestWhoIsAllowed(t *testing.T) {
 			t.Fatal(err)
 		}
 		var who person
-		if who.learn(said); who.allowed(rules) != want || !who.allowed([]string{everybody}) || who.allowed(nil) {
-			t.Errorf("%s is allowed: %v, want %v", text, who.allowed(rules), want)
+		if who.learn(said); listed.admit(who) != want || !(rules{everybody: true}).admit(who) || (rules{}).admit(who) {
+			t.Errorf("%s is allowed: %v, want %v", text, listed.admit(who), want)
 		}
 	}
 }

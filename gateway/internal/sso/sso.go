@@ -31,6 +31,8 @@ import (
 // CallbackRoute is where the provider sends the browser back to.
 const CallbackRoute = web.ProviderRoute + "/callback"
 
+const scopeGroups = "groups"
+
 // providerTimeout bounds all the requests to the provider in one step, within a function's time limit.
 const providerTimeout = 20 * time.Second
 
@@ -54,13 +56,20 @@ func (c Config) Check() error {
 	if c.ClientID == "" {
 		return errors.New("an outside provider needs a client id: give --oidc-client-id")
 	}
-	return checkRules(c.Allow)
+	_, err = parseRules(c.Allow)
+	return err
 }
 
 // Provider is safe for concurrent use. It is first asked for its metadata when somebody signs in.
 type Provider struct {
 	Config
 	discovered atomic.Pointer[oidc.Provider]
+}
+
+// rules returns none for settings that Check refuses.
+func (p *Provider) rules() rules {
+	parsed, _ := parseRules(p.Allow)
+	return parsed
 }
 
 // Name returns what the sign-in page calls the provider.
@@ -90,15 +99,23 @@ func (p *Provider) discover(ctx context.Context, c *call.Call) (*oidc.Provider, 
 	}, nil
 }
 
+// offers is what a provider's configuration says beyond its endpoints.
+type offers struct {
+	Methods []string `json:"token_endpoint_auth_methods_supported"`
+	Scopes  []string `json:"scopes_supported"`
+}
+
+func offersOf(provider *oidc.Provider) (o offers) {
+	_ = provider.Claims(&o) // without the lists, the protocol's defaults hold
+	return o
+}
+
 // endpoint chooses how to send the secret. Left to itself, the library would try a code twice.
 func (p *Provider) endpoint(provider *oidc.Provider) oauth2.Endpoint {
-	var metadata struct {
-		Methods []string `json:"token_endpoint_auth_methods_supported"`
-	}
-	_ = provider.Claims(&metadata) // without the list, Basic is the protocol's default
+	methods := offersOf(provider).Methods
 	endpoint := provider.Endpoint()
 	endpoint.AuthStyle = oauth2.AuthStyleInHeader
-	if p.ClientSecret == "" || slices.Contains(metadata.Methods, "client_secret_post") && !slices.Contains(metadata.Methods, "client_secret_basic") {
+	if p.ClientSecret == "" || slices.Contains(methods, "client_secret_post") && !slices.Contains(methods, "client_secret_basic") {
 		endpoint.AuthStyle = oauth2.AuthStyleInParams
 	}
 	return endpoint
@@ -109,13 +126,21 @@ func (p *Provider) Begin(c *call.Call) error {
 	if c.R.Method != http.MethodGet {
 		return c.NotAllowed(http.MethodGet)
 	}
+	return p.begin(c, web.SafeNext(c.R.URL.Query().Get("next")), groupsUnasked)
+}
+
+func (p *Provider) begin(c *call.Call, next string, groups groupScope) error {
 	ctx, cancel := context.WithTimeout(c.Context(), providerTimeout)
 	defer cancel()
-	_, config, err := p.discover(ctx, c)
+	provider, config, err := p.discover(ctx, c)
 	if err != nil {
 		return err
 	}
-	a := attempt{state: rand.Text(), nonce: rand.Text(), verifier: oauth2.GenerateVerifier(), next: web.SafeNext(c.R.URL.Query().Get("next"))}
+	// Authelia names groups only under this scope. Providers that do not know it refuse the whole sign-in.
+	if groups != groupsRefused && p.rules().needGroups() && slices.Contains(offersOf(provider).Scopes, scopeGroups) {
+		config.Scopes, groups = append(config.Scopes, scopeGroups), groupsAsked
+	}
+	a := attempt{state: rand.Text(), nonce: rand.Text(), verifier: oauth2.GenerateVerifier(), next: next, groups: groups}
 	a.save(c)
 	c.Redirect(config.AuthCodeURL(a.state, oidc.Nonce(a.nonce), oauth2.S256ChallengeOption(a.verifier)))
 	return nil
@@ -131,8 +156,15 @@ func (p *Provider) Finish(c *call.Call) error {
 	if !found {
 		return web.ShowSignIn(c, "/", "That sign-in took too long, or was not started in this browser. Try again.")
 	}
+	// A provider's configuration lists the scopes of all its clients, and this one may not have them all.
+	if query.Get("error") == "invalid_scope" && a.groups == groupsAsked {
+		return p.begin(c, a.next, groupsRefused)
+	}
 	if query.Has("error") {
-		return web.ShowSignIn(c, a.next, fmt.Sprintf("%s did not sign you in (%.60s).", p.Name(), query.Get("error")))
+		if err := web.ShowSignIn(c, a.next, fmt.Sprintf("%s did not sign you in (%.60s).", p.Name(), query.Get("error"))); err != nil {
+			return err
+		}
+		return &call.Aftermath{Err: fmt.Errorf("%s refused a sign-in with %.60q: %.300q", p.Name(), query.Get("error"), query.Get("error_description"))}
 	}
 	credential, err := p.identify(c, a, query.Get("code"))
 	if err != nil {
@@ -170,15 +202,31 @@ func (p *Provider) identify(c *call.Call, a attempt, code string) (account.Crede
 	if !errors.Is(err, drive.ErrNotFound) {
 		return credential, err
 	}
-	if len(p.Allow) > 0 {
-		who, err := describe(ctx, provider, token, tokens)
-		if err != nil {
-			return account.Credential{}, p.failed("asking who you are", err)
+	who := person{groupScopeRefused: a.groups == groupsRefused}
+	if err := p.admit(ctx, provider, token, tokens, &who); err != nil {
+		return account.Credential{}, err
+	}
+	return c.Accounts.Provision(c.Context(), identity, who.name())
+}
+
+// admit learns who somebody without an account is, and refuses them unless a rule admits them.
+func (p *Provider) admit(ctx context.Context, provider *oidc.Provider, token *oidc.IDToken, tokens *oauth2.Token, who *person) error {
+	rules := p.rules()
+	if rules.admitAnybody() {
+		var signed claims
+		if err := token.Claims(&signed); err != nil {
+			return p.failed("reading its ID token", err)
 		}
-		if who.allowed(p.Allow) {
-			return c.Accounts.Provision(c.Context(), identity, who.name)
+		// An account keeps its name, so a failure to learn that is no reason to make one up.
+		if who.learn(signed); !rules.admit(*who) || who.username == "" {
+			if err := who.ask(ctx, provider, token.Subject, tokens); err != nil {
+				return p.failed("asking who you are", err)
+			}
 		}
 	}
-	return account.Credential{}, call.Refuse(http.StatusForbidden,
-		"you have signed in at %s, but have no account here; ask the operator for one with the issuer %q and the subject %.255q", p.Name(), p.Issuer, token.Subject)
+	if rules.admit(*who) {
+		return nil
+	}
+	return call.Refuse(http.StatusForbidden, "you have signed in at %s, but have no account here. %s Ask the operator for one with the issuer %q and the subject %.255q",
+		p.Name(), rules.explain(*who), p.Issuer, token.Subject)
 }
