@@ -15,7 +15,7 @@ import (
 	"runtime"
 	"time"
 
-	"golang.org/x/sync/semaphore"
+	"github.com/bucketdav/bucketdav/internal/budget"
 )
 
 // Limits on a picture, which are checked before it is decoded.
@@ -49,12 +49,12 @@ type Thumbnail struct {
 // Maker makes thumbnails. A process needs only one, which holds the memory budget.
 type Maker struct {
 	// A call takes its share of files first and of decoders second, so calls cannot deadlock.
-	files, decoders *semaphore.Weighted
+	files, decoders *budget.Queue
 }
 
 // NewMaker returns a Maker with the whole budget free.
 func NewMaker() *Maker {
-	return &Maker{files: semaphore.NewWeighted(fileBudget), decoders: semaphore.NewWeighted(decodeBudget)}
+	return &Maker{files: budget.NewQueue(fileBudget), decoders: budget.NewQueue(decodeBudget)}
 }
 
 // Make reads length bytes from what open returns, and scales the picture down until neither side

@@ -5,14 +5,15 @@ import (
 	"context"
 
 	"golang.org/x/sync/errgroup"
-	"golang.org/x/sync/semaphore"
+
+	"github.com/bucketdav/bucketdav/internal/budget"
 )
 
-// Limit bounds the items that are being worked on at once.
-type Limit struct{ free *semaphore.Weighted }
+// Limit bounds the items that are being worked on at once. Principals take turns at it.
+type Limit struct{ free *budget.Queue }
 
 // New returns a limit of so many items.
-func New(items int64) Limit { return Limit{semaphore.NewWeighted(items)} }
+func New(items int64) Limit { return Limit{budget.NewQueue(items)} }
 
 // Each works on count items, and starts no more after the first error.
 func (l Limit) Each(ctx context.Context, count int, work func(i int) error) error {

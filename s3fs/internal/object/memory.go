@@ -2,9 +2,9 @@ package object
 
 import (
 	"context"
+	"io"
 
-	"golang.org/x/sync/semaphore"
-
+	"github.com/bucketdav/bucketdav/internal/budget"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
 )
@@ -14,8 +14,10 @@ const (
 	PartSize = 8 << 20
 	// MaxSize is S3's largest object.
 	MaxSize = 5 << 40
-	// freeBelow spares small files from waiting behind large ones.
-	freeBelow = 128 << 10
+	// leadSize is how much of a part must have arrived before it gets a buffer. A request's header may take more.
+	leadSize = 32 << 10
+	// Buffers below smallBelow have a pool of their own, so that small files do not wait behind large ones.
+	smallBelow, smallPool = 128 << 10, 8 << 20
 )
 
 // PartSizeAt returns the size of one part of an upload. S3's 10,000 parts are enough
@@ -27,35 +29,74 @@ func (l Limits) PartSizeAt(index int, total int64) int64 {
 	return max(l.Part, (total+bucket.MaxParts-1)/bucket.MaxParts)
 }
 
-// Memory bounds the bytes of uploads that a process holds at once.
+// Memory bounds the bytes of uploads that a process holds at once, and gives each principal a share of them.
 type Memory struct {
-	free  *semaphore.Weighted
-	arena *arena
+	small, large *budget.Pool
+	arena        *arena
 }
 
-// NewMemory returns a budget of so many bytes, and at least one part.
-func NewMemory(budget int64) *Memory {
-	// A large budget keeps one part in eight back, for the connections and the garbage that so many parts bring.
-	budget -= budget / (8 * PartSize) * PartSize
-	budget = max(budget, PartSize) / blockSize * blockSize
-	return &Memory{free: semaphore.NewWeighted(budget), arena: &arena{size: budget}}
+// NewMemory returns a budget of so many bytes. It has at least one part, and one more in reserve.
+func NewMemory(size int64) *Memory {
+	// One part in eight is kept for principals that hold none. Mostly that leaves room for connections and garbage.
+	reserve := size / (8 * PartSize) * PartSize
+	size, reserve = max(size-reserve, PartSize)/blockSize*blockSize, max(reserve, PartSize)
+	return &Memory{
+		small: budget.NewPool(smallPool, smallPool/4, 4*smallBelow), large: budget.NewPool(size, reserve, PartSize),
+		arena: &arena{size: size + reserve},
+	}
+}
+
+// read returns the next size bytes of a body, or all that is left. A body that hardly moves takes nothing from the pools.
+// One that does gets its whole buffer at once: buffers that grew could all be half full, and wait for each other.
+func (m *Memory) read(ctx context.Context, body io.Reader, size int64) (part, error) {
+	lead, err := fill(body, make([]byte, min(size, leadSize)), 0)
+	if err != nil || lead.last || size <= leadSize {
+		return lead, err
+	}
+	buffer, release, err := m.take(ctx, size)
+	if err != nil {
+		return part{}, err
+	}
+	whole, err := fill(body, buffer, copy(buffer, lead.data))
+	if err != nil {
+		release()
+		return part{}, err
+	}
+	whole.release = release
+	return whole, nil
+}
+
+// fill is not io.ReadFull, which reports a short last part and a broken-off body alike.
+func fill(body io.Reader, buffer []byte, filled int) (_ part, err error) {
+	for filled < len(buffer) && err == nil {
+		var n int
+		n, err = body.Read(buffer[filled:])
+		filled += n
+	}
+	if err != nil && err != io.EOF { //nolint:errorlint // only a bare EOF is the end
+		return part{}, err
+	}
+	return part{data: buffer[:filled], last: err != nil, release: func() {}}, nil
 }
 
 // take waits for a buffer. Nobody waits while holding one that only they can release, so nobody waits for ever.
 func (m *Memory) take(ctx context.Context, size int64) (buffer []byte, release func(), err error) {
-	if size < freeBelow {
-		return make([]byte, size), func() {}, nil
+	if size < smallBelow {
+		if release, err = m.small.Take(ctx, size); err != nil {
+			return nil, nil, err
+		}
+		return make([]byte, size), release, nil
 	}
-	cost := min(blocksFor(size)*blockSize, m.arena.size)
-	if err := m.free.Acquire(ctx, cost); err != nil {
+	free, err := m.large.Take(ctx, blocksFor(size)*blockSize)
+	if err != nil {
 		return nil, nil, err
 	}
 	buffer, giveBack := m.arena.lend(size)
 	if buffer == nil { // the part is larger than the budget, or the free blocks are scattered
-		buffer, giveBack = make([]byte, size), func() {}
+		return make([]byte, size), free, nil
 	}
 	return buffer, func() {
 		giveBack()
-		m.free.Release(cost)
+		free()
 	}, nil
 }

@@ -33,7 +33,7 @@ func (s *Store) Read(ctx context.Context, key string, body io.Reader, size int64
 		if size == drive.Unknown || size == PartSize {
 			room = PartSize
 		}
-		read, err := s.readPart(ctx, body, room)
+		read, err := s.Memory.read(ctx, body, room)
 		if err != nil {
 			return nil, err
 		}
@@ -82,25 +82,6 @@ type part struct {
 	release func()
 }
 
-func (s *Store) readPart(ctx context.Context, body io.Reader, size int64) (part, error) {
-	buffer, release, err := s.Memory.take(ctx, size)
-	if err != nil {
-		return part{}, err
-	}
-	filled := 0
-	for filled < len(buffer) && err == nil {
-		var n int
-		n, err = body.Read(buffer[filled:])
-		filled += n
-	}
-	// Not io.ReadFull: it reports a short last part and a broken-off body alike.
-	if err != nil && err != io.EOF { //nolint:errorlint // only a bare EOF is the end
-		release()
-		return part{}, err
-	}
-	return part{data: buffer[:filled], last: err != nil, release: release}, nil
-}
-
 // send reads, hashes and uploads parts, each step beside the others.
 func (s *Store) send(ctx context.Context, run *Run, next *part, body io.Reader) error {
 	ctx, cancel := context.WithCancel(ctx)
@@ -113,7 +94,7 @@ func (s *Store) send(ctx context.Context, run *Run, next *part, body io.Reader) 
 	for last := false; !last; next = nil {
 		index := len(run.Parts) + len(etags)
 		if next == nil {
-			read, err := s.readPart(ctx, body, s.PartSizeAt(index, run.Total))
+			read, err := s.Memory.read(ctx, body, s.PartSizeAt(index, run.Total))
 			if err != nil {
 				failed := ctx.Err() != nil
 				cancel()
