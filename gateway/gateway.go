@@ -145,7 +145,7 @@ func parseBase(text string) (*url.URL, error) {
 
 func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	began := time.Now()
-	ctx, calls := drive.WithTally(r.Context())
+	ctx, calls := drive.WithTally(account.WithSender(r.Context(), lastHop(r), r.UserAgent()))
 	reply := &call.Reply{ResponseWriter: w}
 	c := &call.Call{Site: g.site, W: reply, R: r.Clone(ctx), Accounts: g.accounts, Client: g.clientAddress(r)}
 	w.Header().Set("X-Content-Type-Options", "nosniff")

@@ -90,9 +90,15 @@ func (g *gateway) underBase(path, prefix string) string {
 	return "/" + rest
 }
 
+// lastHop returns the address that the nearest proxy has named, if there is one. Otherwise the client has written it.
+func lastHop(r *http.Request) string {
+	hops := strings.Join(r.Header.Values("X-Forwarded-For"), ",")
+	return strings.TrimSpace(hops[strings.LastIndexByte(hops, ',')+1:])
+}
+
 func (g *gateway) clientAddress(r *http.Request) string {
-	if hops := strings.Join(r.Header.Values("X-Forwarded-For"), ","); g.TrustProxy && hops != "" {
-		return strings.TrimSpace(hops[strings.LastIndexByte(hops, ',')+1:])
+	if hop := lastHop(r); g.TrustProxy && hop != "" {
+		return hop
 	}
 	if host, _, err := net.SplitHostPort(r.RemoteAddr); err == nil {
 		return host

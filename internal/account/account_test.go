@@ -117,13 +117,13 @@ func TestFailedLoginsAreSlowedButTheOwnerGetsIn(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		d := New(new(memoryRecords), &Single{Name: "ann", Password: "right"})
 		expect(t, login(d, "right"), nil)
-		guess := func() {
-			if _, err := d.Login(ctx, "ann", "wrong", "elsewhere"); !errors.Is(err, ErrDenied) {
+		guess := func(n int) {
+			if _, err := d.Login(ctx, "ann", fmt.Sprint("wrong ", n), "elsewhere"); !errors.Is(err, ErrDenied) {
 				t.Error(err)
 			}
 		}
-		for range 10 {
-			guess()
+		for n := range 10 {
+			guess(n)
 		}
 		began := time.Now()
 		expect(t, login(d, "right"), nil)
@@ -131,13 +131,13 @@ func TestFailedLoginsAreSlowedButTheOwnerGetsIn(t *testing.T) {
 			t.Errorf("the owner's known device waited %s", waited)
 		}
 		var guessing sync.WaitGroup
-		for range 10 * parallelTries {
-			guessing.Go(guess)
+		for n := range placesPerSender {
+			guessing.Go(func() { guess(n) })
 		}
 		_, err := d.Login(ctx, "ann", "right", "a new device")
 		expect(t, err, nil)
-		if guessing.Wait(); time.Since(began) < 10*longestDelay {
-			t.Errorf("%d guesses at once took only %s", 10*parallelTries, time.Since(began))
+		if guessing.Wait(); time.Since(began) < placesPerSender/parallelTries*longestDelay {
+			t.Errorf("%d guesses at once took only %s", placesPerSender, time.Since(began))
 		}
 	})
 }

@@ -30,26 +30,22 @@ func (d *Directory) Login(ctx context.Context, name, password, client string) (C
 		return c, nil
 	}
 	a := d.claimed(known, name)
-	if a.Name != "" && d.logins.verified.Contains(d.logins.key(a.Name, a.Hash, password, client)) {
-		return a.credential(""), nil
-	}
-	err := d.logins.try(ctx, "name "+string(digest(strings.ToUpper(cmp.Or(a.Name, name)))), client, func() (ok bool, err error) {
-		c = a.credential("")
-		if ok, err = d.checkOwn(ctx, a, password, client); ok || err != nil || !stored {
-			return ok, err
+	g := guess{target: "name " + strings.ToUpper(cmp.Or(a.Name, name)), hash: a.Hash, password: password, client: client}
+	c, err := d.logins.tryPassword(ctx, g, a.credential(""), func(ctx context.Context, p *place) (Credential, bool, error) {
+		if ok, err := d.checkOwn(ctx, p, a, g); ok || err != nil || !stored {
+			return a.credential(""), ok, err
 		}
 		// Another instance may just have made the account, the password or the app password.
-		if known, err = d.recheck(ctx, arrived); err != nil {
-			return false, err
-		}
-		if c, ok = d.deviceLogin(known, name, password); ok {
-			return true, nil
+		known, err := d.recheck(ctx, arrived)
+		if err != nil {
+			return Credential{}, false, err
 		}
 		latest := d.claimed(known, name)
-		if c = latest.credential(""); latest.Hash == a.Hash {
-			return false, nil
+		if c, ok := d.deviceLogin(known, name, password); ok || latest.Hash == a.Hash {
+			return c, ok, nil
 		}
-		return d.checkOwn(ctx, latest, password, client)
+		ok, err := d.checkOwn(ctx, p, latest, g)
+		return latest.credential(""), ok, err
 	})
 	if err == nil {
 		err = d.Check(ctx, c) // the throttle may have held it for long
@@ -69,16 +65,16 @@ func (d *Directory) claimed(r *roster, name string) account {
 }
 
 // checkOwn checks an account's own password. It takes as long for the zero account.
-func (d *Directory) checkOwn(ctx context.Context, a account, password, client string) (bool, error) {
-	key := d.logins.key(a.Name, a.Hash, password, client)
+func (d *Directory) checkOwn(ctx context.Context, p *place, a account, g guess) (ok bool, err error) {
 	if d.single == nil {
-		return d.logins.verify(ctx, key, a.Hash, password)
+		ok, err = p.verify(ctx, a.Hash, g.password)
+	} else {
+		ok = (sameSecret(g.password, a.Hash) || sameSecret(secret.FromANSI(g.password), a.Hash)) && a.Name != ""
 	}
-	ok := (sameSecret(password, a.Hash) || sameSecret(secret.FromANSI(password), a.Hash)) && a.Name != ""
-	if ok {
-		d.logins.verified.Add(key, struct{}{})
+	if g.hash = a.Hash; ok {
+		d.logins.remember(ctx, g)
 	}
-	return ok, nil
+	return ok, err
 }
 
 // HashPassword returns what to store for a password that guards something other than an account.
@@ -96,9 +92,13 @@ func (d *Directory) HashPassword(ctx context.Context, password string) (string, 
 // CheckPassword compares a password with what HashPassword returned. A wrong one is ErrDenied, and
 // slows further tries as a failed login does: those from the client's address, and those at the same hash.
 func (d *Directory) CheckPassword(ctx context.Context, hash, password, client string) error {
-	key := d.logins.key("", hash, password, client)
-	if d.logins.verified.Contains(key) {
-		return nil
-	}
-	return d.logins.try(ctx, "hash "+hash, client, func() (bool, error) { return d.logins.verify(ctx, key, hash, password) })
+	g := guess{target: "hash " + hash, hash: hash, password: password, client: client}
+	_, err := d.logins.tryPassword(ctx, g, Credential{}, func(ctx context.Context, p *place) (Credential, bool, error) {
+		ok, err := p.verify(ctx, hash, password)
+		if ok {
+			d.logins.remember(ctx, g)
+		}
+		return Credential{}, ok, err
+	})
+	return err
 }

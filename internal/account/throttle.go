@@ -3,116 +3,206 @@ package account
 import (
 	"context"
 	"crypto/sha256"
-	"strings"
+	"errors"
+	"strconv"
 	"sync"
 	"time"
 
-	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/sync/semaphore"
 
 	"github.com/bucketdav/bucketdav/internal/secret"
 	"github.com/bucketdav/bucketdav/internal/sleep"
 )
 
-// How failed logins slow further ones. Nobody is refused for another's failures, only delayed.
+// ErrThrottled turns a password away unchecked, so it says nothing about it.
+var ErrThrottled = errors.New("too many passwords are waiting to be checked; try again in a few seconds")
+
+// How failed logins slow further ones.
 const (
-	freeFailures  = 3
-	firstDelay    = 100 * time.Millisecond
-	longestDelay  = time.Second
-	forgiveAfter  = 10 * time.Minute
-	parallelTries = 8 // so a suspect gets at most 8 guesses a second
+	freeFailures = 3
+	firstDelay   = 100 * time.Millisecond
+	longestDelay = time.Second
+	// parallelTries gives an address at most 8 guesses a second, and all addresses together as many at one target.
+	parallelTries = 8
 	// parallelHashes bounds the memory and the processor time that logins take.
 	parallelHashes = 2
 )
 
+// The shares. A try holds its place from its arrival until it has been checked.
+const (
+	placesPerSender = 32
+	// placesPerAddress leaves room for the other senders behind a proxy that is not trusted.
+	placesPerAddress = 2 * placesPerSender
+	maxPlaces        = 4096
+	// Suspects are the addresses that have failed lately, or have several tries waiting. They share only a part of each pool.
+	suspectPlaces = maxPlaces / 2
+	suspectTries  = parallelTries - 2
+	suspectHashes = parallelHashes - 1
+	// longestWait is within a function's time limit.
+	longestWait = 20 * time.Second
+)
+
+// logins is the throttle. Each instance counts for itself.
 type logins struct {
-	salt     string
-	verified *lru.Cache[[sha256.Size]byte, struct{}]
-	hashing  *semaphore.Weighted
+	salt                    string
+	hashing, suspectHashing *semaphore.Weighted
+	shortcuts               *shortcuts
 
 	mu       sync.Mutex
-	suspects *lru.Cache[string, *suspect]
+	failures failures
+	places   int
+	// queues has an entry only while a try waits in it.
+	queues map[fingerprint]*queue
 }
 
-// suspect is a name, a hash or a client's address, that logins have failed for.
-type suspect struct {
-	failures int
-	last     time.Time
-	tries    *semaphore.Weighted
+// fingerprint stands for texts that a client has chosen. It has a fixed size, and no client can aim at one.
+type fingerprint [sha256.Size]byte
+
+// queue is the tries of one sender, of one address or at one target.
+type queue struct {
+	key    fingerprint
+	places int
+	// The tries from an address or at a target take turns. Only a target's suspects, and only an address's hashing, are limited further.
+	turns, suspectTurns, hashing *semaphore.Weighted
+}
+
+// place is one try's.
+type place struct {
+	logins                  *logins
+	sender, address, target *queue
+	suspect                 bool
 }
 
 func newLogins() *logins {
-	verified, _ := lru.New[[sha256.Size]byte, struct{}](4096) // fails only for a size below 1
-	suspects, _ := lru.New[string, *suspect](16384)
-	return &logins{salt: string(randomBytes(16)), verified: verified, suspects: suspects, hashing: semaphore.NewWeighted(parallelHashes)}
+	return &logins{
+		salt: string(randomBytes(16)), hashing: semaphore.NewWeighted(parallelHashes), suspectHashing: semaphore.NewWeighted(suspectHashes),
+		shortcuts: newShortcuts(), queues: make(map[fingerprint]*queue),
+	}
 }
 
-// key names a password that has been verified. It holds the stored hash, so a changed password voids
-// it. It holds the client's address, or a guesser could tell right from wrong without waiting.
-func (l *logins) key(name, hash, password, client string) [sha256.Size]byte {
-	return sha256.Sum256([]byte(strings.Join([]string{l.salt, name, hash, client, password}, "\x00")))
-}
-
-// verify hashes a password, and remembers a right one under its key.
-func (l *logins) verify(ctx context.Context, key [sha256.Size]byte, hash, password string) (bool, error) {
-	if len(password) > maxPassword {
-		return false, nil
+func (l *logins) fingerprint(parts ...string) fingerprint {
+	text := append(make([]byte, 0, 512), l.salt...)
+	for _, part := range parts {
+		text = append(append(strconv.AppendInt(text, int64(len(part)), 10), ':'), part...)
 	}
-	if err := l.hashing.Acquire(ctx, 1); err != nil {
-		return false, err
-	}
-	defer l.hashing.Release(1)
-	converted := secret.FromANSI(password)
-	ok := l.verified.Contains(key) || verifyPassword(hash, converted) || converted != password && verifyPassword(hash, password)
-	if ok {
-		l.verified.Add(key, struct{}{})
-	}
-	return ok, nil
+	return sha256.Sum256(text)
 }
 
 // try runs a check after the delay that its target and its client have earned, and counts a failure against both.
-func (l *logins) try(ctx context.Context, target, client string, check func() (bool, error)) error {
-	suspects := []string{target, "client " + client}
-	if err := l.delay(ctx, suspects); err != nil {
-		return err
+// It goes on if the client hangs up, so that nothing is gained by not waiting. So check must use the context that it is given.
+func (l *logins) try(ctx context.Context, target, client string, check func(context.Context, *place) (bool, error)) error {
+	from := senderOf(ctx, client)
+	p := l.takePlace(l.fingerprint("sender", from.address, from.claimed), l.fingerprint("address", from.address), l.fingerprint("target", target))
+	if p == nil {
+		return ErrThrottled
 	}
-	if ok, err := check(); ok || err != nil {
-		return err
-	}
-	l.fail(suspects)
-	return ErrDenied
-}
-
-// delay waits before a login is checked, so that nothing is gained by not waiting for the answer.
-func (l *logins) delay(ctx context.Context, keys []string) error {
-	var worst suspect
-	l.mu.Lock()
-	for _, key := range keys {
-		if s, found := l.suspects.Get(key); found && time.Since(s.last) < forgiveAfter && s.failures > worst.failures {
-			worst = *s
+	defer p.leave()
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), longestWait)
+	defer cancel()
+	return p.holding(ctx, p.address.turns, p.target.suspectTurns, p.target.turns, func() error {
+		if !sleep.For(ctx, p.delay()) {
+			return ErrThrottled
 		}
-	}
-	l.mu.Unlock()
-	if worst.failures < freeFailures {
-		return nil
-	}
-	if err := worst.tries.Acquire(ctx, 1); err != nil {
+		ok, err := check(ctx, p)
+		if ok {
+			return err
+		}
+		p.fail() // also if the store has failed, which a right password would not have asked
+		if err == nil {
+			err = ErrDenied
+		}
 		return err
-	}
-	defer worst.tries.Release(1)
-	sleep.For(ctx, min(firstDelay<<min(worst.failures-freeFailures, 8), longestDelay))
-	return ctx.Err()
+	})
 }
 
-func (l *logins) fail(keys []string) {
+// takePlace returns nil for a try that is past a share.
+func (l *logins) takePlace(sender, address, target fingerprint) *place {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for _, key := range keys {
-		s, found := l.suspects.Get(key)
-		if !found || time.Since(s.last) >= forgiveAfter {
-			s = &suspect{tries: semaphore.NewWeighted(parallelTries)}
-			l.suspects.Add(key, s)
+	held := func(key fingerprint) int {
+		if q := l.queues[key]; q != nil {
+			return q.places
 		}
-		s.failures, s.last = s.failures+1, time.Now()
+		return 0
 	}
+	suspect := l.failures.of(address)+held(address) >= freeFailures
+	if held(sender) >= placesPerSender || held(address) >= placesPerAddress || l.places >= maxPlaces || suspect && l.places >= suspectPlaces {
+		return nil
+	}
+	l.places++
+	return &place{logins: l, sender: l.join(sender), address: l.join(address), target: l.join(target), suspect: suspect}
+}
+
+func (l *logins) join(key fingerprint) *queue {
+	q := l.queues[key]
+	if q == nil {
+		q = &queue{key: key, turns: semaphore.NewWeighted(parallelTries), suspectTurns: semaphore.NewWeighted(suspectTries), hashing: semaphore.NewWeighted(1)}
+		l.queues[key] = q
+	}
+	q.places++
+	return q
+}
+
+func (p *place) leave() {
+	l := p.logins
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.places--
+	for _, q := range []*queue{p.sender, p.address, p.target} {
+		if q.places--; q.places == 0 {
+			delete(l.queues, q.key)
+		}
+	}
+}
+
+// holding works with one unit of a pool. A try first waits within its address's share, and a suspect then
+// within the suspects', so neither can stand in the pool's own queue in numbers.
+func (p *place) holding(ctx context.Context, own, suspects, pool *semaphore.Weighted, work func() error) error {
+	gates := []*semaphore.Weighted{own, pool}
+	if p.suspect {
+		gates = []*semaphore.Weighted{own, suspects, pool}
+	}
+	for _, gate := range gates {
+		if gate.Acquire(ctx, 1) != nil {
+			return ErrThrottled
+		}
+		defer gate.Release(1)
+	}
+	return work()
+}
+
+// delay is asked once a try has its turn, so that those which arrived together pay for each other's failures.
+func (p *place) delay() time.Duration {
+	l := p.logins
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	excess := max(l.failures.of(p.address.key), l.failures.of(p.target.key)) - freeFailures
+	if excess < 0 {
+		return 0
+	}
+	return min(firstDelay<<min(excess, 8), longestDelay)
+}
+
+func (p *place) fail() {
+	l := p.logins
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.failures.add(p.address.key)
+	l.failures.add(p.target.key)
+}
+
+// verify hashes a password. It takes as long for a right one as for a wrong one.
+func (p *place) verify(ctx context.Context, hash, password string) (ok bool, err error) {
+	if len(password) > maxPassword {
+		return false, nil
+	}
+	err = p.holding(ctx, p.address.hashing, p.logins.suspectHashing, p.logins.hashing, func() error {
+		converted := secret.FromANSI(password)
+		ok = verifyPassword(hash, converted)
+		if converted != password {
+			ok = verifyPassword(hash, password) || ok
+		}
+		return nil
+	})
+	return ok, err
 }

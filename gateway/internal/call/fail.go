@@ -49,6 +49,7 @@ var statuses = []struct {
 }{
 	{os.ErrDeadlineExceeded, http.StatusRequestTimeout},
 	{account.ErrDenied, http.StatusUnauthorized},
+	{account.ErrThrottled, http.StatusTooManyRequests},
 	{account.ErrChanged, http.StatusServiceUnavailable},
 	{drive.ErrEnded, http.StatusForbidden},
 	{account.ErrToken, http.StatusForbidden},

@@ -67,6 +67,9 @@ func (r *Reply) WriteHeader(status int) {
 	if r.BeforeHeader != nil {
 		r.BeforeHeader()
 	}
+	if status == http.StatusTooManyRequests {
+		r.Header().Set("Retry-After", "5") // here, so that a page has it too
+	}
 	if r.Status = status; r.TunnelledMethod != "" {
 		tunnel.WrapReply(r.Header(), r.TunnelledMethod)
 	}
