@@ -51,8 +51,8 @@ func newLink() *cobra.Command {
 	add.Flags().BoolVar(&l.settings.NoLinks, "no-links", false, "refuse, because the gateways have links turned off")
 
 	cmd := group("link", "Manage public links", add, set,
-		l.command("list", "List the owner's links", 0, l.list),
-		l.command("revoke ID", "End a link at once", 1, l.revoke))
+		l.command("list", "List the account's links and, unless it is read-only, the others in its home", 0, l.list),
+		l.command("revoke ID", "End one of the listed links at once", 1, l.revoke))
 	flags := cmd.PersistentFlags()
 	l.settings.StoreFlags(flags)
 	l.settings.HomeFlags(flags)
@@ -141,6 +141,9 @@ func parseExpiry(text string) (time.Time, error) {
 }
 
 func (l *linkCommands) address(shared link.Shared) string {
+	if shared.Token == "" {
+		return "-"
+	}
 	return strings.TrimRight(l.settings.PublicURL, "/") + link.Route + shared.Token
 }
 
@@ -155,6 +158,9 @@ func (l *linkCommands) add(cmd *cobra.Command, args []string) error {
 	settings, err := l.changes(cmd)
 	if err != nil {
 		return err
+	}
+	if l.owner.Disabled {
+		fmt.Fprintln(cmd.ErrOrStderr(), "The account is disabled, so this link will not work until it is enabled.")
 	}
 	made, err := l.links.Create(cmd.Context(), l.owner, path, settings)
 	if err == nil && l.settings.PublicURL == "" {
@@ -201,7 +207,7 @@ func (l *linkCommands) list(cmd *cobra.Command, _ []string) error {
 		return err
 	}
 	table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "ID\tACCESS\tPASSWORD\tEXPIRES\tADDRESS\tPATH\tLABEL")
+	fmt.Fprintln(table, "ID\tACCESS\tPASSWORD\tEXPIRES\tMADE BY\tADDRESS\tPATH\tLABEL")
 	for _, shared := range links {
 		access, password, expires := "write", "no", "never"
 		for name, rights := range accessNames {
@@ -215,8 +221,8 @@ func (l *linkCommands) list(cmd *cobra.Command, _ []string) error {
 		if !shared.Expires.IsZero() {
 			expires = shared.Expires.Format(time.RFC3339)
 		}
-		fmt.Fprintf(table, "%d\t%s\t%s\t%s\t%s\t%s\t%s\n",
-			shared.ID, access, password, expires, l.address(shared), printable(string(shared.File.Path)), printable(shared.Label))
+		fmt.Fprintf(table, "%d\t%s\t%s\t%s\t%s\t%s\t%s\t%s\n",
+			shared.ID, access, password, expires, printable(shared.Owner), l.address(shared), printable(string(shared.File.Path)), printable(shared.Label))
 	}
 	return table.Flush()
 }

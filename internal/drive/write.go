@@ -15,6 +15,9 @@ type Write struct {
 	ModTime    time.Time     `json:"mtime,omitzero"` // zero is now
 	Sums       checksum.Sums `json:"sums,omitzero"`  // to verify
 	Conditions Conditions    `json:"conditions,omitzero"`
+	// Place, if set, lets the caller of Put choose the path once the body has arrived. It may call store again
+	// after a refusal. It is not called for a body that is too large for memory, which goes to the path given to Put.
+	Place func(store func(Path) (Result, error)) (Result, error) `json:"-"`
 }
 
 // Result is what a write left at its destination.
@@ -75,6 +78,8 @@ type Conditions struct {
 type Found struct {
 	Path Path   `json:"path"`
 	ID   string `json:"id"`
+	// Marks, which it must still have, tell it from a later one whose name has given it the same id.
+	Marks Marks `json:"marks,omitempty"`
 }
 
 // Found returns the condition that this file or folder is still where it was seen.

@@ -10,10 +10,10 @@ import (
 )
 
 // confine returns the drive that a visitor gets.
-func confine(home drive.Drive, item drive.Info, rights Rights) drive.Drive {
-	c := confined{home: home, scope: scope{item: item}, rights: rights}
-	if rights == UploadOnly {
-		return dropBox{confined: c}
+func confine(home drive.Drive, v *Visit) drive.Drive {
+	c := confined{home: home, scope: scope{item: v.File}, rights: v.Rights, checkFile: v.checkFile}
+	if v.Rights == UploadOnly {
+		return dropBox{confined: c, prefix: v.Account.Home}
 	}
 	return c
 }
@@ -25,6 +25,8 @@ type confined struct {
 	scope
 	home   drive.Drive
 	rights Rights
+	// checkFile fails once the item has been deleted.
+	checkFile func(context.Context) error
 }
 
 // Shelf is for previews, which are kept with the owner's.
@@ -69,19 +71,19 @@ func (c confined) Stat(ctx context.Context, path drive.Path) (drive.Info, error)
 	if err != nil {
 		return drive.Info{}, err
 	}
-	return c.found(c.home.Stat(ctx, inHome))
+	return c.found(c.home.Stat(c.reading(ctx), inHome))
 }
 
 func (c confined) List(ctx context.Context, path drive.Path) (drive.Listing, error) {
 	if c.isWrapper(path) {
-		file, err := c.found(c.home.Stat(ctx, c.item.Path))
+		file, err := c.found(c.home.Stat(c.reading(ctx), c.item.Path))
 		return drive.Listing{Info: c.wrapper(file), Entries: slices.Values([]drive.Info{file})}, err
 	}
 	inHome, err := c.readable(path)
 	if err != nil {
 		return drive.Listing{}, err
 	}
-	listing, err := c.home.List(ctx, inHome)
+	listing, err := c.home.List(c.reading(ctx), inHome)
 	info, err := c.found(listing.Info, err)
 	if err != nil {
 		return drive.Listing{}, err
@@ -104,12 +106,11 @@ func (c confined) Tree(ctx context.Context, _ drive.Path) (drive.Tree, error) {
 	if !c.rights.Has(Read) {
 		return nil, errNotAllowed
 	}
-	tree, err := c.home.Tree(ctx, c.item.Path)
+	tree, err := c.home.Tree(c.reading(ctx), c.item.Path)
 	if err != nil {
-		return nil, c.fail(err)
+		return nil, c.failRead(err)
 	}
-	_, err = c.found(tree.Stat(c.item.Path))
-	return confinedTree{of: c, home: tree}, err
+	return confinedTree{of: c, home: tree}, nil
 }
 
 type confinedTree struct {
@@ -151,26 +152,25 @@ func (c confined) Open(ctx context.Context, path drive.Path, first drive.Span) (
 	if err != nil {
 		return nil, err
 	}
-	file, err := c.home.Open(ctx, inHome, first)
+	file, err := c.home.Open(c.reading(ctx), inHome, first)
 	if err != nil {
-		return nil, c.fail(err)
+		return nil, c.failRead(err)
 	}
-	info, err := c.found(file.Info(), nil)
-	if err != nil {
-		_ = file.Close()
-		return nil, err
-	}
-	return confinedDownload{Download: file, info: info}, nil
+	return confinedDownload{Download: file, info: c.info(file.Info()), check: func() error { return c.checkFile(ctx) }}, nil
 }
 
 type confinedDownload struct {
 	drive.Download
-	info drive.Info
+	info  drive.Info
+	check func() error
 }
 
 func (d confinedDownload) Info() drive.Info { return d.info }
 
 func (d confinedDownload) Read(p []byte) (int, error) {
+	if err := d.check(); err != nil {
+		return 0, err
+	}
 	n, err := d.Download.Read(p)
 	return n, withoutPaths(err)
 }
@@ -180,7 +180,7 @@ func (c confined) Presign(ctx context.Context, path drive.Path, valid time.Durat
 	if err != nil {
 		return drive.Presigned{}, err
 	}
-	signed, err := c.home.Presign(ctx, inHome, valid)
+	signed, err := c.home.Presign(c.reading(ctx), inHome, valid)
 	if signed.Info, err = c.found(signed.Info, err); err != nil {
 		return drive.Presigned{}, err
 	}
@@ -219,7 +219,7 @@ func (c confined) Mkdir(ctx context.Context, path drive.Path, modTime time.Time,
 	if path == drive.Root {
 		return drive.Info{}, drive.ErrExists
 	}
-	return c.found(c.home.Mkdir(ctx, inHome, modTime, c.conditions(conditions)))
+	return c.written(c.home.Mkdir(ctx, inHome, modTime, c.conditions(conditions)))
 }
 
 func (c confined) Remove(ctx context.Context, path drive.Path, conditions drive.Conditions) error {
@@ -258,7 +258,7 @@ func (c confined) Patch(ctx context.Context, path drive.Path, patch drive.Patch,
 	if err != nil || patch.Mark|patch.Unmark != 0 {
 		return drive.Info{}, errNotAllowed
 	}
-	return c.found(c.home.Patch(ctx, inHome, patch, c.conditions(conditions)))
+	return c.written(c.home.Patch(ctx, inHome, patch, c.conditions(conditions)))
 }
 
 func (c confined) Lock(ctx context.Context, lock drive.Lock, timeout time.Duration, conditions drive.Conditions) (_ drive.Lock, created bool, err error) {

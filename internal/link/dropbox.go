@@ -3,8 +3,6 @@ package link
 import (
 	"context"
 	"crypto/rand"
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
@@ -14,13 +12,16 @@ import (
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
-// maxNames is how many names are tried for one file.
-const maxNames = 20
-
 // dropBox is a folder that takes uploads and shows nothing. It looks empty, and a visitor
 // gets the same answer whether or not a name is taken: the file is then stored under another.
+//
+// A file gets its name and its folders only once it has arrived, so a refused one leaves nothing, and one that
+// another has overtaken can take the next name. If it cannot wait in memory for that, it is stored aside, under
+// a name of its own at the top, and then moved. Should that move fail, the owner finds it there.
 type dropBox struct {
 	confined
+	// prefix is the home's, which counts towards the length of a key.
+	prefix string
 }
 
 func (dropBox) Stat(_ context.Context, path drive.Path) (drive.Info, error) {
@@ -43,91 +44,96 @@ func (d dropBox) Mkdir(ctx context.Context, path drive.Path, _ time.Time, condit
 	if path == drive.Root {
 		return drive.Info{}, drive.ErrExists
 	}
-	_, err := d.folder(ctx, path, conditions.Principal)
-	return emptyFolder(path), blind(err)
-}
-
-// folder makes a visitor's folder with its parents, and returns the path that it has got.
-func (d dropBox) folder(ctx context.Context, path drive.Path, principal string) (made drive.Path, err error) {
-	for _, name := range path.Segments() {
-		var exists bool
-		made, err = d.firstFit(ctx, made.Join(name), "", func(found drive.Info) bool {
-			exists = found.IsFolder
-			return exists
-		})
-		if err == nil && !exists {
-			_, err = d.confined.Mkdir(ctx, made, time.Time{}, drive.Conditions{Principal: principal})
-		}
-		if err != nil && !errors.Is(err, drive.ErrExists) {
-			return drive.Root, err
-		}
+	if err := d.admit(path); err != nil {
+		return drive.Info{}, err
 	}
-	return made, nil
+	return emptyFolder(path), blind(d.inFolder(ctx, path, conditions.Principal, func(drive.Path, int) error { return nil }))
 }
 
-// firstFit returns the wanted path if it is free or what is there will do, and otherwise
-// another name beside it. The same seed gives the same other names.
-func (d dropBox) firstFit(ctx context.Context, wanted drive.Path, seed string, willDo func(drive.Info) bool) (drive.Path, error) {
-	path := wanted
-	for try := range maxNames {
-		inHome, _ := d.inHome(path)
-		found, err := d.home.Stat(ctx, inHome)
-		if errors.Is(err, drive.ErrNotFound) {
-			return path, nil
-		}
-		if err != nil || willDo(found) {
-			return path, d.fail(err)
-		}
-		sum := sha256.Sum256(fmt.Append(nil, seed, try))
-		path = wanted.Tagged(hex.EncodeToString(sum[:3]))
-	}
-	return path, drive.ErrPrecondition
-}
-
-// place returns where a visitor's file goes, and its write without the conditions that could probe what is there.
-func (d dropBox) place(ctx context.Context, path drive.Path, write drive.Write, seed string) (drive.Path, drive.Write, error) {
+// unconditional leaves out the conditions that could probe what is there.
+func unconditional(write drive.Write) drive.Write {
 	write.Conditions = drive.Conditions{Principal: write.Conditions.Principal}
-	if path == drive.Root {
-		return path, write, nil
-	}
-	folder, err := d.folder(ctx, path.Parent(), write.Conditions.Principal)
-	if err != nil {
-		return path, write, err
-	}
-	place, err := d.firstFit(ctx, folder.Join(path.Name()), seed, func(drive.Info) bool { return false })
-	return place, write, err
+	return write
 }
 
 func (d dropBox) Put(ctx context.Context, path drive.Path, body io.Reader, write drive.Write) (drive.Result, error) {
-	place, write, err := d.place(ctx, path, write, rand.Text())
-	if err != nil {
-		return drive.Result{}, blind(err)
+	if err := d.admit(path); err != nil {
+		return drive.Result{}, err
 	}
-	result, err := d.confined.Put(ctx, place, body, write)
+	seed, principal := rand.Text(), write.Conditions.Principal
+	write = unconditional(write)
+	write.Place = func(store func(drive.Path) (drive.Result, error)) (drive.Result, error) {
+		return d.deliver(ctx, path, seed, principal, func(place drive.Path) (drive.Result, error) { return store(d.beneath(place)) })
+	}
+	result, err := d.confined.Put(ctx, aside(path, seed), body, write)
+	if err == nil && result.Path == aside(path, seed) {
+		d.moveIn(ctx, result.Info, path, principal)
+	}
 	return receipt(result, path), blind(err)
 }
 
-func (d dropBox) BeginUpload(ctx context.Context, id string, plan drive.Plan) (upload drive.Upload, err error) {
-	if plan.Target, plan.Write, err = d.place(ctx, plan.Target, plan.Write, id); err == nil {
+// BeginUpload aims the upload at where it will probably go, so that it can be assembled there.
+func (d dropBox) BeginUpload(ctx context.Context, id string, plan drive.Plan) (drive.Upload, error) {
+	asked := plan.Target
+	if plan.Write = unconditional(plan.Write); asked == drive.Root {
+		return d.confined.BeginUpload(ctx, id, plan)
+	}
+	if err := d.admit(asked); err != nil {
+		return drive.Upload{}, err
+	}
+	folder, missing, err := d.findFolder(ctx, asked.Parent())
+	if plan.Target = aside(asked, id); err == nil && len(missing) == 0 {
+		plan.Target, err = d.freeName(ctx, folder.Join(asked.Name()), id, 0)
+	}
+	if err != nil {
+		return drive.Upload{}, err
+	}
+	upload, err := d.confined.BeginUpload(ctx, id, plan)
+	if overtaken(err) {
+		plan.Target = aside(asked, rand.Text())
 		upload, err = d.confined.BeginUpload(ctx, id, plan)
 	}
 	return upload, blind(err)
 }
 
 func (d dropBox) FinishUpload(ctx context.Context, id string, target drive.Path, write drive.Write) (drive.Result, error) {
-	upload, err := d.Upload(ctx, id)
+	if err := d.admit(target); err != nil {
+		return drive.Result{}, err
+	}
+	result, err := d.finish(ctx, id, target, unconditional(write))
+	if errors.Is(err, drive.ErrNotFound) { // a request beside this one may have finished it under another name
+		result, err = d.finish(ctx, id, target, unconditional(write))
+	}
+	if err == nil && result.Path == aside(target, id) {
+		d.moveIn(ctx, result.Info, target, write.Conditions.Principal)
+	}
+	return receipt(result, target), blind(err)
+}
+
+// finish leaves the file aside if it has no folder yet, since only the last step shows whether it is whole.
+func (d dropBox) finish(ctx context.Context, id string, target drive.Path, write drive.Write) (drive.Result, error) {
+	own, err := d.uploadID(id)
 	if err != nil {
 		return drive.Result{}, err
 	}
-	if upload.Result != nil { // a repeat must not take its own file for another's
-		return receipt(*upload.Result, target), nil
-	}
-	place, write, err := d.place(ctx, target, write, id)
+	upload, err := d.home.Upload(ctx, own)
 	if err != nil {
-		return drive.Result{}, blind(err)
+		return drive.Result{}, d.fail(err)
 	}
-	result, err := d.confined.FinishUpload(ctx, id, place, write)
-	return receipt(result, target), blind(err)
+	if upload.Result != nil { // a repeat must not take its own file for another's
+		return d.result(*upload.Result, nil)
+	}
+	_, missing, err := d.findFolder(ctx, target.Parent())
+	if err != nil {
+		return drive.Result{}, err
+	}
+	store := func(place drive.Path) (drive.Result, error) { return d.confined.FinishUpload(ctx, id, place, write) }
+	if place := aside(target, id); len(missing) > 0 || upload.Plan.Target == d.beneath(place) {
+		if result, err := store(place); !overtaken(err) {
+			return result, err
+		}
+	}
+	return d.deliver(ctx, target, id, write.Conditions.Principal, store)
 }
 
 // receipt is a result as if the file had got the name that was asked for.
@@ -136,11 +142,12 @@ func receipt(result drive.Result, asked drive.Path) drive.Result {
 	return result
 }
 
+var errUnsettled = fmt.Errorf("%w: the folder is being changed; try again", drive.ErrBusy)
+
 // blind hides the refusals that depend on what the folder holds.
 func blind(err error) error {
-	_, locked := errors.AsType[*drive.LockedError](err)
-	if locked || errors.Is(err, drive.ErrPrecondition) || errors.Is(err, drive.ErrIsFolder) || errors.Is(err, drive.ErrNoParent) {
-		return fmt.Errorf("%w: the folder is being changed; try again", drive.ErrBusy)
+	if overtaken(err) {
+		return errUnsettled
 	}
 	return err
 }

@@ -1,8 +1,9 @@
 // Package link keeps public links: each lets whoever has its token use one file or folder.
 //
 // A home's links are one record on its shelf, which every visit reads afresh, so a change holds
-// at once on all instances. A token ends in a check value that finds its owner among the
-// accounts. So there is no index of tokens.
+// at once on all instances. A request in flight goes by its instance's copy, which is at most
+// account.MaxAge old. A token ends in a check value that finds its owner among the accounts.
+// So there is no index of tokens.
 //
 // A link names its file by id, and so follows it through moves. The file also gets a mark in the
 // manifest. A file that was deleted comes back without it, even where the id is the same, and so
@@ -56,9 +57,10 @@ type Link struct {
 	// ID is positive, and unique in the home. It is no secret.
 	ID    int32  `json:"id"`
 	Token string `json:"token"`
-	// Owner and Generation name the account that made it.
+	// Owner and Generation name the account that made it, and Tenure that account's stay in this home.
 	Owner      string `json:"owner"`
 	Generation int    `json:"generation,omitempty"`
+	Tenure     int    `json:"tenure,omitempty"`
 	FileID     int64  `json:"file"`
 	sighting
 
@@ -79,7 +81,7 @@ type Shared struct {
 }
 
 func (l Link) belongsTo(owner account.User) bool {
-	return l.Owner == owner.Name && l.Generation == owner.Generation
+	return l.Owner == owner.Name && l.Generation == owner.Generation && l.Tenure == owner.Tenure
 }
 
 func (l Link) expired(now time.Time) bool { return !l.Expires.IsZero() && !now.Before(l.Expires) }

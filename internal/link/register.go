@@ -27,6 +27,8 @@ type stored struct {
 // register is the links of one home, whoever owns them.
 type register struct {
 	home drive.Drive
+	// copy is nil in maintenance, which ends only links that no longer work.
+	copy *recordCopy
 }
 
 func (r register) read(ctx context.Context) (links []Link, revision string, err error) {
@@ -59,7 +61,14 @@ func (r register) change(ctx context.Context, edit func([]Link) ([]Link, error))
 		if err != nil {
 			return nil, err
 		}
-		if _, err = r.home.Shelf().Swap(ctx, recordName, raw, revision); !errors.Is(err, drive.ErrPrecondition) {
+		if err := drive.Authorize(ctx); err != nil {
+			return nil, err
+		}
+		_, err = r.home.Shelf().Swap(ctx, recordName, raw, revision)
+		if r.copy != nil { // even after a failure, which may have stored it
+			r.copy.forget()
+		}
+		if !errors.Is(err, drive.ErrPrecondition) {
 			return links, err
 		}
 		sleep.For(ctx, sleep.Jitter(time.Duration(try+1)*20*time.Millisecond))

@@ -1,6 +1,7 @@
 package link
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -63,13 +64,37 @@ func (s scope) lock(lock drive.Lock) drive.Lock {
 	return lock
 }
 
-// found is info for the answer to a read. It refuses another file that has just taken the item's place.
+// anchor is the condition of every read and write. By then the item may have gone, and something that is not shared may have taken its path.
+func (s scope) anchor() drive.Found {
+	return drive.Found{Path: s.item.Path, ID: s.item.ID, Marks: s.item.Marks & drive.Linked}
+}
+
+// reading returns the context for a read of the home.
+func (s scope) reading(ctx context.Context) context.Context { return drive.WithAnchor(ctx, s.anchor()) }
+
+// errDisplaced is no absence, since the link follows an item that has only been moved.
+var errDisplaced = fmt.Errorf("%w: what this link shares has just been moved or deleted; try again", drive.ErrBusy)
+
+// failRead is fail for a read, whose only condition is the anchor.
+func (s scope) failRead(err error) error {
+	if errors.Is(err, drive.ErrPrecondition) {
+		return errDisplaced
+	}
+	return s.fail(err)
+}
+
+// found is info for the answer to a read.
 func (s scope) found(info drive.Info, err error) (drive.Info, error) {
-	switch {
-	case err != nil:
+	if err != nil {
+		return drive.Info{}, s.failRead(err)
+	}
+	return s.info(info), nil
+}
+
+// written is info for the answer to a write.
+func (s scope) written(info drive.Info, err error) (drive.Info, error) {
+	if err != nil {
 		return drive.Info{}, s.fail(err)
-	case info.Path == s.item.Path && info.ID != s.item.ID:
-		return drive.Info{}, ErrNoLink
 	}
 	return s.info(info), nil
 }
@@ -84,8 +109,7 @@ func (s scope) result(result drive.Result, err error) (drive.Result, error) {
 
 // conditions makes those of a visitor the home's. A tag that names nothing in the item becomes foreign.
 func (s scope) conditions(conditions drive.Conditions) drive.Conditions {
-	// By the time of the write the item may have moved, and something that is not shared may have taken its path.
-	conditions.Found = s.item.Found()
+	conditions.Found = s.anchor()
 	conditions.If = slices.Clone(conditions.If)
 	for i, list := range conditions.If {
 		path, inside := s.inHome(list.Path)

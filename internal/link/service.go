@@ -7,14 +7,17 @@ import (
 	"fmt"
 	"slices"
 	"time"
+	"weak"
 
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/localtime"
 )
 
 // Accounts is what links need of an *account.Directory.
 type Accounts interface {
 	Users(ctx context.Context) ([]account.User, error)
+	Recent(ctx context.Context, name string) (account.User, error)
 	HashPassword(ctx context.Context, password string) (string, error)
 	CheckPassword(ctx context.Context, hash, password, client string) error
 	Now() time.Time
@@ -24,31 +27,41 @@ type Accounts interface {
 type Service struct {
 	storage  drive.Storage
 	accounts Accounts
+	copies   *copies
 }
 
 // New makes no request.
 func New(storage drive.Storage, accounts Accounts) *Service {
-	return &Service{storage: storage, accounts: accounts}
+	return NewWithClocks(storage, accounts, localtime.System())
+}
+
+// NewWithClocks is New on a simulated machine.
+func NewWithClocks(storage drive.Storage, accounts Accounts, clocks localtime.Clocks) *Service {
+	return &Service{storage: storage, accounts: accounts, copies: &copies{clocks: clocks, byHome: make(map[string]weak.Pointer[recordCopy])}}
 }
 
 func (s *Service) register(owner account.User) register {
-	return register{home: s.storage.Drive(owner.Home, owner.Quota)}
+	return register{home: s.storage.Drive(owner.Home, owner.Quota), copy: s.copies.of(owner.Home)}
 }
 
-// List returns an account's links, oldest first.
-func (s *Service) List(ctx context.Context, owner account.User) ([]Shared, error) {
-	all, err := s.register(owner).live(ctx, s.accounts.Now)
-	return slices.DeleteFunc(all, func(l Shared) bool { return !l.belongsTo(owner) }), err
+// List returns an account's links, oldest first. Unless it can only read, it also gets those
+// of its home's other accounts, some of them without a token.
+func (s *Service) List(ctx context.Context, user account.User) ([]Shared, error) {
+	all, err := s.register(user).live(ctx, s.accounts.Now)
+	if err != nil {
+		return nil, err
+	}
+	return s.shownTo(ctx, user, all)
 }
 
-// Get returns one of an account's links, or drive.ErrNotFound.
-func (s *Service) Get(ctx context.Context, owner account.User, id int32) (Shared, error) {
-	own, err := s.List(ctx, owner)
+// Get returns one of the links that List does, or drive.ErrNotFound.
+func (s *Service) Get(ctx context.Context, user account.User, id int32) (Shared, error) {
+	shown, err := s.List(ctx, user)
 	if err != nil {
 		return Shared{}, err
 	}
-	if i := slices.IndexFunc(own, func(l Shared) bool { return l.ID == id }); i >= 0 {
-		return own[i], nil
+	if i := slices.IndexFunc(shown, func(l Shared) bool { return l.ID == id }); i >= 0 {
+		return shown[i], nil
 	}
 	return Shared{}, noSuchLink(id)
 }
@@ -72,7 +85,7 @@ func (s *Service) Create(ctx context.Context, owner account.User, path drive.Pat
 	}
 	now := s.accounts.Now()
 	made := Link{
-		Token: newToken(owner), Owner: owner.Name, Generation: owner.Generation,
+		Token: newToken(owner), Owner: owner.Name, Generation: owner.Generation, Tenure: owner.Tenure,
 		FileID: file.FileID(), sighting: sightingOf(file), Rights: Read, Made: now.UTC().Truncate(time.Second),
 	}
 	if err := settings.apply(&made, owner, file.IsFolder, now); err != nil {
@@ -106,8 +119,8 @@ func (s *Service) makeRoom(ctx context.Context, owner account.User, links []Link
 	if len(links) < MaxLinks {
 		return nil
 	}
-	own, err := s.List(ctx, owner)
-	if err == nil && len(own) >= MaxLinks {
+	all, err := s.register(owner).live(ctx, s.accounts.Now)
+	if own := slices.DeleteFunc(all, func(l Shared) bool { return !l.belongsTo(owner) }); len(own) >= MaxLinks {
 		return fmt.Errorf("%w: an account may have %d links; revoke some", drive.ErrLimit, MaxLinks)
 	}
 	return err
@@ -138,6 +151,9 @@ func (s *Service) Update(ctx context.Context, owner account.User, id int32, sett
 	if err != nil {
 		return Shared{}, err
 	}
+	if !shared.belongsTo(owner) {
+		return Shared{}, fmt.Errorf("%w: only %s, who made this link, can change it; you can revoke it", drive.ErrForbidden, shared.Owner)
+	}
 	hash, err := s.hash(ctx, settings)
 	if err != nil {
 		return Shared{}, err
@@ -157,12 +173,12 @@ func (s *Service) Update(ctx context.Context, owner account.User, id int32, sett
 	return shared, err
 }
 
-// Revoke ends one of an account's links. It needs nothing but the record, so no trouble with the files holds it up.
-func (s *Service) Revoke(ctx context.Context, owner account.User, id int32) error {
-	r := s.register(owner)
+// Revoke ends one of the links that List returns. It needs nothing but the record, so no trouble with the files holds it up.
+func (s *Service) Revoke(ctx context.Context, user account.User, id int32) error {
+	r := s.register(user)
 	var revoked Link
 	left, err := r.change(ctx, func(links []Link) ([]Link, error) {
-		i := slices.IndexFunc(links, func(l Link) bool { return l.ID == id && l.belongsTo(owner) })
+		i := slices.IndexFunc(links, func(l Link) bool { return l.ID == id && oversees(user, l) })
 		switch {
 		case i >= 0:
 			revoked = links[i]

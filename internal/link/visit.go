@@ -46,7 +46,9 @@ type Visit struct {
 	// Drive has the shared folder as its root, or a root that holds only the shared file.
 	Drive drive.Drive
 
-	now time.Time
+	now      time.Time
+	accounts Accounts
+	register register
 }
 
 // Open returns a visit, ErrNoLink or ErrPassword. It leaves the record of links as it is.
@@ -55,32 +57,20 @@ func (s *Service) Open(ctx context.Context, token string, credentials Credential
 	if err != nil {
 		return nil, err
 	}
-	if v.Account.ReadOnly {
-		v.Rights &= Read
-	}
-	if v.expired(v.now) || v.Rights == 0 {
+	if v.Rights = v.grants(v.Account, v.now); v.Rights == 0 {
 		return nil, ErrNoLink
 	}
-	r := s.register(v.Account)
-	if v.File, err = r.fileOf(ctx, v.Link); errors.Is(err, drive.ErrNotFound) {
-		// The delete may be under way, or may just have been undone.
-		if err = r.idle(ctx, drive.Root); err == nil {
-			v.File, err = r.fileOf(ctx, v.Link)
-		}
-	}
-	if errors.Is(err, drive.ErrNotFound) {
-		return nil, ErrNoLink
-	}
-	if err != nil {
-		return nil, withoutPaths(err)
-	}
+	// Before the file is looked for, which may index the whole home.
 	if err := s.admit(ctx, v, credentials); err != nil {
 		return nil, err
 	}
-	if !v.File.Marks.Has(drive.Linked) { // a rebuild has lost the marks, without which a save by a move would end the link
-		r.updateMark(ctx, v.File, []Link{v.Link})
+	if v.File, err = v.findFile(ctx); err != nil {
+		return nil, err
 	}
-	v.Drive = confine(r.home, v.File, v.Rights)
+	if !v.File.Marks.Has(drive.Linked) { // a rebuild has lost the marks, without which a save by a move would end the link
+		v.register.updateMark(ctx, v.File, []Link{v.Link})
+	}
+	v.Drive = confine(v.register.home, v)
 	return v, nil
 }
 
@@ -96,13 +86,14 @@ func (s *Service) find(ctx context.Context, token string) (*Visit, error) {
 		if !mayBeOwnedBy(token, user) {
 			continue
 		}
-		links, _, err := s.register(user).read(ctx)
+		r := s.register(user)
+		links, err := r.copy.latest(ctx, r)
 		if err != nil {
 			return nil, err
 		}
 		for _, l := range links {
 			if subtle.ConstantTimeCompare([]byte(l.Token), []byte(token)) == 1 && l.belongsTo(user) {
-				return &Visit{Shared: Shared{Link: l}, Account: user, now: s.accounts.Now()}, nil
+				return &Visit{Shared: Shared{Link: l}, Account: user, now: s.accounts.Now(), accounts: s.accounts, register: r}, nil
 			}
 		}
 	}

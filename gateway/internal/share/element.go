@@ -28,6 +28,7 @@ type element struct {
 	ItemSource int64  `json:"item_source" xml:"item_source"`
 	FileSource int64  `json:"file_source" xml:"file_source"`
 
+	// Owner has made the link.
 	Owner         string `json:"uid_owner"              xml:"uid_owner"`
 	OwnerName     string `json:"displayname_owner"      xml:"displayname_owner"`
 	FileOwner     string `json:"uid_file_owner"         xml:"uid_file_owner"`
@@ -44,10 +45,13 @@ type element struct {
 
 func describe(c *call.Call, l link.Shared) element {
 	e := element{
-		ID: strconv.Itoa(int(l.ID)), Type: publicLink, Permissions: l.Rights, Made: l.Made.Unix(), Token: l.Token, URL: c.Public.String() + link.Route + l.Token,
+		ID: strconv.Itoa(int(l.ID)), Type: publicLink, Permissions: l.Rights, Made: l.Made.Unix(), Token: l.Token,
 		Path: "/" + string(l.File.Path), Target: "/" + l.File.Path.Name(), ItemType: "file", MediaType: drive.ContentType(l.File.Path),
-		ItemSource: l.FileID, FileSource: l.FileID, Owner: l.Owner, OwnerName: l.Owner, FileOwner: l.Owner, FileOwnerName: l.Owner,
-		Label: l.Label, Name: l.Label, Note: l.Note, CanEdit: true, CanDelete: true,
+		ItemSource: l.FileID, FileSource: l.FileID, Owner: l.Owner, OwnerName: l.Owner, FileOwner: c.User.Name, FileOwnerName: c.User.Name,
+		Label: l.Label, Name: l.Label, Note: l.Note, CanEdit: l.Owner == c.User.Name, CanDelete: true,
+	}
+	if l.Token != "" {
+		e.URL = c.Public.String() + link.Route + l.Token
 	}
 	if l.File.IsFolder {
 		e.ItemType, e.MediaType = "folder", "httpd/unix-directory"

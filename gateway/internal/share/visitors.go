@@ -70,7 +70,10 @@ func (v Visitors) enter(c *call.Call, token string, credentials link.Credentials
 		VisitorPermissions: func(folder bool) string { return permissions(visit.Rights, folder) },
 	}
 	c.OtherRoots = []string{c.Root, WebDAVRoute}
-	c.LetIn(drive.Principal{Name: "link:" + c.Visitor}) // no account's name has a colon
+	if visit.Rights == link.UploadOnly { // it makes a file's folders by itself, and only once the file has arrived
+		c.R.Header.Del("X-NC-WebDAV-Auto-Mkcol")
+	}
+	c.LetIn(visit.Principal())
 	return visit, nil
 }
 

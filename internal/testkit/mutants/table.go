@@ -464,8 +464,13 @@ var table = []mutant{
 	},
 	{
 		name: "visitor-writes-only-in-shared-item", file: "internal/link/scope.go",
-		text: "conditions.Found = s.item.Found()", replacement: "",
+		text: "conditions.Found = s.anchor()", replacement: "",
 		pkg: inS3fs, run: "TestAVisitorChangesNothingInAFolderThatHasTakenTheItemsPlace",
+	},
+	{
+		name: "visitor-reads-only-in-shared-item", file: "internal/link/scope.go",
+		text: "drive.WithAnchor(ctx, s.anchor())", replacement: "ctx",
+		pkg: inS3fs, run: "TestAVisitorReadsNothingThatHasTakenTheItemsPlace",
 	},
 	{
 		name: "only-state-is-erased", file: core + "bucket/erase.go",

@@ -30,7 +30,7 @@ func (h *Home) Put(ctx context.Context, asked drive.Path, body io.Reader, write 
 	if err == nil {
 		defer draft.Close(ctx)
 		draft.Label = admission.Label
-		result, err = h.Publish(ctx, path, draft, write)
+		result, err = h.place(ctx, path, draft, write)
 	} else {
 		err = object.Explain(path, err)
 	}

@@ -130,6 +130,9 @@ func (h *Home) readTree(ctx context.Context, path drive.Path, ask func(*manifest
 func (h *Home) ask(ctx context.Context, view func(context.Context, jobs.Scope) (*manifest.State, error), within jobs.Scope, ask func(*manifest.State) error) error {
 	return h.retrying(ctx, func() error {
 		state, err := view(ctx, within)
+		if anchor, given := drive.AnchorOf(ctx); given && err == nil {
+			err = state.Check(anchor.Path, drive.Conditions{Found: anchor})
+		}
 		if err != nil {
 			return err
 		}

@@ -52,7 +52,7 @@ func (s *State) checkFound(found drive.Found) error {
 		return nil
 	}
 	entry, err := s.Find(found.Path)
-	if err == nil && (entry == nil || entry.ID.String() != found.ID) {
+	if err == nil && (entry == nil || entry.ID.String() != found.ID || !entry.Marks.Has(found.Marks)) {
 		err = fmt.Errorf("%w: %q has just been moved, deleted or replaced", drive.ErrPrecondition, "/"+found.Path)
 	}
 	return err

@@ -63,6 +63,9 @@ func (s *Store) Adopt(upload bucket.Multipart, parts []string) *Draft {
 // Key returns the key at which the draft will land.
 func (d *Draft) Key() string { return d.key }
 
+// Aim gives another key and label to a draft that is not Labelled.
+func (d *Draft) Aim(key string, label Label) { d.key, d.Label = key, label }
+
 // Labelled reports whether the draft's metadata is already fixed.
 func (d *Draft) Labelled() bool { return d.upload != nil }
 

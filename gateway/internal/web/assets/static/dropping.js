@@ -34,7 +34,7 @@ export function enableDropping(accepts, take) {
   };
 }
 
-/** Yields each folder before what it holds. @param {(FileSystemEntry | File)[]} dropped @param {string[]} parent @returns {AsyncGenerator<Item>} */
+/** Yields the files, and the folders that are empty. @param {(FileSystemEntry | File)[]} dropped @param {string[]} parent @returns {AsyncGenerator<Item>} */
 async function* walk(dropped, parent) {
   for (const each of dropped) {
     const names = [...parent, each.name];
@@ -44,8 +44,8 @@ async function* walk(dropped, parent) {
       } else if (each.isFile) {
         yield { names, file: await new Promise((resolve, reject) => /** @type {FileSystemFileEntry} */ (each).file(resolve, reject)) };
       } else {
-        yield { names };
-        yield* walk(await childrenOf(/** @type {FileSystemDirectoryEntry} */ (each)), names);
+        const children = await childrenOf(/** @type {FileSystemDirectoryEntry} */ (each));
+        yield* children.length > 0 ? walk(children, names) : [{ names }];
       }
     } catch (error) {
       yield { names, unreadable: error };

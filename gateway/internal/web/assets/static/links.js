@@ -39,7 +39,7 @@ function lastDayOf({ expiration }) {
 /** @param {Share} share @returns {string} */
 function summaryOf(share) {
   const lastDay = lastDayOf(share) && new Date(lastDayOf(share)).toLocaleDateString(undefined, { dateStyle: "medium", timeZone: "UTC" });
-  return [accessName(share.permissions), share.share_with && "password", lastDay && `until ${lastDay}`].filter(Boolean).join(" · ");
+  return [accessName(share.permissions), share.share_with && "password", lastDay && `until ${lastDay}`, !share.can_edit && `made by ${share.uid_owner}`].filter(Boolean).join(" · ");
 }
 
 /**
@@ -120,10 +120,10 @@ export async function showLinks(entry) {
     const [url, copy] = [element("pre", {}, share.url), element("button", { className: "primary" }, "Copy")];
     enableCopying(url, copy);
     return element("li", {},
-      element("div", { className: "copyable" }, url, copy),
-      isLocal(share.url) && element("p", { className: "faint" }, localOnly),
+      share.url ? element("div", { className: "copyable" }, url, copy) : element("p", { className: "faint" }, `Only ${share.uid_owner} can see this link’s address.`),
+      share.url && isLocal(share.url) && element("p", { className: "faint" }, localOnly),
       element("div", {}, share.label && element("strong", {}, isolated(share.label)), element("span", { className: "faint" }, summaryOf(share))),
-      button("Change", () => edit(share), "quiet"), button("Revoke", () => revoke(share), "quiet dangerous"));
+      share.can_edit && button("Change", () => edit(share), "quiet"), button("Revoke", () => revoke(share), "quiet dangerous"));
   }
 
   /** @returns {void} */

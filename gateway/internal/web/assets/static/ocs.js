@@ -7,7 +7,9 @@ import { request } from "./request.js";
  * A link, in the API's words.
  * @typedef {object} Share
  * @property {string} id
- * @property {string} url
+ * @property {string} url empty if only its maker may know it
+ * @property {string} uid_owner who made it
+ * @property {boolean} can_edit
  * @property {string} path as text, from a slash
  * @property {"file" | "folder"} item_type
  * @property {string} mimetype

@@ -81,7 +81,8 @@ class Batch {
     const { file, folder, names, unreadable } = job;
     if (unreadable) throw unreadable;
     const path = join(folder, names.map(encodeName).join("/"));
-    await this.#makeFolder(file ? parentOf(path) : path, folder);
+    // An upload-only link makes a file's folders once it has taken the file.
+    if (!file || config.canRead) await this.#makeFolder(file ? parentOf(path) : path, folder);
     if (!file) return;
     const onProgress = (/** @type {number} */ sent) => (job.sent = sent);
     const write = (/** @type {string} */ to, /** @type {boolean} */ overwrite) => sendFile(file, to, { overwrite, onProgress, signal: this.stop.signal });

@@ -76,12 +76,19 @@ async function linksView(signal) {
   if (!features.links) return { entries: [], actions: [], empty: { icon: "link", text: "Links are turned off on this server." } };
   /** @type {Map<string, Entry>} */
   const shared = new Map();
+  /** @type {Map<string, Set<string>>} the other accounts that have shared each path */
+  const makers = new Map();
   for (const share of await listShares(null, signal)) {
     const path = encodePath(share.path);
+    if (!share.can_edit) makers.set(path, (makers.get(path) ?? new Set()).add(share.uid_owner));
     shared.set(path, newEntry(path, { isFolder: share.item_type === "folder", type: share.mimetype, time: share.stime * 1000, isShared: true }));
   }
+  const entries = withFolders([...shared.values()]).map((entry) => {
+    const others = makers.get(entry.path);
+    return others ? { ...entry, note: `${entry.note} · shared by ${[...others].join(", ")}` } : entry;
+  });
   return {
-    entries: withFolders([...shared.values()]), actions: [shareAction], opens: () => shareAction, timeTitle: "Shared",
+    entries, actions: [shareAction], opens: () => shareAction, timeTitle: "Shared",
     empty: { icon: "link", text: "You have no links. To make one, select a file or a folder and choose Share." },
   };
 }
