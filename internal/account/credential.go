@@ -34,6 +34,8 @@ type Credential struct {
 	Device, Session string
 
 	secret [sha256.Size]byte
+	// needsCode says that the password alone opens nothing.
+	needsCode bool
 }
 
 // secret is what the logins of an account stand on, unless they have a device. They end when it changes.
@@ -54,7 +56,7 @@ func (a account) credential(device string) Credential {
 	if device != "" {
 		secret = ""
 	}
-	return Credential{User: a.User, Device: device, secret: sha256.Sum256([]byte(secret))}
+	return Credential{User: a.User, Device: device, secret: sha256.Sum256([]byte(secret)), needsCode: device == "" && a.Factor != nil}
 }
 
 // resume returns the credential that a token names, as it is in a roster, and whether that still opens anything.

@@ -38,7 +38,7 @@ type device struct {
 
 func (d *Directory) deviceLogin(r *roster, name, password string) (Credential, bool) {
 	a, exists := d.find(r, name)
-	if !exists || a.Disabled || !strings.HasPrefix(password, devicePrefix) {
+	if !exists || !strings.HasPrefix(password, devicePrefix) {
 		return Credential{}, false
 	}
 	given := digest(password)

@@ -88,7 +88,10 @@ type account struct {
 	// Hash is empty for an account that has no password.
 	Hash string `json:"hash"`
 	// Epoch rises whenever its sessions are ended, so that no later change brings them back.
-	Epoch int `json:"epoch,omitempty"`
+	Epoch      int         `json:"epoch,omitempty"`
+	Factor     *factor     `json:"factor,omitempty"`
+	Invitation *invitation `json:"invitation,omitempty"`
+	Reset      Reset       `json:"reset,omitzero"`
 
 	single bool
 }

@@ -12,8 +12,41 @@ import (
 )
 
 // Login checks a password or an app password. Client is the address that it comes from.
-// An error other than ErrDenied says nothing about the password.
+// An error other than ErrDenied and ErrDisabled says nothing about the password.
 func (d *Directory) Login(ctx context.Context, name, password, client string) (Credential, error) {
+	c, err := d.prove(ctx, name, password, client)
+	if c.needsCode {
+		return Credential{}, ErrSecondFactor
+	}
+	return c, err
+}
+
+// SignIn is Login for the page, which can go on to ask for a code.
+func (d *Directory) SignIn(ctx context.Context, name, password, client string) (Entry, error) {
+	c, err := d.prove(ctx, name, password, client)
+	if err != nil {
+		return Entry{}, err
+	}
+	return d.enter(ctx, c)
+}
+
+func (d *Directory) prove(ctx context.Context, name, password, client string) (Credential, error) {
+	c, err := d.identify(ctx, name, password, client)
+	switch {
+	case err != nil:
+	case c.User.Disabled:
+		err = ErrDisabled
+	default:
+		err = d.Check(ctx, c) // the throttle may have held it for long
+	}
+	if err != nil {
+		return Credential{}, err
+	}
+	return c, nil
+}
+
+// identify finds out whose password has been given.
+func (d *Directory) identify(ctx context.Context, name, password, client string) (Credential, error) {
 	arrived := time.Now()
 	if d.single == nil || name != d.single.Name {
 		name = secret.FromANSI(name)
@@ -47,18 +80,12 @@ func (d *Directory) Login(ctx context.Context, name, password, client string) (C
 		ok, err := d.checkOwn(ctx, p, latest, g)
 		return latest.credential(""), ok, err
 	})
-	if err == nil {
-		err = d.Check(ctx, c) // the throttle may have held it for long
-	}
-	if err != nil {
-		return Credential{}, err
-	}
-	return c, nil
+	return c, err
 }
 
 // claimed returns the account that a login names, or one that no password opens.
 func (d *Directory) claimed(r *roster, name string) account {
-	if a, exists := d.find(r, name); exists && !a.Disabled {
+	if a, exists := d.find(r, name); exists {
 		return a
 	}
 	return account{}

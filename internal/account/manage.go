@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
@@ -134,6 +135,10 @@ var ErrNotAdmin = fmt.Errorf("%w: only an administrator can do this, and not wit
 
 var errLastAdmin = fmt.Errorf("%w: this is the last administrator; make another one first", drive.ErrForbidden)
 
+func errCommandOnly(what string) error {
+	return fmt.Errorf("%w: only the command `bucketdav user` can %s", drive.ErrForbidden, what)
+}
+
 // mayManage goes by the roster, since the role may have been taken away since the login.
 func (d *Directory) mayManage(r *roster) error {
 	if d.actor == nil {
@@ -154,6 +159,7 @@ func (d *Directory) manage(ctx context.Context, change func(*roster) error) erro
 		if err := change(r); err != nil {
 			return err
 		}
+		r.dropVoidInvitations()
 		if d.actor != nil && !slices.ContainsFunc(r.Accounts, account.administers) {
 			return errLastAdmin
 		}
@@ -163,7 +169,7 @@ func (d *Directory) manage(ctx context.Context, change func(*roster) error) erro
 
 // administers leaves out an account that is only invited, and so cannot sign in.
 func (a account) administers() bool {
-	return a.Admin && !a.Disabled && (a.Hash != "" || a.Identity != Identity{})
+	return a.Admin && !a.Disabled && !a.pending()
 }
 
 func (d *Directory) edit(ctx context.Context, name string, change func(r *roster, i int) error) error {
@@ -188,7 +194,7 @@ func (d *Directory) Set(ctx context.Context, name string, change func(*User)) er
 		is := &r.Accounts[i]
 		moved, relinked := is.Home != was.Home, is.Identity != was.Identity
 		if d.actor != nil && (moved || relinked) { // either would show an administrator another's files
-			return fmt.Errorf("%w: only the command can change a home or an outside identity", drive.ErrForbidden)
+			return errCommandOnly("change a home or an outside identity")
 		}
 		if moved {
 			is.Tenure++
@@ -214,7 +220,11 @@ func (d *Directory) SetPassword(ctx context.Context, name, password string) erro
 }
 
 func (r *roster) setHash(i int, hash string) {
-	r.Accounts[i].Hash = hash
+	a := &r.Accounts[i]
+	a.Hash, a.Invitation = hash, nil
+	if a.Factor != nil { // whoever was guessing codes no longer can
+		a.Factor.Failures, a.Factor.RetryAt = 0, time.Time{}
+	}
 	r.signOut(i)
 }
 
