@@ -44,7 +44,7 @@ type intercept struct {
 
 // wire gathers the features. The page comes last, so that any other login wins over its cookie.
 func (g *gateway) wire() {
-	g.features = []feature{g.core(), g.direct(), g.previews(), g.search(), g.trash(), g.links(), g.oauth(), g.spaces(), g.page()}
+	g.features = []feature{g.core(), g.direct(), g.previews(), g.search(), g.trash(), g.links(), g.oauth(), g.spaces(), g.accountPages(), g.page()}
 	for _, f := range g.features {
 		g.routes = append(g.routes, f.routes...)
 		g.intercepts = append(g.intercepts, f.intercepts...)

@@ -13,7 +13,7 @@ func (g *gateway) page() feature {
 			{path: web.SignInRoute, access: anybody, serve: g.serveSignIn},
 			{path: web.PairRoute, access: anybody, serve: web.BeginPairing},
 			{path: web.PollRoute, access: anybody, serve: web.PollPairing},
-			{path: web.PagesRoute, access: user, serve: web.ServePage},
+			{path: web.PagesRoute, access: user, serve: web.OwnPages.Serve},
 			{path: web.AssetsRoute, access: anybody, serve: web.ServeAsset},
 			{path: web.DesktopSettingsRoute, access: anybody, serve: web.RedirectToSettings},
 			{path: archive.Route, access: user, serve: serveArchive},

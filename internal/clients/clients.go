@@ -32,6 +32,14 @@ func (s Settings) Rclone(password string) string {
 	return fmt.Sprintf("rclone config create bucketdav webdav url=%s %s user=%s pass=%s --obscure", Quote(s.WebDAV()), vendor, Quote(s.User), Quote(password))
 }
 
+// phoneEscapes are the characters that would change the meaning of a phone's login. Not every app decodes any others.
+var phoneEscapes = strings.NewReplacer("%", "%25", "&", "%26", "+", "%2B")
+
+// PhoneLogin returns what Nextcloud's apps expect in a QR code.
+func (s Settings) PhoneLogin(password string) string {
+	return "nc://login/user:" + phoneEscapes.Replace(s.User) + "&password:" + phoneEscapes.Replace(password) + "&server:" + phoneEscapes.Replace(s.Server)
+}
+
 // All returns every recipe, with a placeholder for the password.
 func (s Settings) All() []Recipe {
 	recipes := []Recipe{

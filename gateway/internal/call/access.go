@@ -16,6 +16,9 @@ func (c *Call) ActAs(credential account.Credential) {
 	c.User, c.Credential, c.Accounts = credential.User, credential, c.Accounts.As(credential)
 }
 
+// SignOut makes the reply one for nobody: its page has no name and no token.
+func (c *Call) SignOut() { c.User, c.Credential = account.User{}, account.Credential{} }
+
 // LetIn ties the rest of the request to a principal's access. That is checked
 // again at each read of the body, before each change to a drive, and at each write of the reply.
 func (c *Call) LetIn(principal drive.Principal) {

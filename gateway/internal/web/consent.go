@@ -26,5 +26,5 @@ func ShowConsent(c *call.Call, consent Consent) error {
 	}
 	// Browsers check a form's redirects against the policy too. Its grammar has no
 	// IPv6 addresses, so the scheme alone names the target.
-	return render(c, http.StatusOK, "consent", "Connect an app", consent, target.Scheme+":")
+	return Render(c, http.StatusOK, "consent", "Connect an app", consent, target.Scheme+":")
 }

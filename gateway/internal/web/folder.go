@@ -109,5 +109,5 @@ func showFolder(c *call.Call, body folderBody) error {
 	if c.Path != drive.Root {
 		title = asText(drive.Path(c.Path.Name()))
 	}
-	return render(c, http.StatusOK, "folder", title, body)
+	return Render(c, http.StatusOK, "folder", title, body)
 }

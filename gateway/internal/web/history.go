@@ -80,7 +80,7 @@ func showHistory(c *call.Call, notice string) error {
 		}
 	}
 	body.More = more
-	return render(c, http.StatusOK, "history", "Undo by date", body)
+	return Render(c, http.StatusOK, "history", "Undo by date", body)
 }
 
 func restore(c *call.Call) error {

@@ -43,9 +43,9 @@ func ShowLink(c *call.Call, link Link) error {
 	switch {
 	case !link.IsFolder:
 		config = config.at(c, name)
-		return render(c, http.StatusOK, "file", link.Name, visitBody{Config: config, Link: &link, Download: config.address(drive.Info{Path: name})})
+		return Render(c, http.StatusOK, "file", link.Name, visitBody{Config: config, Link: &link, Download: config.address(drive.Info{Path: name})})
 	case !link.CanRead:
-		return render(c, http.StatusOK, "drop", "Upload files", visitBody{Config: config.at(c, drive.Root), Link: &link})
+		return Render(c, http.StatusOK, "drop", "Upload files", visitBody{Config: config.at(c, drive.Root), Link: &link})
 	}
 	return showFolder(c, folderBody{Config: config.at(c, c.Path), Link: &link})
 }
@@ -54,5 +54,5 @@ type unlockBody struct{ Route, Problem string }
 
 // AskLinkPassword refuses a visitor's request with a form, which posts the field "password" to route.
 func AskLinkPassword(c *call.Call, route, problem string) error {
-	return render(c, http.StatusUnauthorized, "unlock", "Password needed", unlockBody{Route: route, Problem: problem})
+	return Render(c, http.StatusUnauthorized, "unlock", "Password needed", unlockBody{Route: route, Problem: problem})
 }

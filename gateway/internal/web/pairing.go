@@ -36,7 +36,7 @@ func BeginPairing(c *call.Call) error {
 
 // PollPairing gives a device its app password once its user has agreed, and 404 until then.
 func PollPairing(c *call.Call) error {
-	if err := parseForm(c); err != nil {
+	if err := ParseForm(c); err != nil {
 		return err
 	}
 	name, password, err := c.Accounts.Collect(c.Context(), c.R.Form.Get("token"))
@@ -57,7 +57,7 @@ func askToGrant(c *call.Call) error {
 	if err != nil {
 		return err
 	}
-	return render(c, http.StatusOK, "grant", "Connect a device", grantBody{Label: label, Token: token})
+	return Render(c, http.StatusOK, "grant", "Connect a device", grantBody{Label: label, Token: token})
 }
 
 func grant(c *call.Call) error {

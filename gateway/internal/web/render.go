@@ -38,7 +38,9 @@ type page[T any] struct {
 	// User and Token, which forms need, are empty unless somebody is signed in.
 	User  account.User
 	Token string
-	Body  T
+	// Device is set if they have used an app password, which cannot manage the account.
+	Device bool
+	Body   T
 }
 
 // policy returns a Content-Security-Policy that lets nothing run but the gateway's own script files.
@@ -60,15 +62,15 @@ func policy(site call.Site, formTargets []string) string {
 	}, "; ")
 }
 
-// render answers with the template of a name.
-func render[T any](c *call.Call, status int, name, title string, body T, formTargets ...string) error {
+// Render answers with the template of a name.
+func Render[T any](c *call.Call, status int, name, title string, body T, formTargets ...string) error {
 	p := page[T]{Name: name, Title: title, Base: c.Href(""), Assets: c.Href(AssetsRoute + assetsVersion()), Route: c.R.URL.RequestURI(), Body: body}
 	if c.Credential.User.Name != "" {
 		signer, err := c.Accounts.Signer(c.Context(), c.Credential)
 		if err != nil {
 			return err
 		}
-		p.User, p.Token = c.User, signer.Sign(account.Form, "", account.SessionTime)
+		p.User, p.Device, p.Token = c.User, c.Credential.Device != "", signer.Sign(account.Form, "", account.SessionTime)
 	}
 	var html bytes.Buffer
 	if err := pages().ExecuteTemplate(&html, name+".html", p); err != nil {

@@ -2,7 +2,6 @@ package web
 
 import (
 	"errors"
-	"fmt"
 	"net/http"
 	"strings"
 	"time"
@@ -12,10 +11,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
-const (
-	cookieName = "bucketdav_session"
-	maxForm    = 16 << 10
-)
+const cookieName = "bucketdav_session"
 
 var errAnonymous = &call.Refusal{Status: http.StatusUnauthorized, Err: anonymousError{}}
 
@@ -60,25 +56,15 @@ func setSession(c *call.Call, token string, lasts time.Duration) {
 	})
 }
 
-func parseForm(c *call.Call) error {
-	if c.R.Method != http.MethodPost {
-		return c.NotAllowed(http.MethodPost)
+func signOut(c *call.Call) error {
+	setSession(c, "", -1)
+	if id := c.Credential.Session; id != "" {
+		// A copy of the cookie must end too. If the store takes no writes, this browser is still signed out.
+		if err := c.Accounts.EndSession(c.Context(), c.User.Name, id); err != nil && !errors.Is(err, drive.ErrNotFound) {
+			c.SignOut()
+			return errors.Join(&call.Aftermath{Err: err}, ShowMessage(c, http.StatusOK, "Signed out",
+				"This browser is signed out, but the store could not record that. A copy of its cookie would work until you end the session under Settings."))
+		}
 	}
-	c.R.Body = http.MaxBytesReader(nil, c.R.Body, maxForm)
-	if err := c.R.ParseForm(); err != nil {
-		return fmt.Errorf("%w: the form cannot be read: %w", drive.ErrInvalid, err)
-	}
-	return nil
-}
-
-// CheckForm parses a posted form, and refuses it without the token that only the user's own pages hold.
-func CheckForm(c *call.Call) error {
-	if err := parseForm(c); err != nil {
-		return err
-	}
-	signed, _, err := c.Accounts.Verify(c.Context(), account.Form, c.R.PostForm.Get("form"))
-	if errors.Is(err, account.ErrToken) || err == nil && signed.User.Name != c.User.Name {
-		return fmt.Errorf("%w: the form is out of date or comes from another site; reload the page", drive.ErrForbidden)
-	}
-	return err
+	return SeeOther(c, SafeNext(c.R.PostForm.Get("next")))
 }

@@ -14,25 +14,27 @@ type settingsBody struct {
 	Used        int64
 	Devices     []account.Device
 	NewPassword string
-	Settings    clients.Settings
+	// QRCode signs a phone in with NewPassword.
+	QRCode   QRCode
+	Settings clients.Settings
 }
 
 // RedirectToSettings answers the link that the desktops offer for making an app password.
-func RedirectToSettings(c *call.Call) error { return seeOther(c, PagesRoute+"settings") }
+func RedirectToSettings(c *call.Call) error { return SeeOther(c, PagesRoute+"settings") }
 
-func showSettings(c *call.Call, newPassword string) error {
+func showSettings(c *call.Call, body settingsBody) error {
 	root, err := c.Drive.Stat(c.Context(), drive.Root)
 	if err != nil {
 		return err
 	}
-	devices, err := c.Accounts.Devices(c.Context(), c.User.Name)
-	if err != nil {
+	if body.Devices, err = c.Accounts.Devices(c.Context(), c.User.Name); err != nil {
 		return err
 	}
-	return render(c, http.StatusOK, "settings", "Settings", settingsBody{
-		Used: root.Size, Devices: devices, NewPassword: newPassword,
-		Settings: clients.Settings{Server: c.URL(""), User: c.User.Name, MaxBody: c.MaxRequestBody},
-	})
+	body.Used, body.Settings = root.Size, clients.Settings{Server: c.URL(""), User: c.User.Name, MaxBody: c.MaxRequestBody}
+	if body.NewPassword != "" && c.CheckAppsWork() == nil {
+		body.QRCode, _ = NewQRCode(body.Settings.PhoneLogin(body.NewPassword)) // the password is shown even without it
+	}
+	return Render(c, http.StatusOK, "settings", "Settings", body)
 }
 
 // CheckOwner keeps a lost device from making itself a password that outlives its own.
@@ -51,7 +53,7 @@ func addDevice(c *call.Call) error {
 	if err != nil {
 		return err
 	}
-	return showSettings(c, password)
+	return showSettings(c, settingsBody{NewPassword: password})
 }
 
 func revokeDevice(c *call.Call) error {
@@ -61,5 +63,5 @@ func revokeDevice(c *call.Call) error {
 	if err := c.Accounts.Revoke(c.Context(), c.User.Name, c.R.PostForm.Get("id")); err != nil {
 		return err
 	}
-	return seeOther(c, PagesRoute+"settings")
+	return SeeOther(c, PagesRoute+"settings")
 }

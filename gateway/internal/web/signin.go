@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
 	"net/url"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
 	"github.com/bucketdav/bucketdav/internal/account"
+	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
 type signInBody struct {
@@ -31,8 +33,8 @@ func ShowSignIn(c *call.Call, next, problem string) error {
 }
 
 func renderSignIn(c *call.Call, status int, next, problem string) error {
-	c.User, c.Credential = account.User{}, account.Credential{}
-	return render(c, status, "signin", "Sign in", signInBody{
+	c.SignOut()
+	return Render(c, status, "signin", "Sign in", signInBody{
 		Next: next, Problem: problem, Provider: c.Provider, ProviderLink: c.Href(ProviderRoute + "?next=" + url.QueryEscape(next)),
 	})
 }
@@ -48,22 +50,57 @@ func SafeNext(route string) string {
 // SignIn handles the form, which comes from the client's address.
 func SignIn(c *call.Call, client string) error {
 	if c.R.Method == http.MethodGet {
-		return seeOther(c, "/")
+		return SeeOther(c, "/")
 	}
-	if err := parseForm(c); err != nil {
+	if err := ParseForm(c); err != nil {
 		return err
 	}
 	form := c.R.PostForm
 	next := SafeNext(form.Get("next"))
-	credential, err := c.Accounts.Login(c.Context(), form.Get("name"), form.Get("password"), client)
+	if form.Has("ticket") {
+		return giveCode(c, form.Get("ticket"), next)
+	}
+	entry, err := c.Accounts.SignIn(c.Context(), form.Get("name"), form.Get("password"), client)
 	if errors.Is(err, account.ErrDenied) {
 		return ShowSignIn(c, next, "The name or the password is wrong.")
 	}
 	if err != nil {
 		return err
 	}
-	if err := StartSession(c, credential); err != nil {
+	return Enter(c, entry, next)
+}
+
+// Enter starts the session of somebody who has given their password, or first asks for their code. It leads on to the route next.
+func Enter(c *call.Call, entry account.Entry, next string) error {
+	if entry.Ticket != "" {
+		return askForCode(c, codeBody{Ticket: entry.Ticket, Next: next})
+	}
+	if err := StartSession(c, entry.Credential); err != nil {
 		return err
 	}
-	return seeOther(c, next)
+	return SeeOther(c, next)
+}
+
+type codeBody struct {
+	Ticket, Next string
+	Problem      Problem
+}
+
+func askForCode(c *call.Call, body codeBody) error {
+	return Render(c, cmp.Or(body.Problem.Status, http.StatusOK), "code", "Second factor", body)
+}
+
+func giveCode(c *call.Call, ticket, next string) error {
+	credential, err := c.Accounts.GiveCode(c.Context(), ticket, c.R.PostForm.Get("code"))
+	switch {
+	case err == nil:
+		return Enter(c, account.Entry{Credential: credential}, next)
+	case errors.Is(err, account.ErrToken) || errors.Is(err, drive.ErrEnded):
+		return ShowSignIn(c, next, "That took too long, or the account has changed. Sign in again.")
+	}
+	problem, err := ProblemOf(c, err)
+	if err != nil {
+		return err
+	}
+	return askForCode(c, codeBody{Ticket: ticket, Next: next, Problem: problem})
 }

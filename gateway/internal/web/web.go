@@ -9,13 +9,11 @@ package web
 
 import (
 	"errors"
-	"fmt"
 	"net/http"
 	"strings"
 
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
 	"github.com/bucketdav/bucketdav/internal/account"
-	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
 // Routes under the base URL.
@@ -31,45 +29,21 @@ const (
 	DesktopSettingsRoute = "/index.php/settings/"
 )
 
-// ServePage handles a request under PagesRoute.
-func ServePage(c *call.Call) error {
-	method := c.R.Method
-	if method == http.MethodPost {
-		if err := CheckForm(c); err != nil {
-			return err
-		}
-	}
-	switch strings.Replace(method, http.MethodHead, http.MethodGet, 1) + " " + c.Rest {
-	case "GET settings":
-		return showSettings(c, "")
-	case "POST devices":
-		return addDevice(c)
-	case "POST revoke":
-		return revokeDevice(c)
-	case "GET history":
-		return showHistory(c, "")
-	case "POST history":
-		return restore(c)
-	case "GET grant":
-		return askToGrant(c)
-	case "POST grant":
-		return grant(c)
-	case "POST signout":
-		setSession(c, "", -1)
-		return seeOther(c, SafeNext(c.R.PostForm.Get("next")))
-	}
-	return fmt.Errorf("%w: there is no such page", drive.ErrNotFound)
+// OwnPages are those directly under PagesRoute.
+var OwnPages = Pages{
+	"GET settings": func(c *call.Call) error { return showSettings(c, settingsBody{}) },
+	"POST devices": addDevice,
+	"POST revoke":  revokeDevice,
+	"GET history":  func(c *call.Call) error { return showHistory(c, "") },
+	"POST history": restore,
+	"GET grant":    askToGrant,
+	"POST grant":   grant,
+	"POST signout": signOut,
 }
 
 // ShowMessage shows a page with a heading and one paragraph.
 func ShowMessage(c *call.Call, status int, title, text string) error {
-	return render(c, status, "message", title, text)
-}
-
-func seeOther(c *call.Call, route string) error {
-	c.W.Header().Set("Location", c.Href(route))
-	c.W.WriteHeader(http.StatusSeeOther)
-	return nil
+	return Render(c, status, "message", title, text)
 }
 
 // browsing reports whether a person is looking at the reply. Sync clients say Mozilla too.
