@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/clients"
@@ -40,7 +41,8 @@ func (p *preparation) addAccount() error {
 		return err
 	}
 	p.sayHome(user, survey)
-	return nil
+	p.say("  %s is an administrator, and can invite others under Settings on the web page.", user.Name)
+	return inheritDevices(ctx, p.app, user, survey)
 }
 
 // firstName returns no name if the bucket is to stay without accounts, and then says why.
@@ -84,7 +86,7 @@ func (p *preparation) askName(question string, optional bool) (name string, err 
 
 // firstUser also returns what lies in that user's home and beside it.
 func (p *preparation) firstUser(name string) (account.User, drive.Survey, error) {
-	user := account.User{Name: name}
+	user := account.User{Name: name, Admin: true}
 	if p.cmd.Flags().Changed("home") {
 		return p.withHome(user, p.home)
 	}
@@ -175,7 +177,7 @@ func (p *preparation) readPassword() (string, error) {
 
 func (p *preparation) sayAccountsStay(users []account.User) {
 	switch {
-	case slices.ContainsFunc(users, func(user account.User) bool { return user.Name == p.account }):
+	case slices.ContainsFunc(users, func(user account.User) bool { return strings.EqualFold(user.Name, p.account) }):
 		p.say("The account %s exists. Its password and its files' place stay as they are.", p.account)
 	case len(users) > 0:
 		p.say("The bucket has accounts already, so none was made. `bucketdav user list` shows them.")

@@ -92,7 +92,7 @@ func (f *placeFlags) locate(ctx context.Context, a *app.App, path drive.Path) ([
 		if err != nil {
 			return nil, err
 		}
-		if i := slices.IndexFunc(users, func(u account.User) bool { return u.Name == f.account }); i >= 0 {
+		if i := slices.IndexFunc(users, func(u account.User) bool { return strings.EqualFold(u.Name, f.account) }); i >= 0 {
 			return []place{in(users[i].Home, path)}, nil
 		}
 		return nil, fmt.Errorf("there is no account %q; see `bucketdav user list`", f.account)

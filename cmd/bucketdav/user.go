@@ -1,35 +1,34 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
-	"text/tabwriter"
-	"time"
 
-	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/app"
+	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
 // userCommands share their flags.
 type userCommands struct {
-	settings      app.Settings
-	passwordStdin bool
-	home          string
-	quota         app.Bytes
-	readOnly      bool
-	identity      account.Identity
+	settings                  app.Settings
+	passwordStdin             bool
+	home                      string
+	quota                     app.Bytes
+	readOnly, admin, disabled bool
+	identity                  account.Identity
+	used                      bool
 }
 
-type userAction func(cmd *cobra.Command, accounts *account.Directory, args []string) error
+type userAction func(cmd *cobra.Command, a *app.App, args []string) error
 
 func (u *userCommands) command(use, short string, args int, action userAction) *cobra.Command {
 	return &cobra.Command{Use: use, Short: short, Args: cobra.ExactArgs(args), RunE: func(cmd *cobra.Command, args []string) error {
-		return withApp(cmd.Context(), u.settings, func(a *app.App) error { return action(cmd, a.Accounts, args) })
+		return withApp(cmd.Context(), u.settings, func(a *app.App) error { return action(cmd, a, args) })
 	}}
 }
 
@@ -42,25 +41,32 @@ func group(use, short string, commands ...*cobra.Command) *cobra.Command {
 func newUser() *cobra.Command {
 	u := new(userCommands)
 	add := u.command("add NAME", "Add an account", 1, u.add)
-	set := u.command("set NAME", "Change an account's home, quota, access or outside identity; no file is moved", 1, u.set)
+	invite := u.command("invite NAME", "Add an account, and print a link by which its owner chooses the password", 1, u.invite)
+	set := u.command("set NAME", "Change an account's home, quota, access, role or outside identity; no file is moved", 1, u.set)
 	passwd := u.command("passwd NAME", "Change an account's password; its app passwords and signed-in devices stay", 1, u.passwd)
+	reset := u.command("reset NAME", "Print a link by which an account's owner chooses a new password", 1, makeResetLink)
+	list := u.command("list", "List the accounts", 0, u.list)
 	for _, cmd := range []*cobra.Command{add, passwd} {
 		cmd.Flags().BoolVar(&u.passwordStdin, "password-stdin", false, "read the password from standard input")
 	}
-	for _, cmd := range []*cobra.Command{add, set} {
+	for _, cmd := range []*cobra.Command{add, invite, set} {
 		cmd.Flags().StringVar(&u.home, "home", "", "the key `prefix` of the account's files, or / for the whole bucket (default for a new account: NAME/)")
 		cmd.Flags().Var(&u.quota, "quota", "the most that the home may hold, such as 50GB (0: no limit)")
 		cmd.Flags().BoolVar(&u.readOnly, "read-only", false, "allow only reading; --read-only=false allows writing again")
+		cmd.Flags().BoolVar(&u.admin, "admin", false, "let it manage the accounts on the web page; --admin=false takes that away")
+	}
+	for _, cmd := range []*cobra.Command{add, set} {
 		cmd.Flags().StringVar(&u.identity.Issuer, "oidc-issuer", "", "the `URL` of the outside provider that --oidc-subject belongs to")
 		cmd.Flags().StringVar(&u.identity.Subject, "oidc-subject", "", "the `subject` who signs in to this account at the outside provider (empty: nobody)")
 	}
-	cmd := group("user", "Manage the accounts stored in a bucket", add, set, passwd,
-		u.command("list", "List the accounts", 0, listUsers),
+	for _, cmd := range []*cobra.Command{invite, reset} {
+		cmd.Flags().StringVar(&u.settings.PublicURL, "public-url", "", "the gateway's `URL`; without it, the link is printed as a path")
+	}
+	set.Flags().BoolVar(&u.disabled, "disabled", false, "stop its password, devices and links from working; --disabled=false enables it again")
+	list.Flags().BoolVar(&u.used, "used", false, "show how much each home holds")
+	cmd := group("user", "Manage the accounts stored in a bucket", add, invite, set, passwd, reset, list, u.devices(), u.sessions(),
 		u.command("remove NAME", "Remove an account, and keep its files", 1, removeUser),
-		group("app-password", "Manage an account's app passwords and signed-in devices",
-			u.command("add NAME DEVICE", "Print a new app password for a device", 2, addDevice),
-			u.command("list NAME", "List an account's app passwords and signed-in devices", 1, listDevices),
-			u.command("revoke NAME ID", "Revoke an app password or a signed-in device", 2, revokeDevice)))
+		u.command("remove-second-factor NAME", "Let somebody who has lost their phone and their recovery codes sign in with the password alone", 1, removeFactor))
 	u.settings.StoreFlags(cmd.PersistentFlags())
 	return cmd
 }
@@ -73,26 +79,70 @@ func (u *userCommands) outsideIdentity() account.Identity {
 	return u.identity
 }
 
-func (u *userCommands) add(cmd *cobra.Command, accounts *account.Directory, args []string) (err error) {
-	user := account.User{Name: args[0], Home: args[0], Quota: int64(u.quota), ReadOnly: u.readOnly, Identity: u.outsideIdentity()}
+func (u *userCommands) newUser(cmd *cobra.Command, name string) account.User {
+	user := account.User{Name: name, Home: name, Quota: int64(u.quota), ReadOnly: u.readOnly, Admin: u.admin, Identity: u.outsideIdentity()}
 	if cmd.Flags().Changed("home") {
 		user.Home = u.home
 	}
-	var password string
-	if user.Identity.Subject == "" || u.passwordStdin {
-		if password, err = accountPassword(cmd, u.passwordStdin); err != nil {
-			return err
-		}
-	}
-	return done(cmd, accounts.Add(cmd.Context(), user, password), "Added "+user.Name+".")
+	return user
 }
 
-func (u *userCommands) set(cmd *cobra.Command, accounts *account.Directory, args []string) error {
-	changed := cmd.Flags().Changed
-	if !changed("home") && !changed("quota") && !changed("read-only") && !changed("oidc-subject") {
-		return errors.New("nothing to change: give --home, --quota, --read-only or --oidc-subject")
+func (u *userCommands) add(cmd *cobra.Command, a *app.App, args []string) error {
+	return openAccount(cmd, a, u.newUser(cmd, args[0]), func(user account.User) (err error) {
+		var password string
+		if user.Identity.Subject == "" || u.passwordStdin {
+			if password, err = accountPassword(cmd, u.passwordStdin); err != nil {
+				return err
+			}
+		}
+		return done(cmd, a.Accounts.Add(cmd.Context(), user, password), "Added "+user.Name+".")
+	})
+}
+
+// openAccount stores a new account, and says so if its home is not a new one.
+func openAccount(cmd *cobra.Command, a *app.App, user account.User, store func(account.User) error) (err error) {
+	ctx := cmd.Context()
+	if err := account.CheckName(user.Name); err != nil {
+		return err
 	}
-	return done(cmd, accounts.Set(cmd.Context(), args[0], func(user *account.User) {
+	if user.Home, err = account.CleanHome(user.Home); err != nil {
+		return err
+	}
+	others, err := a.Accounts.Users(ctx)
+	if err != nil {
+		return err
+	}
+	survey, err := a.Store.Admin().Survey(ctx, user.Home)
+	if err != nil {
+		return err
+	}
+	if err := store(user); err != nil {
+		return err
+	}
+	home := printable("/" + user.Home)
+	if i := slices.IndexFunc(others, func(other account.User) bool { return other.Home == user.Home }); i >= 0 {
+		fmt.Fprintf(cmd.ErrOrStderr(), "%s shares the home %s with %s.\n", user.Name, home, others[i].Name)
+	} else if survey.HomeIndexed || survey.InHome {
+		fmt.Fprintf(cmd.ErrOrStderr(), "The home %[2]s has been used before. %[1]s gets the files in it, and whatever the bucket keeps of deleted ones.\n"+
+			"If they are somebody else's, give %[1]s an empty home now: bucketdav user set %[1]s --home PREFIX\n", user.Name, home)
+	}
+	return inheritDevices(ctx, a, user, survey)
+}
+
+// inheritDevices keeps the devices of an earlier release's single user connected, if the new account has a home that was served.
+func inheritDevices(ctx context.Context, a *app.App, user account.User, survey drive.Survey) error {
+	if !survey.HomeIndexed {
+		return nil
+	}
+	return a.Accounts.InheritDevices(ctx, user.Name)
+}
+
+func (u *userCommands) set(cmd *cobra.Command, a *app.App, args []string) error {
+	changed := cmd.Flags().Changed
+	if !slices.ContainsFunc([]string{"home", "quota", "read-only", "admin", "disabled", "oidc-subject"}, changed) {
+		return errors.New("nothing to change: give --home, --quota, --read-only, --admin, --disabled or --oidc-subject")
+	}
+	return done(cmd, a.Accounts.Set(cmd.Context(), args[0], func(user *account.User) {
 		if changed("home") {
 			user.Home = u.home
 		}
@@ -102,6 +152,12 @@ func (u *userCommands) set(cmd *cobra.Command, accounts *account.Directory, args
 		if changed("read-only") {
 			user.ReadOnly = u.readOnly
 		}
+		if changed("admin") {
+			user.Admin = u.admin
+		}
+		if changed("disabled") {
+			user.Disabled = u.disabled
+		}
 		if changed("oidc-subject") {
 			user.Identity = u.outsideIdentity()
 		}
@@ -110,12 +166,12 @@ func (u *userCommands) set(cmd *cobra.Command, accounts *account.Directory, args
 
 var spreads = fmt.Sprintf("Every gateway follows within %s.", account.MaxAge)
 
-func (u *userCommands) passwd(cmd *cobra.Command, accounts *account.Directory, args []string) error {
+func (u *userCommands) passwd(cmd *cobra.Command, a *app.App, args []string) error {
 	password, err := accountPassword(cmd, u.passwordStdin)
 	if err != nil {
 		return err
 	}
-	return done(cmd, accounts.SetPassword(cmd.Context(), args[0], password), "Changed the password of "+args[0]+". "+spreads)
+	return done(cmd, a.Accounts.SetPassword(cmd.Context(), args[0], password), "Changed the password of "+args[0]+". "+spreads)
 }
 
 func done(cmd *cobra.Command, err error, message string) error {
@@ -125,62 +181,10 @@ func done(cmd *cobra.Command, err error, message string) error {
 	return err
 }
 
-func listUsers(cmd *cobra.Command, accounts *account.Directory, _ []string) error {
-	users, err := accounts.Users(cmd.Context())
-	if err != nil {
-		return err
-	}
-	table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-	heading := "NAME\tHOME\tQUOTA\tACCESS"
-	if slices.ContainsFunc(users, func(user account.User) bool { return user.Identity.Subject != "" }) {
-		heading += "\tSUBJECT\tISSUER"
-	}
-	fmt.Fprintln(table, heading)
-	for _, user := range users {
-		home, quota, access := user.Home, "none", "read-write"
-		if home == "" {
-			home = "/"
-		}
-		if user.Quota > 0 {
-			quota = humanize.Bytes(uint64(user.Quota))
-		}
-		if user.ReadOnly {
-			access = "read-only"
-		}
-		cells := []string{user.Name, printable(home), quota, access}
-		if user.Identity.Subject != "" {
-			cells = append(cells, printable(user.Identity.Subject), printable(user.Identity.Issuer))
-		}
-		fmt.Fprintln(table, strings.Join(cells, "\t"))
-	}
-	return table.Flush()
+func removeUser(cmd *cobra.Command, a *app.App, args []string) error {
+	return done(cmd, a.Accounts.Remove(cmd.Context(), args[0]), "Removed "+args[0]+"; the files are still in the bucket. "+spreads)
 }
 
-func removeUser(cmd *cobra.Command, accounts *account.Directory, args []string) error {
-	return done(cmd, accounts.Remove(cmd.Context(), args[0]), "Removed "+args[0]+"; the files are still in the bucket. "+spreads)
-}
-
-func addDevice(cmd *cobra.Command, accounts *account.Directory, args []string) error {
-	password, err := accounts.AddDevice(cmd.Context(), args[0], args[1])
-	return done(cmd, err, password)
-}
-
-func listDevices(cmd *cobra.Command, accounts *account.Directory, args []string) error {
-	devices, err := accounts.Devices(cmd.Context(), args[0])
-	if err != nil {
-		return err
-	}
-	fmt.Fprintf(cmd.OutOrStdout(), "%-12s  %-20s  %s\n", "ID", "CREATED", "DEVICE")
-	for _, device := range devices {
-		label := printable(device.Label)
-		if device.Client != "" {
-			label += " (OAuth)"
-		}
-		fmt.Fprintf(cmd.OutOrStdout(), "%s  %s  %s\n", device.ID, device.Created.Format(time.RFC3339), label)
-	}
-	return nil
-}
-
-func revokeDevice(cmd *cobra.Command, accounts *account.Directory, args []string) error {
-	return done(cmd, accounts.Revoke(cmd.Context(), args[0], args[1]), "Revoked. "+spreads)
+func removeFactor(cmd *cobra.Command, a *app.App, args []string) error {
+	return done(cmd, a.Accounts.RemoveFactor(cmd.Context(), args[0]), "Removed the second factor of "+args[0]+". "+spreads)
 }

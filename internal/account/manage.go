@@ -219,6 +219,14 @@ func (d *Directory) SetPassword(ctx context.Context, name, password string) erro
 	})
 }
 
+// SignOut ends all sessions of an account, also those that are not listed. Its devices stay.
+func (d *Directory) SignOut(ctx context.Context, name string) error {
+	return d.edit(ctx, name, func(r *roster, i int) error {
+		r.signOut(i)
+		return nil
+	})
+}
+
 func (r *roster) setHash(i int, hash string) {
 	a := &r.Accounts[i]
 	a.Hash, a.Invitation = hash, nil
