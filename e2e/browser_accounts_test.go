@@ -1,0 +1,167 @@
+package e2e
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
+	"github.com/pquerna/otp/totp"
+
+	"github.com/bucketdav/bucketdav/internal/testkit/testrun"
+	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
+)
+
+// typedPassword is the one that command.run gives.
+const typedPassword = "a long password"
+
+// fill types texts into a form's fields, given as names and texts in turn, and sends the form with Enter.
+func (b tab) fill(form string, fields ...string) {
+	b.t.Helper()
+	for i := 0; i < len(fields); i += 2 {
+		b.focus(fmt.Sprintf(`document.querySelector("%s [name=%s]")`, form, fields[i]))
+		b.keys("a", kb.ModifierCtrl)
+		b.keys(fields[i+1])
+	}
+	b.text(`window.sent = true`)
+	b.keys(kb.Enter)
+	b.until(`!window.sent`)
+}
+
+func (b tab) shown(selector string) string {
+	b.t.Helper()
+	b.until(fmt.Sprintf(`document.querySelector(%q)`, selector))
+	return strings.TrimSpace(b.text(fmt.Sprintf(`document.querySelector(%q).textContent`, selector)))
+}
+
+// staged starts the emulated Lambda for a bucket's accounts, behind a door with a path prefix.
+func staged(t *testing.T) (c command, door *testrun.Server) {
+	bucket := teststore.New(t)
+	c = command{t, testrun.On(bucket)}
+	c.run("user add --password-stdin --admin ann")
+	door = testrun.Start(t, c.variables, testrun.Program(t, "localdev"), "--store", bucket.URL, "--front-door", "rest", "--stage", "prod")
+	door.Server += "/prod"
+	return c, door
+}
+
+func TestThePageInvitesResetsAndRemoves(t *testing.T) {
+	c, door := staged(t)
+	ann := newTab(t, door.Server+"/web/settings")
+	ann.signIn("Ann", typedPassword)
+	ann.choose("Accounts")
+	ann.fill("#invite", "name", "kim", "quota", "5")
+	ann.says("not a size")
+	ann.fill("#invite", "quota", "5 kB")
+	invitation := ann.shown("#new-link")
+	ann.shoot("invited")
+
+	kim := newTab(t, invitation)
+	kim.fill("form", "new", "kim's own password", "again", "kim's typing error")
+	kim.says("differ")
+	kim.shoot("welcome")
+	kim.fill("form", "new", "kim's own password", "again", "kim's own password")
+	kim.until(listed)
+	files := door.As("kim", "kim's own password")
+	files.Put("diary", strings.Repeat("x", 3000))
+	files.Do("PUT", "more", strings.Repeat("x", 3000)).Want(507)
+	kim.run(chromedp.Navigate(invitation))
+	kim.says("This link does not work")
+	kim.run(chromedp.Navigate(door.Server + "/web/admin/"))
+	kim.says("nly an administrator")
+
+	ann.choose("Accounts")
+	ann.says("3.0 kB used, quota 5.0 kB")
+	ann.shoot("accounts")
+	ann.choose("kim")
+	ann.fill("#quota", "quota", "1 GB")
+	ann.says("quota 1.0 GB")
+	ann.choose("Disable")
+	ann.says("Disabled")
+	c.run("user list --used", "1.0 GB  read-write  3.0 kB  disabled")
+	ann.choose("Enable")
+	ann.choose("Make a reset link")
+	kim.run(chromedp.Navigate(ann.shown("#new-link")))
+	testrun.Eventually(t, "kim is enabled everywhere", func() bool { return files.Do("GET", "diary", "").Status == 200 })
+	kim.fill("form", "new", "kim's next password", "again", "kim's next password")
+	kim.choose("Settings")
+	kim.choose("Password and sessions")
+	kim.says("A reset link from ann was last used")
+
+	ann.onDarkPhone()
+	ann.fits("account-phone")
+	ann.fill("#remove", "confirm", "kim")
+	ann.until(`document.querySelectorAll("#accounts li").length == 1`)
+	ann.fits("accounts-phone")
+	testrun.Eventually(t, "kim is shut out", func() bool { return door.As("kim", "kim's next password").Do("GET", "diary", "").Status == 401 })
+	ann.choose("ann")
+	ann.fill("#remove", "confirm", "ann")
+	ann.says("last administrator")
+}
+
+func TestThePageChangesAPasswordAndTurnsASecondFactorOn(t *testing.T) {
+	c, door := staged(t)
+	security := door.Server + "/web/security/"
+	laptop, library := newTab(t, security), newTab(t, security)
+	library.signIn("ann", typedPassword)
+	library.says("This browser")
+	laptop.signIn("ann", typedPassword)
+	laptop.says("This browser")
+	laptop.shoot("security")
+	laptop.press("#sessions button")
+	laptop.says("Signed out")
+	testrun.Eventually(t, "the other session has ended", func() bool {
+		library.run(chromedp.Navigate(security))
+		return library.text(`document.title`) == "Sign in · bucketdav"
+	})
+
+	const password = "another password"
+	laptop.fill("#change-password", "password", "a wrong guess", "new", password, "again", password)
+	laptop.says("not your present password")
+	laptop.fill("#change-password", "password", typedPassword, "new", password, "again", password)
+	laptop.says("Your password has been changed")
+
+	laptop.choose("Turn on")
+	secret := laptop.shown("#secret")
+	codeAt := func(at time.Time) string {
+		code, err := totp.GenerateCode(secret, at)
+		must(t, err)
+		return code
+	}
+	laptop.fill("form.card", "code", codeAt(time.Now().Add(-time.Hour)), "password", password)
+	laptop.says("code is wrong")
+	laptop.shoot("factor")
+	laptop.fill("form.card", "code", codeAt(time.Now()), "password", password)
+	recovery := strings.Fields(laptop.shown("#recovery-codes"))
+	laptop.shoot("recovery")
+	laptop.choose("I have saved them")
+	testrun.Eventually(t, "Basic refuses the password", func() bool {
+		return strings.Contains(door.As("ann", password).Do("GET", "f", "").Body, "has a second factor")
+	})
+
+	library.signIn("ann", password)
+	library.fill("form", "code", "not-a-code")
+	library.says("code is wrong")
+	library.shoot("code")
+	library.fill("form", "code", codeAt(time.Now().Add(30*time.Second))) // the one before it has been used
+	library.says("This browser")
+	library.press("#sign-out")
+	library.signIn("ann", password)
+	library.fill("form", "code", recovery[0])
+	library.until(listed)
+
+	laptop.choose("Devices")
+	laptop.choose("Connect a phone by QR code")
+	door.As("ann", laptop.shown("#new-password")).Put("from the phone", "x")
+	laptop.shoot("phone")
+	laptop.onDarkPhone()
+	laptop.choose("Password and sessions")
+	equal(t, "the recovery codes that are left", laptop.shown("#codes-left"), "9")
+	laptop.fits("security-phone")
+	c.run("user list", "administrator, second factor")
+	laptop.focus(`document.querySelector("#change-factor [name=password]")`)
+	laptop.keys(password)
+	laptop.choose("Turn off")
+	laptop.says("The second factor is off")
+}
