@@ -17,8 +17,8 @@ import (
 // typedPassword is the one that command.run gives.
 const typedPassword = "a long password"
 
-// fill types texts into a form's fields, given as names and texts in turn, and sends the form with Enter.
-func (b tab) fill(form string, fields ...string) {
+// submit types texts into a form's fields, given as names and texts in turn, and sends the form with Enter.
+func (b tab) submit(form string, fields ...string) {
 	b.t.Helper()
 	for i := 0; i < len(fields); i += 2 {
 		b.focus(fmt.Sprintf(`document.querySelector("%s [name=%s]")`, form, fields[i]))
@@ -51,17 +51,17 @@ func TestThePageInvitesResetsAndRemoves(t *testing.T) {
 	ann := newTab(t, door.Server+"/web/settings")
 	ann.signIn("Ann", typedPassword)
 	ann.choose("Accounts")
-	ann.fill("#invite", "name", "kim", "quota", "5")
+	ann.submit("#invite", "name", "kim", "quota", "5")
 	ann.says("not a size")
-	ann.fill("#invite", "quota", "5 kB")
+	ann.submit("#invite", "quota", "5 kB")
 	invitation := ann.shown("#new-link")
 	ann.shoot("invited")
 
 	kim := newTab(t, invitation)
-	kim.fill("form", "new", "kim's own password", "again", "kim's typing error")
+	kim.submit("form", "new", "kim's own password", "again", "kim's typing error")
 	kim.says("differ")
 	kim.shoot("welcome")
-	kim.fill("form", "new", "kim's own password", "again", "kim's own password")
+	kim.submit("form", "new", "kim's own password", "again", "kim's own password")
 	kim.until(listed)
 	files := door.As("kim", "kim's own password")
 	files.Put("diary", strings.Repeat("x", 3000))
@@ -75,7 +75,7 @@ func TestThePageInvitesResetsAndRemoves(t *testing.T) {
 	ann.says("3.0 kB used, quota 5.0 kB")
 	ann.shoot("accounts")
 	ann.choose("kim")
-	ann.fill("#quota", "quota", "1 GB")
+	ann.submit("#quota", "quota", "1 GB")
 	ann.says("quota 1.0 GB")
 	ann.choose("Disable")
 	ann.says("Disabled")
@@ -84,19 +84,19 @@ func TestThePageInvitesResetsAndRemoves(t *testing.T) {
 	ann.choose("Make a reset link")
 	kim.run(chromedp.Navigate(ann.shown("#new-link")))
 	testrun.Eventually(t, "kim is enabled everywhere", func() bool { return files.Do("GET", "diary", "").Status == 200 })
-	kim.fill("form", "new", "kim's next password", "again", "kim's next password")
+	kim.submit("form", "new", "kim's next password", "again", "kim's next password")
 	kim.choose("Settings")
 	kim.choose("Password and sessions")
 	kim.says("A reset link from ann was last used")
 
 	ann.onDarkPhone()
 	ann.fits("account-phone")
-	ann.fill("#remove", "confirm", "kim")
+	ann.submit("#remove", "confirm", "kim")
 	ann.until(`document.querySelectorAll("#accounts li").length == 1`)
 	ann.fits("accounts-phone")
 	testrun.Eventually(t, "kim is shut out", func() bool { return door.As("kim", "kim's next password").Do("GET", "diary", "").Status == 401 })
 	ann.choose("ann")
-	ann.fill("#remove", "confirm", "ann")
+	ann.submit("#remove", "confirm", "ann")
 	ann.says("last administrator")
 }
 
@@ -117,9 +117,9 @@ func TestThePageChangesAPasswordAndTurnsASecondFactorOn(t *testing.T) {
 	})
 
 	const password = "another password"
-	laptop.fill("#change-password", "password", "a wrong guess", "new", password, "again", password)
+	laptop.submit("#change-password", "password", "a wrong guess", "new", password, "again", password)
 	laptop.says("not your present password")
-	laptop.fill("#change-password", "password", typedPassword, "new", password, "again", password)
+	laptop.submit("#change-password", "password", typedPassword, "new", password, "again", password)
 	laptop.says("Your password has been changed")
 
 	laptop.choose("Turn on")
@@ -129,10 +129,10 @@ func TestThePageChangesAPasswordAndTurnsASecondFactorOn(t *testing.T) {
 		must(t, err)
 		return code
 	}
-	laptop.fill("form.card", "code", codeAt(time.Now().Add(-time.Hour)), "password", password)
+	laptop.submit("form.card", "code", codeAt(time.Now().Add(-time.Hour)), "password", password)
 	laptop.says("code is wrong")
 	laptop.shoot("factor")
-	laptop.fill("form.card", "code", codeAt(time.Now()), "password", password)
+	laptop.submit("form.card", "code", codeAt(time.Now()), "password", password)
 	recovery := strings.Fields(laptop.shown("#recovery-codes"))
 	laptop.shoot("recovery")
 	laptop.choose("I have saved them")
@@ -141,14 +141,14 @@ func TestThePageChangesAPasswordAndTurnsASecondFactorOn(t *testing.T) {
 	})
 
 	library.signIn("ann", password)
-	library.fill("form", "code", "not-a-code")
+	library.submit("form", "code", "not-a-code")
 	library.says("code is wrong")
 	library.shoot("code")
-	library.fill("form", "code", codeAt(time.Now().Add(30*time.Second))) // the one before it has been used
+	library.submit("form", "code", codeAt(time.Now().Add(30*time.Second))) // the one before it has been used
 	library.says("This browser")
 	library.press("#sign-out")
 	library.signIn("ann", password)
-	library.fill("form", "code", recovery[0])
+	library.submit("form", "code", recovery[0])
 	library.until(listed)
 
 	laptop.choose("Devices")

@@ -126,6 +126,12 @@ func accessRows() []accessRow {
 		// The page, and signing in
 		{request: "GET /web/settings", allowed: users, status: 200},
 		{request: "POST /web/devices", allowed: nobody, headers: form}, // without the form's token
+		{request: "GET /web/security/", allowed: ownPassword, status: 200},
+		{request: "POST /web/security/end-others", allowed: nobody, headers: form},
+		{request: "GET /web/admin/", allowed: ownPassword & owner, status: 200}, // ann is the administrator
+		{request: "POST /web/admin/invite", allowed: nobody, body: "name=kim", headers: form},
+		{request: "GET /web/welcome/{invitation}", allowed: everybody, status: 200},
+		{request: "GET /web/welcome/guessed", allowed: nobody},
 		{request: "GET /web/zip?paths=diary.txt", allowed: readers, status: 200},
 		{request: "GET /web/assets/0/page.css", allowed: everybody, status: 200},
 		{request: "GET /index.php/settings/personal", allowed: everybody, status: 303},
@@ -194,7 +200,7 @@ func basic(user, password string) []string {
 func newAccessRig(t *testing.T) *accessRig {
 	r := new(accessRig)
 	r.served = freshVersioned(t, outsideProvider(t, nil), func(c *gateway.Config) { r.config = *c })
-	ann := r.add(account.User{Name: "ann", Home: "ann"})
+	ann := r.add(account.User{Name: "ann", Home: "ann", Admin: true})
 	guest, bob := r.add(account.User{Name: "guest", Home: "ann", ReadOnly: true}), r.add(account.User{Name: "bob", Home: "bob"})
 	r.ann = ann
 	ann.Mkdir("shared")
@@ -211,7 +217,10 @@ func newAccessRig(t *testing.T) *accessRig {
 	must(t, err)
 	guarded, diary := makeLink(ann, "/shared", "password", "the link's password"), decimalID(ann, "diary.txt")
 	direct := jsonText(ann.Send("POST", "/ocs/v2.php/apps/dav/api/v1/direct?format=json&fileId="+diary, "").Want(200).Body, "ocs.data.url")
+	invitation, err := r.accounts.Reinvite(t.Context(), bob.User)
+	must(t, err)
 	r.values = []string{
+		"{invitation}", invitation.Token,
 		"{diary}", diary, "{picture}", decimalID(ann, "p.png"), "{deleted}", deleted, "{share}", guarded.ID,
 		"{download}", signer.Sign(account.Download, etag+"/diary.txt", time.Hour), "{direct}", strings.TrimPrefix(direct, ssoPublicURL),
 		"{tus}", strings.TrimPrefix(ann.Do("POST", "", "", tus("begun", 5)...).Want(201).Header.Get("Location"), ssoPublicURL),
