@@ -21,6 +21,7 @@ import (
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/link"
 )
 
 // Storage is a bucket as the gateway uses it: an *s3fs.Store, or something that wraps one.
@@ -146,6 +147,7 @@ func parseBase(text string) (*url.URL, error) {
 func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	began := time.Now()
 	ctx, calls := drive.WithTally(account.WithSender(r.Context(), lastHop(r), r.UserAgent()))
+	ctx = drive.WithCensus(ctx, link.Census(g.Storage, g.accounts))
 	reply := &call.Reply{ResponseWriter: w}
 	c := &call.Call{Site: g.site, W: reply, R: r.Clone(ctx), Accounts: g.accounts, Client: g.clientAddress(r)}
 	w.Header().Set("X-Content-Type-Options", "nosniff")

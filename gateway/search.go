@@ -18,7 +18,7 @@ func (g *gateway) search() feature {
 			ocsRoutes(search.FilesCall, user, search.ServeFiles),
 			[]route{g.allSpacesRoute(spaces.ShortRoute, g.serveFiles), g.allSpacesRoute(spaces.WebDAVRoute, g.serveSpace)},
 		),
-		intercepts: []intercept{{method: "SEARCH", serve: search.ServeSearch}, {method: "REPORT", serve: search.ServeReport}},
+		intercepts: []intercept{{method: "SEARCH", serve: search.InTurn(search.ServeSearch)}, {method: "REPORT", serve: search.InTurn(search.ServeReport)}},
 		properties: []call.Property{favourite.Property()},
 		capabilities: func(_ *call.Call, announced *ocs.Capabilities) error {
 			announced.Files.Favorites = true
@@ -36,6 +36,6 @@ func (g *gateway) allSpacesRoute(path string, otherwise handler) route {
 			return otherwise(c)
 		}
 		c.Root = spaces.Root(c, path)
-		return search.ServeReport(c)
+		return search.InTurn(search.ServeReport)(c)
 	}}
 }

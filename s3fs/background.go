@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/sleep"
 )
 
@@ -25,12 +26,12 @@ func newBackground(store *Store) *background {
 	return &background{store: store, ctx: ctx, cancel: cancel, again: make(map[string]bool)}
 }
 
-func (b *background) resume(_ context.Context, prefix string) {
+func (b *background) resume(ctx context.Context, prefix string) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	_, running := b.again[prefix]
 	if b.again[prefix] = true; !running && b.ctx.Err() == nil {
-		b.running.Go(func() { b.run(prefix) })
+		b.running.Go(func() { b.run(drive.WithCensus(b.ctx, drive.CensusOf(ctx)), prefix) })
 	}
 }
 
@@ -46,10 +47,10 @@ func (b *background) start(work func(context.Context)) {
 // maxResumes outlasts the turns of a job. After that, the next request that meets unfinished work asks again.
 const maxResumes = 16
 
-func (b *background) run(prefix string) {
+func (b *background) run(ctx context.Context, prefix string) {
 	pause, failures := time.Second, 0
 	for again := b.asked(prefix); again; {
-		err := b.store.Drive(prefix, 0).Resume(b.ctx)
+		err := b.store.Drive(prefix, 0).Resume(ctx)
 		if failures++; err == nil || b.ctx.Err() != nil || failures == maxResumes {
 			pause, failures, again = time.Second, 0, b.asked(prefix)
 			continue

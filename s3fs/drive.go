@@ -3,6 +3,7 @@ package s3fs
 import (
 	"context"
 	"errors"
+	"io"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
@@ -16,7 +17,7 @@ import (
 func (s *Store) Drive(prefix string, quota int64) drive.Drive {
 	h := s.home(prefix).WithQuota(quota)
 	return homeDrive{
-		Home: h, Engine: upload.New(h, s.uploadExpiry), History: s.history(h), operator: h.Operator(),
+		Home: h, Engine: upload.New(h, s.uploadExpiry, s.uploads), History: s.history(h), operator: h.Operator(),
 		shelf: s.shelf(h), expiry: s.uploadExpiry, prune: s.pruneHome,
 	}
 }
@@ -37,6 +38,18 @@ type homeDrive struct {
 
 func (d homeDrive) Shelf() drive.Shelf { return d.shelf }
 
+func (d homeDrive) Put(ctx context.Context, path drive.Path, body io.Reader, write drive.Write) (drive.Result, error) {
+	body, end := d.Stage(ctx, body, write.Size)
+	result, err := d.Home.Put(ctx, path, body, write)
+	return result, end(err)
+}
+
+func (d homeDrive) Release(ctx context.Context) error {
+	locks := d.ReleaseLocks(ctx)
+	_, uploads := d.ReleaseUploads(ctx)
+	return errors.Join(locks, uploads)
+}
+
 func (d homeDrive) Resume(ctx context.Context) error {
 	_, stuck, err := d.resume(ctx)
 	return errors.Join(stuck, err)
@@ -46,6 +59,9 @@ func (d homeDrive) Resume(ctx context.Context) error {
 func (d homeDrive) resume(ctx context.Context) (expired int, stuck, err error) {
 	if stuck = d.FinishJobs(ctx); stuck != nil && !errors.Is(stuck, jobs.ErrStuck) {
 		return 0, nil, stuck
+	}
+	if err := d.Release(ctx); err != nil { // such as a damaged record of links, which must hold up no scan
+		d.Objects().Log.WarnContext(ctx, "could not release what ended accounts and links hold; left for later", "cause", err)
 	}
 	expired, err = d.Sweep(ctx)
 	return expired, stuck, err

@@ -37,6 +37,7 @@ import (
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 	"github.com/bucketdav/bucketdav/s3fs/internal/prune"
+	"github.com/bucketdav/bucketdav/s3fs/internal/upload"
 )
 
 // Config describes a store. Only Bucket is required.
@@ -77,6 +78,7 @@ type Store struct {
 	homeConfig   home.Config
 	binding      *binding.Binding
 	uploadExpiry time.Duration
+	uploads      *upload.Shared
 	background   *background
 	pruner       *prune.Pruner
 	versioning   history.Versioning
@@ -128,6 +130,7 @@ func open(config Config, tuning tuning) (*Store, error) {
 		return nil, err
 	}
 	s = &Store{binding: binding.New(data, state), uploadExpiry: cmp.Or(config.UploadExpiry, 24*time.Hour), homes: make(map[string]*home.Home)}
+	s.uploads = upload.NewShared()
 	s.background, s.pruner = newBackground(s), prune.New(state, cmp.Or(config.Logger, slog.Default()))
 	if config.Defer == nil {
 		config.Defer = s.background.resume

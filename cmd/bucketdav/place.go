@@ -26,6 +26,8 @@ type place struct {
 	storage drive.Storage
 	home    string
 	path    drive.Path
+	// withCensus lets maintenance release what ended accounts and links hold.
+	withCensus func(context.Context) context.Context
 }
 
 // placeFlags are those of the commands that work on a PATH.
@@ -85,7 +87,7 @@ func (f *placeFlags) forEach(ctx context.Context, args []string, use func(place)
 
 func (f *placeFlags) locate(ctx context.Context, a *app.App, path drive.Path) ([]place, error) {
 	in := func(home string, path drive.Path) place {
-		return place{Drive: a.Store.Drive(home, 0), storage: a.Store, home: home, path: path}
+		return place{Drive: a.Store.Drive(home, 0), storage: a.Store, home: home, path: path, withCensus: a.WithCensus}
 	}
 	if f.account != "" {
 		users, err := a.Accounts.Users(ctx)

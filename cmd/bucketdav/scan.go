@@ -47,7 +47,7 @@ func newScan() *cobra.Command {
 				options.Found = result.keep
 			}
 			err := flags.forEach(cmd.Context(), args, func(p place) error {
-				report, err := p.Scan(cmd.Context(), p.path, options)
+				report, err := p.Scan(p.withCensus(cmd.Context()), p.path, options)
 				result.Add(report)
 				if err == nil && p.path == drive.Root && !options.DryRun {
 					err = gateway.Sweep(cmd.Context(), p.storage, p.home)

@@ -39,7 +39,7 @@ func maintain(ctx context.Context, f *setup.Function, t task) (outcome events.SQ
 	f.Begin(t.Turn + 1)
 	switch changes := t.changes(); {
 	case t.Home != nil:
-		if err = f.Store.Drive(*t.Home, 0).Resume(ctx); err != nil && ctx.Err() != nil {
+		if err = f.Store.Drive(*t.Home, 0).Resume(f.WithCensus(ctx)); err != nil && ctx.Err() != nil {
 			f.HandOn(ctx, *t.Home)
 			err = nil
 		}

@@ -15,6 +15,7 @@ import (
 	"github.com/bucketdav/bucketdav/gateway"
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/link"
 	"github.com/bucketdav/bucketdav/internal/secret"
 	"github.com/bucketdav/bucketdav/s3fs"
 )
@@ -89,8 +90,18 @@ func (a *App) Homes(ctx context.Context) ([]string, error) {
 	return a.Accounts.Homes(ctx)
 }
 
+// WithCensus returns a context in which maintenance releases what ended accounts and links hold.
+func (a *App) WithCensus(ctx context.Context) context.Context {
+	accounts := a.Accounts
+	if a.User != "" || a.Prefix != "" { // a stored account of the single user's name is somebody else
+		accounts = account.New(a.Store.Records(), &account.Single{Name: a.User, Home: a.Prefix})
+	}
+	return drive.WithCensus(ctx, link.Census(a.Store, accounts))
+}
+
 // ScanAll scans every home, in random order, so that one which uses up the time does not always shut out the same others.
 func (a *App) ScanAll(ctx context.Context) error {
+	ctx = a.WithCensus(ctx)
 	homes, err := a.Homes(ctx)
 	rand.Shuffle(len(homes), func(i, j int) { homes[i], homes[j] = homes[j], homes[i] })
 	for _, home := range homes {

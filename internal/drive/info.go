@@ -57,14 +57,19 @@ type Prop struct {
 
 // Lock is a WebDAV write lock.
 type Lock struct {
-	Token     string    `json:"token"` // a URI
-	Root      Path      `json:"root"`
-	Deep      bool      `json:"deep,omitempty"`
-	Shared    bool      `json:"shared,omitempty"`
-	OwnerXML  string    `json:"owner,omitempty"`
-	Principal string    `json:"principal,omitempty"` // the account that may use the token
+	Token     string `json:"token"` // a URI
+	Root      Path   `json:"root"`
+	Deep      bool   `json:"deep,omitempty"`
+	Shared    bool   `json:"shared,omitempty"`
+	OwnerXML  string `json:"owner,omitempty"`
+	Principal string `json:"principal,omitempty"` // who may use the token
+	// LinkOwner is the account whose link that is, if it is a link.
+	LinkOwner string    `json:"linkOwner,omitempty"`
 	Expires   time.Time `json:"expires"`
 }
+
+// Holder returns whose budget the lock counts against.
+func (l Lock) Holder() Holder { return Holder{Name: l.Principal, Owner: l.LinkOwner} }
 
 // Span is a byte range. A negative Offset counts from the end, and a Length of 0
 // runs to the end, so the zero Span is the whole file.

@@ -18,6 +18,8 @@ type Maintainer interface {
 	// Resume finishes recorded work (tree operations and assemblies), waiting for
 	// leases where it must, and removes dead uploads.
 	Resume(ctx context.Context) error
+	// Release removes the locks and the uploads of the principals that the context's Census finds ended. Resume does so too.
+	Release(ctx context.Context) error
 }
 
 // ScanOptions shapes a scan. Its callbacks may be nil, and are called one at a time.

@@ -65,6 +65,8 @@ func (ownerOnly) Notice(context.Context, []string) error { return errNotAllowed 
 
 func (ownerOnly) Resume(context.Context) error { return errNotAllowed }
 
+func (ownerOnly) Release(context.Context) error { return errNotAllowed }
+
 func (ownerOnly) Jobs(context.Context) ([]drive.Job, error) { return nil, errNotAllowed }
 
 func (ownerOnly) RetryJob(context.Context, string) error { return errNotAllowed }

@@ -79,7 +79,12 @@ func ParseBody(c *call.Call, roots ...xml.Name) (*davxml.Element, error) {
 		return nil, fmt.Errorf("%w: an XML body may have %d bytes", drive.ErrTooLarge, davxml.MaxBytes)
 	}
 	_, parameters, _ := mime.ParseMediaType(c.R.Header.Get("Content-Type"))
-	return davxml.Parse(c.R.Body, parameters["charset"], roots...)
+	body, release, err := admitXML(c.Context(), c.R.Body)
+	if err != nil {
+		return nil, err
+	}
+	defer release()
+	return davxml.Parse(body, parameters["charset"], roots...)
 }
 
 func put(c *call.Call) error {

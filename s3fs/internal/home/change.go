@@ -12,8 +12,8 @@ import (
 )
 
 // accessTo returns the access of an operation on some paths, which also covers those whose ETags its conditions test.
-func accessTo(conditions drive.Conditions, paths ...drive.Path) manifest.Access {
-	return manifest.Access{Job: manifest.NewToken(), Paths: slices.Concat(paths, manifest.Watched(conditions))}
+func accessTo(ctx context.Context, conditions drive.Conditions, paths ...drive.Path) manifest.Access {
+	return manifest.Access{Job: manifest.NewToken(), Paths: slices.Concat(paths, manifest.Watched(conditions)), ByLink: drive.HolderOf(ctx).IsLink()}
 }
 
 // retryWrite runs the tries of an operation that writes. While it waits for other writes, it may reserve its paths.
@@ -78,8 +78,12 @@ func (h *Home) run(ctx context.Context, c change) error {
 					return err
 				}
 				state.Drop(c.access.Job)
-				if job, err = c.apply(state, id); err == nil && job.Kind != "" {
-					job.ID = id
+				before := *state
+				if job, err = c.apply(state, id); err == nil {
+					err = h.roomForEntries(ctx, &before, state.Root.Count()-before.Root.Count())
+				}
+				if err == nil && job.Kind != "" {
+					job.ID, job.ByLink = id, c.access.ByLink
 					job = jobs.Start(state, job)
 				}
 				return err

@@ -63,6 +63,8 @@ type Home struct {
 	writing, making, registering *pathlock.Locks
 
 	triedBeginning *atomic.Bool // the index of ids
+	// tidied runs from when a reader last asked whether the locks' holders live.
+	tidied *atomic.Pointer[localtime.Stopwatch]
 
 	made    *lru.Cache[drive.Path, localtime.Stopwatch] // since this instance made a folder
 	visible *lru.Cache[drive.Path, localtime.Stopwatch] // since it found that the store does not hide a folder
@@ -78,7 +80,7 @@ func New(config Config, prefix string) *Home {
 	h := &Home{
 		keys: home, clock: clock, log: log, journal: journal.New(config.Journal, home), made: made, visible: visible,
 		writing: pathlock.New(drive.Path.Overlaps), making: pathlock.New(func(a, b drive.Path) bool { return a == b }),
-		registering: pathlock.New(drive.Path.Overlaps), triedBeginning: new(atomic.Bool),
+		registering: pathlock.New(drive.Path.Overlaps), triedBeginning: new(atomic.Bool), tidied: new(atomic.Pointer[localtime.Stopwatch]),
 		objects: &object.Store{
 			Bucket: config.Data, Memory: config.Memory, Limits: config.Limits, Log: log,
 			Notes: config.Journal.Bucket, NotePrefix: home.State() + "multipart/",

@@ -17,7 +17,7 @@ func (h *Home) Lock(ctx context.Context, lock drive.Lock, timeout time.Duration,
 	if lock.Root, err = h.spell(ctx, lock.Root); err != nil {
 		return lock, false, err
 	}
-	lock.Token, lock.Principal = newLockToken(), conditions.Principal
+	lock.Token, lock.Principal, lock.LinkOwner = newLockToken(), conditions.Principal, drive.HolderOf(ctx).Owner
 	path, granted := lock.Root, false
 	empty := &manifest.Entry{ID: manifest.NewID(), ETag: manifest.NewToken(), ModTime: h.orNow(time.Time{}), Sums: checksum.Compute(nil)}
 	plan := func(state *manifest.State) (old, entry *manifest.Entry, err error) {
@@ -34,13 +34,13 @@ func (h *Home) Lock(ctx context.Context, lock drive.Lock, timeout time.Duration,
 			return old, nil, err
 		}
 		if err = h.keys.CheckName(path, false); err == nil {
-			_, err = h.checkPut(&unlocked, path, 0, conditions)
+			_, err = h.checkPut(ctx, &unlocked, path, 0, conditions)
 		}
 		granted = granted || err == nil
 		return nil, empty, err
 	}
 	// Like any change it waits for the writes under way, which were checked without the lock.
-	access := accessTo(conditions, path)
+	access := accessTo(ctx, conditions, path)
 	access.Shallow = true
 	result, err := h.publish(ctx, write{path: path, draft: h.objects.Empty(h.Key(path)), access: access, plan: plan})
 	if err != nil && granted {

@@ -1,6 +1,7 @@
 package home
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -52,9 +53,9 @@ func (h *Home) Mkdir(ctx context.Context, asked drive.Path, modTime time.Time, c
 		if err := vacant(state); err != nil {
 			return nil, nil, err
 		}
-		return nil, folder, state.Check(path, conditions, manifest.Target{Path: path, Binds: true})
+		return nil, folder, cmp.Or(state.Check(path, conditions, manifest.Target{Path: path, Binds: true}), h.roomForEntries(ctx, state, 1))
 	}
-	result, err := h.publish(ctx, write{path: path, draft: h.objects.Empty(h.keys.Folder(path)), access: accessTo(conditions, path), plan: plan})
+	result, err := h.publish(ctx, write{path: path, draft: h.objects.Empty(h.keys.Folder(path)), access: accessTo(ctx, conditions, path), plan: plan})
 	if err == nil {
 		h.made.Add(path, h.clock.Start())
 	}

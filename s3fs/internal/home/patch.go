@@ -15,7 +15,7 @@ func (h *Home) Patch(ctx context.Context, asked drive.Path, patch drive.Patch, c
 	if err != nil {
 		return patched, err
 	}
-	access := accessTo(conditions, path)
+	access := accessTo(ctx, conditions, path)
 	access.Shallow = true
 	guarded := []manifest.Target{{Path: path}}
 	if patch.OnlyMarks() {

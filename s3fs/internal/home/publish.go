@@ -120,7 +120,7 @@ func (h *Home) putWithJob(ctx context.Context, w write) (drive.Result, error) {
 		if state.Drop(w.access.Job); entry == nil {
 			return nil
 		}
-		job = jobs.Start(state, manifest.Job{ID: id, Kind: manifest.Put, Path: w.path, Write: manifest.Write{
+		job = jobs.Start(state, manifest.Job{ID: id, Kind: manifest.Put, Path: w.path, ByLink: w.access.ByLink, Write: manifest.Write{
 			File: entry, Replaces: old.ObjectETag(), Growth: entry.Size - old.Bytes(), Restamp: w.draft.Labelled() && !w.draft.Label.Serves(entry),
 		}})
 		if !claim || old != nil {

@@ -67,7 +67,7 @@ func (h *Home) admit(ctx context.Context, asked drive.Path, write drive.Write, f
 		return admission, err
 	}
 	ask := func(state *manifest.State) error {
-		old, err := h.checkPut(state, path, write.Size, write.Conditions)
+		old, err := h.checkPut(ctx, state, path, write.Size, write.Conditions)
 		if err != nil {
 			return err
 		}
@@ -96,7 +96,7 @@ func (h *Home) Room(ctx context.Context, size int64) error {
 }
 
 // checkPut returns the file that a write replaces, or the reason to refuse it.
-func (h *Home) checkPut(state *manifest.State, path drive.Path, size int64, conditions drive.Conditions) (*manifest.Entry, error) {
+func (h *Home) checkPut(ctx context.Context, state *manifest.State, path drive.Path, size int64, conditions drive.Conditions) (*manifest.Entry, error) {
 	old, err := occupant(state, path)
 	if err != nil {
 		return nil, err
@@ -109,6 +109,11 @@ func (h *Home) checkPut(state *manifest.State, path drive.Path, size int64, cond
 			err = &missingError{path: path, error: err}
 		}
 		return nil, err
+	}
+	if old == nil {
+		if err := h.roomForEntries(ctx, state, 1); err != nil {
+			return nil, err
+		}
 	}
 	if size == drive.Unknown && old == nil {
 		size = 1
@@ -134,7 +139,7 @@ func (h *Home) PublishOver(ctx context.Context, path drive.Path, draft *object.D
 		if old, err = state.Find(path); err != nil || old.IsFile() && old.ETag == draft.Label.ETag {
 			return old, nil, err
 		}
-		if old, err = h.checkPut(state, path, draft.Size, request.Conditions); err != nil {
+		if old, err = h.checkPut(ctx, state, path, draft.Size, request.Conditions); err != nil {
 			return nil, nil, err
 		}
 		if pin != nil && pinOf(old).After(*pin) {
@@ -149,7 +154,7 @@ func (h *Home) PublishOver(ctx context.Context, path drive.Path, draft *object.D
 		}
 		return old, entry, nil
 	}
-	access := accessTo(request.Conditions, path)
+	access := accessTo(ctx, request.Conditions, path)
 	access.File = path
 	// Other instances do not see what lands under a Claim when they check a quota or an If header.
 	claimable := h.quota == 0 && len(request.Conditions.If) == 0 && !draft.Labelled() && draft.Size <= maxUnderClaim

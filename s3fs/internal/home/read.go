@@ -19,6 +19,9 @@ func (h *Home) Stat(ctx context.Context, asked drive.Path) (found drive.Info, er
 		}
 		return err
 	})
+	if err == nil && asked != drive.Root && h.tidyLocks(ctx, found.Path, false) { // a poll takes no further request
+		return h.Stat(ctx, asked)
+	}
 	return found, err
 }
 
@@ -43,6 +46,9 @@ func (h *Home) List(ctx context.Context, asked drive.Path) (listing drive.Listin
 			}
 			return err
 		})
+	}
+	if err == nil && h.tidyLocks(ctx, listing.Path, true) {
+		return h.List(ctx, asked)
 	}
 	return listing, err
 }

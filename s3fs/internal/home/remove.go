@@ -30,5 +30,5 @@ func (h *Home) Remove(ctx context.Context, asked drive.Path, conditions drive.Co
 		}
 		return job, state.Set(path, nil, token)
 	}
-	return h.run(ctx, change{access: accessTo(conditions, path), apply: apply, compare: func() (comparison, error) { return h.compare(ctx, path) }})
+	return h.run(ctx, change{access: accessTo(ctx, conditions, path), apply: apply, compare: func() (comparison, error) { return h.compare(ctx, path) }})
 }

@@ -27,9 +27,9 @@ type retry struct {
 	home *Home
 	wait wait
 
-	repairs, restarts      int
-	probed                 []drive.Path
-	indexed, metUnlistable bool
+	repairs, restarts                int
+	probed                           []drive.Path
+	indexed, metUnlistable, metLocks bool
 }
 
 // retrying runs an operation until it succeeds, or fails for a cause that no retry can remove.
@@ -72,6 +72,10 @@ func (r *retry) prepareRetry(ctx context.Context, err error) (bool, error) {
 			return false, fmt.Errorf("%w: another tool keeps changing the object; try again", drive.ErrBusy)
 		}
 		return true, nil
+	}
+	if byLocks(err) && !r.metLocks {
+		r.metLocks = true
+		return h.releaseSeen(ctx), nil
 	}
 	if r.repairs++; r.repairs > maxRepairs {
 		return false, fmt.Errorf("%w: the folder keeps changing while it is indexed; try again", drive.ErrBusy)

@@ -60,7 +60,7 @@ func (h *Home) transfer(ctx context.Context, asked transfer) (result drive.Resul
 		return job, nil
 	}
 	compare := func() (comparison, error) { return h.compare(ctx, t.from, t.to) }
-	err = h.run(ctx, change{access: accessTo(t.Conditions, t.to, t.from), apply: apply, compare: compare})
+	err = h.run(ctx, change{access: accessTo(ctx, t.Conditions, t.to, t.from), apply: apply, compare: compare})
 	return result, err
 }
 

@@ -60,5 +60,5 @@ func (h *Home) relabel(ctx context.Context, path drive.Path, version *manifest.E
 		}
 		return manifest.NewStamp(path, entry), nil
 	}
-	return h.run(ctx, change{access: accessTo(drive.Conditions{}, path), apply: apply, compare: func() (comparison, error) { return comparison{}, nil }})
+	return h.run(ctx, change{access: accessTo(ctx, drive.Conditions{}, path), apply: apply, compare: func() (comparison, error) { return comparison{}, nil }})
 }

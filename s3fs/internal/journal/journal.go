@@ -14,6 +14,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/localtime"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
 	"github.com/bucketdav/bucketdav/s3fs/internal/keys"
@@ -127,6 +128,14 @@ func (j *Journal) Guess(ctx context.Context) *manifest.State {
 func (j *Journal) Jobs() []manifest.Job {
 	if snap := j.last(); snap != nil {
 		return snap.head.Jobs
+	}
+	return nil
+}
+
+// Locks is Jobs for the locks, of which some may have expired.
+func (j *Journal) Locks() []drive.Lock {
+	if snap := j.last(); snap != nil {
+		return snap.head.Locks
 	}
 	return nil
 }

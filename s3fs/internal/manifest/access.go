@@ -7,7 +7,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
-// Limits on the jobs in one head.
+// Limits on the jobs in one head. Links may have half of each.
 const (
 	// MaxRunning bounds the jobs whose leases are running. A write beyond it waits.
 	MaxRunning = 256
@@ -25,6 +25,8 @@ type Access struct {
 	File drive.Path
 	// Shallow operations change no object beneath their paths, so only the writes that have yet to land there matter.
 	Shallow bool
+	// ByLink is set for the operation of a link's visitor.
+	ByLink bool
 }
 
 // BusyError names the jobs that stand in an operation's way.
@@ -36,7 +38,7 @@ func (e *BusyError) Error() string {
 
 // Free returns a *BusyError if jobs are in the way of an access, or if there is no room for one more.
 func (s *State) Free(access Access) error {
-	var blocking, running []Job
+	var blocking, running, ofLinks []Job
 	for _, job := range s.Jobs {
 		if job.ID != access.Job && slices.ContainsFunc(access.Paths, func(path drive.Path) bool { return s.blocks(job, access, path) }) {
 			blocking = append(blocking, job)
@@ -44,7 +46,11 @@ func (s *State) Free(access Access) error {
 		if !job.Expired(s.Now) && !job.Kind.Idle() {
 			running = append(running, job)
 		}
+		if job.ByLink && access.ByLink {
+			ofLinks = append(ofLinks, job)
+		}
 	}
+	runningOfLinks := without(ofLinks, func(job Job) bool { return job.Expired(s.Now) })
 	switch {
 	case len(blocking) > 0:
 		return &BusyError{Jobs: blocking}
@@ -52,6 +58,10 @@ func (s *State) Free(access Access) error {
 		return &BusyError{Jobs: running}
 	case len(s.Jobs) >= MaxJobs:
 		return &BusyError{Jobs: s.Jobs}
+	case len(runningOfLinks) >= MaxRunning/2:
+		return &BusyError{Jobs: runningOfLinks}
+	case len(ofLinks) >= MaxJobs/2:
+		return &BusyError{Jobs: ofLinks}
 	}
 	return nil
 }

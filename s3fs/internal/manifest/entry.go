@@ -101,6 +101,8 @@ type Folder struct {
 	// Unregistered folders may hold entries, at any depth, whose ids the Index lacks. UnregisteredBelow counts those beneath this one.
 	Unregistered      bool `json:"unregistered,omitempty"`
 	UnregisteredBelow int  `json:"unregisteredBelow,omitempty"`
+	// Count is the sum of its entries' counts. Formats 1 and 2 kept none, so it lacks what the folder held then.
+	Count int64 `json:"count,omitempty"`
 	// Dated is the Unix time at which the folder's ModTime was last set. No earlier change moves that.
 	Dated int64 `json:"dated,omitempty"`
 }
@@ -130,6 +132,21 @@ func (e *Entry) Bytes() int64 {
 		return 0
 	}
 	return e.Size
+}
+
+// EntryBytes is how much of a quota, or of custom properties, stands for one entry.
+const EntryBytes = 1 << 10
+
+// Count is the number of entries in e's tree, with one more for each EntryBytes of an entry's custom properties.
+func (e *Entry) Count() int64 {
+	if e == nil || e.Gone {
+		return 0
+	}
+	count := 1 + int64(propBytes(e.Props))/EntryBytes
+	if e.IsFolder() {
+		count += e.Folder.Count
+	}
+	return count
 }
 
 // ObjectETag is Object.ETag, and empty for no entry.

@@ -47,6 +47,8 @@ type Job struct {
 	Expires time.Time `json:"expires"`
 	// Since is when the job was recorded.
 	Since time.Time `json:"since,omitzero"`
+	// ByLink is set if a link's visitor has asked for it.
+	ByLink bool `json:"byLink,omitempty"`
 
 	Write
 	Tally
@@ -166,6 +168,17 @@ func (s *State) Used() int64 {
 		used += max(job.Growth, 0)
 	}
 	return used
+}
+
+// Entries is the count of all beneath the root and of its properties, with the entries that are about to land.
+func (s *State) Entries() int64 {
+	count := s.Root.Count() - 1
+	for _, job := range s.Jobs {
+		if job.Kind == Put && job.Replaces == "" {
+			count++
+		}
+	}
+	return count
 }
 
 // Source returns where the object of the file at path may still lie, if a job has yet to bring it.

@@ -5,11 +5,13 @@ import (
 	"slices"
 	"time"
 
+	"github.com/bucketdav/bucketdav/internal/budget"
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
 // Limits on locks, which live in the head.
 const (
+	// MaxLocks is for each account, and again for its links together.
 	MaxLocks       = 512
 	MaxLockOwner   = 2048
 	MaxLockTimeout = time.Hour
@@ -40,8 +42,12 @@ func (s *State) Lock(lock drive.Lock) error {
 	if len(lock.OwnerXML) > MaxLockOwner {
 		return fmt.Errorf("%w: a lock's owner may have %d bytes", drive.ErrTooLarge, MaxLockOwner)
 	}
-	if len(s.Locks) >= MaxLocks {
-		return fmt.Errorf("%w: a home may have %d locks; unlock some or let them expire", drive.ErrLimit, MaxLocks)
+	tally := budget.Tally{Of: lock.Holder()}
+	for _, other := range s.Locks {
+		tally.Add(other.Holder(), 1)
+	}
+	if share := (budget.Limit{Account: MaxLocks, Links: MaxLocks}).Share(tally); tally.Own >= share {
+		return fmt.Errorf("%w: this account or link may have %d locks; unlock some or let them expire", drive.ErrLimit, share)
 	}
 	s.Locks, s.changed = append(slices.Clip(s.Locks), lock), true
 	return nil

@@ -127,6 +127,7 @@ func (s *State) write(path drive.Path, entries []*Entry, change Token, at time.T
 			return err
 		}
 		edited.Size += entry.Size - old.Bytes()
+		edited.Folder.Count += entry.Count() - old.Count()
 		edited.Folder.UnindexedBelow += entry.unindexed() - old.unindexed()
 		edited.Folder.UnregisteredBelow += entry.unregistered() - old.unregistered()
 	}

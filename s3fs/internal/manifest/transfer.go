@@ -82,5 +82,8 @@ func (s *State) clone(path drive.Path, entry *Entry, seed Token, added *rows) (*
 		}
 	}
 	clone.Folder, *added = &Folder{Inline: children, Dated: entry.Folder.Dated}, append(*added, rowsOf(clone, children...)...)
+	for _, child := range children {
+		clone.Folder.Count += child.Count()
+	}
 	return clone, nil
 }

@@ -45,13 +45,9 @@ func (e *Engine) PutChunk(ctx context.Context, id string, c drive.Chunk, body io
 	}
 	var etag string
 	if err == nil {
-		etag, err = e.receiveChunk(ctx, s, c, key, body)
+		etag, waiting, err = e.addChunk(ctx, s, waiting, c, key, body)
 	}
 	if err != nil {
-		return drive.Upload{}, err
-	}
-	// Listing only now makes sure that, of chunks that arrive together, one sees them all.
-	if waiting, err = e.waiting(ctx, s); err != nil {
 		return drive.Upload{}, err
 	}
 	if echoed, err := e.echoes(ctx, s, waiting); err != nil {
@@ -67,6 +63,17 @@ func (e *Engine) PutChunk(ctx context.Context, id string, c drive.Chunk, body io
 		e.staged.Log.WarnContext(ctx, "left chunks for a later request to assemble", "cause", err)
 	}
 	return upload, nil
+}
+
+// addChunk stores a chunk, and lists those that wait. Listing only then makes sure that, of chunks that arrive together, one sees them all.
+func (e *Engine) addChunk(ctx context.Context, s *session, waiting []chunk, c drive.Chunk, key string, body io.Reader) (etag string, _ []chunk, err error) {
+	if e.home.Quota() > 0 {
+		return e.receiveCounted(ctx, s, waiting, c, key, body)
+	}
+	if etag, err = e.receiveChunk(ctx, s, c, key, body); err == nil {
+		waiting, err = e.waiting(ctx, s)
+	}
+	return etag, waiting, err
 }
 
 func (e *Engine) admitChunk(ctx context.Context, s *session, waiting []chunk, c drive.Chunk, key string, number int64) error {

@@ -50,6 +50,9 @@ func (e *Engine) end(ctx context.Context, name string, s *session) error {
 		if err := e.abort(ctx, &s.Assembly); err != nil {
 			return err
 		}
+		if e.home.Quota() > 0 {
+			e.dropHold(ctx, s.Generation)
+		}
 	}
 	return e.state.Delete(ctx, bucket.Source{Key: e.sessionKey(name)})
 }
@@ -104,6 +107,14 @@ func (e *Engine) Sweep(ctx context.Context) (expired int, err error) {
 			}
 		}
 	}
+	if expired > 0 {
+		gone := func(h hold) bool {
+			return h.Upload != "" && !live[e.generationPrefix(&session{Generation: h.Key})] && e.idle(h.Seen)
+		}
+		if err := e.dropHolds(ctx, gone); err != nil && !errors.Is(err, drive.ErrFull) { // a scan goes on, since it makes room
+			return expired, err
+		}
+	}
 	return expired, e.sweepReceipts(ctx)
 }
 
@@ -121,12 +132,15 @@ func (e *Engine) sweepSession(ctx context.Context, name string) (*session, error
 	case err != nil || s.Deferred == nil:
 		return s, err
 	}
-	limited := New(e.home.WithQuota(s.Deferred.Quota), e.expiry)
+	limited := New(e.home.WithQuota(s.Deferred.Quota), e.expiry, e.shared)
 	step := *s.Deferred
 	step.run, step.Stored = manifest.NewToken(), cmp.Or(step.Stored, s.Touched) // formats 1 and 2 did not note it
-	_, err = limited.finishInTime(ctx, s, step)
+	_, err = limited.finishInTime(e.actingFor(ctx, s), s, step)
 	if err == nil || errors.Is(err, drive.ErrDeferred) {
 		return s, nil
+	}
+	if errors.Is(err, drive.ErrEnded) {
+		return nil, limited.discard(ctx, name, s)
 	}
 	// The client's next try runs the step itself, and so meets the refusal with its proper kind.
 	cause := err.Error()

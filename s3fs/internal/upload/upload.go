@@ -6,6 +6,7 @@
 //	chunks/GEN/c/NAME  its chunks, until it has finished
 //	chunks/GEN/whole   the assembled file, if its target was not known in time
 //	receipts/ID        the result, so that the last step can be repeated
+//	staged             with a quota, the bytes that each upload and each large body holds
 //
 // Whichever request completes a part's worth of contiguous chunks hashes it and
 // adds it to a multipart upload. That is speculation: the last step checks it
@@ -14,6 +15,7 @@
 package upload
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
@@ -29,8 +31,9 @@ import (
 	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
 
-// Limits on one home's uploads.
+// Limits on uploads.
 const (
+	// MaxOpen is for each account in a home, and again for its links together.
 	MaxOpen = 500
 	// MaxWaiting bounds an upload's chunks that are not assembled yet.
 	MaxWaiting = 20_000
@@ -43,13 +46,14 @@ type Engine struct {
 	state  *bucket.Bucket
 	staged *object.Store // makes objects in the state bucket
 	expiry time.Duration
+	shared *Shared
 }
 
 // New returns an engine whose uploads expire after being idle for some time.
-func New(h *home.Home, expiry time.Duration) *Engine {
+func New(h *home.Home, expiry time.Duration, shared *Shared) *Engine {
 	staged := *h.Objects()
 	staged.Bucket = staged.Notes
-	return &Engine{home: h, state: staged.Bucket, staged: &staged, expiry: expiry}
+	return &Engine{home: h, state: staged.Bucket, staged: &staged, expiry: expiry, shared: shared}
 }
 
 // session is the state object of an open upload.
@@ -57,6 +61,7 @@ type session struct {
 	// Generation names the chunks, and is the ETag that the file will have.
 	Generation manifest.Token `json:"generation"`
 	Plan       drive.Plan     `json:"plan"`
+	Holder     drive.Holder   `json:"holder,omitzero"`
 	Touched    time.Time      `json:"touched"`
 	Assembly   assembly       `json:"assembly,omitzero"`
 	// LastChunks are the tags of the chunks whose requests found a counted upload complete.
@@ -179,7 +184,7 @@ func (e *Engine) describe(s *session, waiting []chunk) drive.Upload {
 
 // BeginUpload implements drive.Uploader.
 func (e *Engine) BeginUpload(ctx context.Context, id string, plan drive.Plan) (drive.Upload, error) {
-	s := &session{Generation: manifest.NewToken(), Plan: plan, name: nameOf(id)}
+	s := &session{Generation: manifest.NewToken(), Plan: plan, Holder: drive.HolderOf(ctx), name: nameOf(id)}
 	if err := e.admit(ctx, s); err != nil {
 		return drive.Upload{}, err
 	}
@@ -198,6 +203,13 @@ func (e *Engine) BeginUpload(ctx context.Context, id string, plan drive.Plan) (d
 			}
 		}
 	}
+	if err == nil && s.Holder.IsLink() { // uploads that begin together do not see each other beforehand
+		if refusal := e.checkSlot(ctx, s); errors.Is(refusal, drive.ErrLimit) {
+			ctx, cancel := lease.Detach(ctx)
+			defer cancel()
+			err = cmp.Or(e.discard(ctx, s.name, s), refusal)
+		}
+	}
 	return e.describe(s, nil), err
 }
 
@@ -206,17 +218,8 @@ func (e *Engine) admit(ctx context.Context, s *session) error {
 	if plan.Count > MaxChunks || plan.Write.Size > object.MaxSize {
 		return fmt.Errorf("%w: an upload may have %d chunks and 5 TiB", drive.ErrTooLarge, MaxChunks)
 	}
-	open := 0
-	for listed, err := range e.state.List(ctx, bucket.Query{Prefix: e.sessionKey("")}) {
-		if err != nil {
-			return err
-		}
-		if e.home.Now().Sub(listed.Modified) < e.expiry && listed.Key != e.sessionKey(s.name) {
-			open++
-		}
-	}
-	if open >= MaxOpen {
-		return fmt.Errorf("%w: a home may have %d unfinished uploads; finish or delete some, or let them expire", drive.ErrLimit, MaxOpen)
+	if err := e.withoutEnded(ctx, func() error { return e.checkSlot(ctx, s) }); err != nil {
+		return err
 	}
 	if plan.Count > 0 {
 		r, err := e.loadReceipt(ctx, s.name)

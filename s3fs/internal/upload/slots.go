@@ -1,0 +1,179 @@
+package upload
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/bucketdav/bucketdav/internal/budget"
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+)
+
+// parallelLoads is how many sessions are read or removed at once.
+const parallelLoads = 16
+
+var slots = budget.Limit{Account: MaxOpen, Links: MaxOpen}
+
+// Shared is what the engines of one process have in common. Losing any of it costs only requests.
+type Shared struct {
+	// holders has the holder of each version of a session that has been read for that.
+	holders *lru.Cache[bucket.Source, drive.Holder]
+	// ledgers makes the changes to each home's ledger take turns.
+	ledgers *lru.Cache[string, *budget.Queue]
+}
+
+// NewShared returns an empty Shared.
+func NewShared() *Shared {
+	holders, _ := lru.New[bucket.Source, drive.Holder](8 * MaxOpen) // fails only for a size below 1
+	ledgers, _ := lru.New[string, *budget.Queue](1 << 10)
+	return &Shared{holders: holders, ledgers: ledgers}
+}
+
+// holder falls back on the only name that formats 1 and 2 noted.
+func (s *session) holder() drive.Holder {
+	if s.Holder.Name == "" {
+		return drive.Holder{Name: s.Plan.Write.Conditions.Principal}
+	}
+	return s.Holder
+}
+
+// holdersOf returns the holder of each listed session. One that is damaged or gone is nobody's.
+func (e *Engine) holdersOf(ctx context.Context, sessions []bucket.Listed) ([]drive.Holder, error) {
+	holders := make([]drive.Holder, len(sessions))
+	loading, ctx := errgroup.WithContext(ctx)
+	loading.SetLimit(parallelLoads)
+	for i, listed := range sessions {
+		version, known := bucket.Source{Key: listed.Key, ETag: listed.ETag}, false
+		if holders[i], known = e.shared.holders.Get(version); known {
+			continue
+		}
+		loading.Go(func() error {
+			s, err := e.load(ctx, e.nameIn(listed))
+			if err == nil {
+				holders[i] = s.holder()
+				e.shared.holders.Add(bucket.Source{Key: listed.Key, ETag: s.etag}, holders[i])
+			} else if !errors.Is(err, errUnknown) {
+				return err
+			}
+			return nil
+		})
+	}
+	return holders, loading.Wait()
+}
+
+func (e *Engine) nameIn(session bucket.Listed) string {
+	return strings.TrimPrefix(session.Key, e.sessionKey(""))
+}
+
+func (e *Engine) sessions(ctx context.Context) ([]bucket.Listed, error) {
+	return e.state.ListAll(ctx, bucket.Query{Prefix: e.sessionKey("")})
+}
+
+// checkSlot refuses a session if its holder has as many others as it may. Sessions are read only if there are enough for that.
+func (e *Engine) checkSlot(ctx context.Context, s *session) error {
+	open, err := e.sessions(ctx)
+	open = slices.DeleteFunc(open, func(listed bucket.Listed) bool {
+		return e.home.Now().Sub(listed.Modified) >= e.expiry || e.nameIn(listed) == s.name
+	})
+	tally := budget.Tally{Of: s.holder()}
+	if err != nil || int64(len(open)) < slots.Share(tally) {
+		return err
+	}
+	holders, err := e.holdersOf(ctx, open)
+	if err != nil {
+		return err
+	}
+	for _, holder := range holders {
+		tally.Add(holder, 1)
+	}
+	if tally.Own >= slots.Share(tally) {
+		return &fullError{tally: tally, error: fmt.Errorf("%w: this account or link may have %d unfinished uploads; finish or delete some, or let them expire",
+			drive.ErrLimit, slots.Share(tally))}
+	}
+	return nil
+}
+
+// fullError refuses a holder that has used up its share.
+type fullError struct {
+	error
+	tally budget.Tally
+}
+
+func (e *fullError) Unwrap() error { return e.error }
+
+// withoutEnded repeats a try that other links' uploads have made fail, if any of those links has ended.
+func (e *Engine) withoutEnded(ctx context.Context, try func() error) error {
+	err := try()
+	if full, is := errors.AsType[*fullError](err); !is || full.tally.Siblings == 0 {
+		return err
+	}
+	if released, failure := e.ReleaseUploads(ctx); failure != nil {
+		return failure
+	} else if released == 0 {
+		return err
+	}
+	return try()
+}
+
+// ReleaseUploads removes the uploads of the principals that have ended, with their chunks, and returns how many those were.
+func (e *Engine) ReleaseUploads(ctx context.Context) (released int, err error) {
+	if drive.CensusOf(ctx) == nil {
+		return 0, nil
+	}
+	sessions, err := e.sessions(ctx)
+	if err != nil {
+		return 0, err
+	}
+	holders, err := e.holdersOf(ctx, sessions)
+	if err != nil {
+		return 0, err
+	}
+	names := make([]string, len(holders))
+	for i, holder := range holders {
+		names[i] = holder.Name
+	}
+	ended, err := e.home.Ended(ctx, names)
+	if err != nil {
+		return 0, err
+	}
+	var removing errgroup.Group
+	removing.SetLimit(parallelLoads)
+	for i, listed := range sessions {
+		if !slices.Contains(ended, names[i]) {
+			continue
+		}
+		released++
+		removing.Go(func() error {
+			s, err := e.load(ctx, e.nameIn(listed))
+			if err == nil && s.holder() == holders[i] {
+				return e.discard(ctx, s.name, s)
+			}
+			if errors.Is(err, errUnknown) {
+				return nil
+			}
+			return err
+		})
+	}
+	if err := removing.Wait(); err != nil || released == 0 {
+		return released, err
+	}
+	return released, e.dropHolds(ctx, func(h hold) bool { return slices.Contains(ended, h.Holder.Name) })
+}
+
+// actingFor returns a context in which maintenance works for a session's holder, and changes nothing once that has ended.
+func (e *Engine) actingFor(ctx context.Context, s *session) context.Context {
+	holder := s.holder()
+	return drive.WithPrincipal(ctx, drive.Principal{Name: holder.Name, Owner: holder.Owner, Check: func(ctx context.Context) error {
+		ended, err := e.home.Ended(ctx, []string{holder.Name})
+		if err == nil && slices.Contains(ended, holder.Name) {
+			return drive.ErrEnded
+		}
+		return err
+	}})
+}
