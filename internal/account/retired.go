@@ -2,33 +2,51 @@ package account
 
 import (
 	"context"
-	"slices"
 	"strings"
 	"time"
 )
 
-// Retired returns those of some accounts, named as principals, that can no longer write in a home. It needs proof
-// of that in the latest accounts: a name that they do not know may be that of another gateway's single user.
-func (d *Directory) Retired(ctx context.Context, home string, principals []string) ([]string, error) {
-	if d.single != nil || len(principals) == 0 {
-		return nil, nil
+// Roll tells which accounts can no longer write in a home. It needs proof of that: a name that
+// the accounts do not know may be that of another gateway's single user. The zero Roll has none.
+type Roll struct{ roster *roster }
+
+// Roll returns the accounts as they are now.
+func (d *Directory) Roll(ctx context.Context) (Roll, error) {
+	if d.single != nil {
+		return Roll{}, nil
 	}
 	r, err := d.recheck(ctx, time.Now())
-	if err != nil {
-		return nil, err
-	}
-	return slices.DeleteFunc(slices.Clone(principals), func(principal string) bool { return !r.retired(principal, home) }), nil
+	return Roll{roster: r}, err
 }
 
-func (r *roster) retired(principal, home string) bool {
+func (r Roll) find(principal string) (_ User, found bool) {
 	name, _, _ := strings.Cut(principal, "/")
-	i := r.index(name)
-	if i < 0 || r.Accounts[i].Principal() != principal {
-		return r.nextGeneration(name) != 0
+	if i := r.roster.index(name); i >= 0 && r.roster.Accounts[i].Principal() == principal {
+		return r.roster.Accounts[i].User, true
 	}
-	a := r.Accounts[i]
-	if a.Home != home {
-		return a.Tenure > 0
+	return User{Name: name}, false
+}
+
+// Retired reports whether an account, named as a principal, has been removed, disabled, made read-only or given another home.
+func (r Roll) Retired(principal, home string) bool {
+	if r.roster == nil {
+		return false
 	}
-	return a.Disabled || a.ReadOnly
+	switch user, found := r.find(principal); {
+	case !found:
+		return r.roster.nextGeneration(user.Name) != 0
+	case user.Home != home:
+		return user.Tenure > 0
+	default:
+		return user.Disabled || user.ReadOnly
+	}
+}
+
+// Moved reports whether an account has had another home since some tenure, even if it is back.
+func (r Roll) Moved(principal string, tenure int) bool {
+	if r.roster == nil {
+		return false
+	}
+	user, found := r.find(principal)
+	return found && user.Tenure > tenure
 }

@@ -5,9 +5,17 @@ import (
 	"slices"
 )
 
-// Census returns those of some principals that have ended in a home, or can no longer write there. It asks the store afresh.
-// One of which it cannot be sure is left out, since what an ended principal holds is destroyed.
-type Census func(ctx context.Context, home string, principals []string) (ended []string, err error)
+// Inquiry asks which of some principals have ended in a home, or can no longer write there.
+type Inquiry struct {
+	Home       string
+	Principals []string
+	// InCommit forbids reading the home's files, so a link whose file has gone passes for alive.
+	InCommit bool
+}
+
+// Census answers an Inquiry from the store as it is now.
+// A principal of which it cannot be sure is left out, since what an ended principal holds is destroyed.
+type Census func(ctx context.Context, inquiry Inquiry) (ended []string, err error)
 
 type censusKey struct{}
 
@@ -22,13 +30,13 @@ func CensusOf(ctx context.Context) Census {
 	return census
 }
 
-// Ended puts some principals, which may repeat, to the context's census.
-func Ended(ctx context.Context, home string, principals []string) ([]string, error) {
+// Ended puts an inquiry, whose principals may repeat, to the context's census.
+func Ended(ctx context.Context, inquiry Inquiry) ([]string, error) {
 	census := CensusOf(ctx)
-	principals = slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(principals))), func(name string) bool { return name == "" })
-	if census == nil || len(principals) == 0 {
+	inquiry.Principals = slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(inquiry.Principals))), func(name string) bool { return name == "" })
+	if census == nil || len(inquiry.Principals) == 0 {
 		return nil, nil
 	}
 	// The census reads the home too, and that must not ask it in turn.
-	return census(WithPrincipal(WithCensus(ctx, nil), Principal{}), home, principals)
+	return census(WithPrincipal(WithCensus(ctx, nil), Principal{}), inquiry)
 }

@@ -3,68 +3,76 @@ package link
 import (
 	"context"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
+// releaseTime is the longest that a revocation waits for what the link held to be freed.
+const releaseTime = 10 * time.Second
+
 // Census returns the census of a bucket's accounts and links.
 func Census(storage drive.Storage, accounts *account.Directory) drive.Census {
-	return func(ctx context.Context, home string, principals []string) ([]string, error) {
-		ended, working, err := register{home: storage.Drive(home, 0)}.census(ctx, principals, accounts.Now)
+	return func(ctx context.Context, inquiry drive.Inquiry) ([]string, error) {
+		roll, err := accounts.Roll(ctx)
 		if err != nil {
 			return nil, err
 		}
-		asked := slices.DeleteFunc(slices.Clone(principals), isLink)
-		for _, l := range working {
-			asked = append(asked, l.holder().Owner)
-		}
-		retired, err := accounts.Retired(ctx, home, asked)
-		for _, l := range working {
-			if slices.Contains(retired, l.holder().Owner) {
-				ended = append(ended, l.holder().Name)
-			}
-		}
-		return append(ended, retired...), err
+		return register{home: storage.Drive(inquiry.Home, 0)}.census(ctx, inquiry, roll, accounts.Now)
 	}
 }
 
-func isLink(principal string) bool { return strings.HasPrefix(principal, drive.LinkPrefix) }
-
-func (l Link) holder() drive.Holder {
-	return drive.Holder{Name: drive.LinkPrefix + strconv.Itoa(int(l.ID)), Owner: account.User{Name: l.Owner, Generation: l.Generation}.Principal()}
+// Release frees the locks and the uploads in a home whose accounts or links have ended. Call it after a change
+// to an account: the sweep of a home that is nobody's any more never comes.
+func Release(ctx context.Context, storage drive.Storage, accounts *account.Directory, home string) error {
+	return storage.Drive(home, 0).Release(drive.WithCensus(ctx, Census(storage, accounts)))
 }
 
-// census sorts the links among some principals into those that can write no more, and those that can if their accounts can.
-func (r register) census(ctx context.Context, principals []string, now func() time.Time) (ended []string, working []Link, err error) {
-	if !slices.ContainsFunc(principals, isLink) {
-		return nil, nil, nil
-	}
-	links, _, err := r.read(ctx)
-	if err != nil {
-		return nil, nil, err
-	}
-	working = slices.DeleteFunc(links, func(l Link) bool {
-		return !slices.Contains(principals, l.holder().Name) || l.expired(now()) || l.Rights&(Create|Update) == 0
-	})
-	// Most files are where they were last seen, and only the others are worth a search.
-	moved := slices.DeleteFunc(slices.Clone(working), func(l Link) bool {
-		file, err := r.home.Stat(ctx, l.LastPath)
-		return err == nil && file.FileID() == l.FileID && file.Marks.Has(drive.Linked)
-	})
-	working = without(working, r.dead(ctx, moved))
-	return slices.DeleteFunc(slices.Clone(principals), func(principal string) bool {
-		return !isLink(principal) || slices.ContainsFunc(working, func(l Link) bool { return l.holder().Name == principal })
-	}), working, nil
-}
-
-// release frees what the links that have ended hold in the home. It does not judge accounts.
+// release is Release that takes every account to live.
 func (r register) release(ctx context.Context, now func() time.Time) error {
-	return r.home.Release(drive.WithCensus(ctx, func(ctx context.Context, _ string, principals []string) ([]string, error) {
-		ended, _, err := r.census(ctx, principals, now)
-		return ended, err
+	return r.home.Release(drive.WithCensus(ctx, func(ctx context.Context, inquiry drive.Inquiry) ([]string, error) {
+		return r.census(ctx, inquiry, account.Roll{}, now)
 	}))
+}
+
+func isLink(principal string) bool { return drive.Holder{Name: principal}.IsLink() }
+
+// ownerPrincipal names the link's account as a principal.
+func (l Link) ownerPrincipal() string {
+	return account.User{Name: l.Owner, Generation: l.Generation}.Principal()
+}
+
+func (r register) census(ctx context.Context, inquiry drive.Inquiry, roll account.Roll, now func() time.Time) (_ []string, err error) {
+	var links []Link
+	if slices.ContainsFunc(inquiry.Principals, isLink) {
+		if links, _, err = r.read(ctx); err != nil {
+			return nil, err
+		}
+	}
+	writing := slices.DeleteFunc(slices.Clone(links), func(l Link) bool {
+		return !slices.Contains(inquiry.Principals, l.Principal()) || l.expired(now()) || l.Rights&(Create|Update) == 0 ||
+			roll.Retired(l.ownerPrincipal(), inquiry.Home) || roll.Moved(l.ownerPrincipal(), l.Tenure)
+	})
+	if !inquiry.InCommit {
+		writing = without(writing, r.dead(ctx, r.missing(ctx, writing)))
+	}
+	return slices.DeleteFunc(slices.Clone(inquiry.Principals), func(principal string) bool {
+		if !isLink(principal) {
+			return !roll.Retired(principal, inquiry.Home)
+		}
+		return slices.ContainsFunc(writing, func(l Link) bool { return l.Principal() == principal })
+	}), nil
+}
+
+// missing returns the links whose files are not found. In doubt it returns none.
+func (r register) missing(ctx context.Context, links []Link) []Link {
+	if len(links) == 0 {
+		return nil
+	}
+	s, err := r.survey(ctx, links)
+	if err != nil {
+		return nil
+	}
+	return s.lost
 }

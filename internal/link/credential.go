@@ -14,8 +14,8 @@ import (
 
 var errEnded = fmt.Errorf("%w: this link has just been ended or changed", drive.ErrEnded)
 
-// Principal returns the name under which the link's visitors hold locks and uploads. No account's name has a colon.
-func (l Link) Principal() string { return "link:" + strconv.Itoa(int(l.ID)) }
+// Principal returns the name under which the link's visitors hold locks and uploads.
+func (l Link) Principal() string { return drive.LinkPrefix + strconv.Itoa(int(l.ID)) }
 
 // grants returns what a link allows just now, which is nothing unless the account is its owner's.
 func (l Link) grants(owner account.User, now time.Time) Rights {
@@ -30,7 +30,7 @@ func (l Link) grants(owner account.User, now time.Time) Rights {
 
 // Principal returns on whose behalf the visit's request runs.
 func (v *Visit) Principal() drive.Principal {
-	return drive.Principal{Name: v.Link.Principal(), Check: v.check}
+	return drive.Principal{Name: v.Link.Principal(), Owner: v.ownerPrincipal(), Check: v.check}
 }
 
 // check fails unless the link still gives all that it gave, for the same password. It runs inside commits, so it must not read the home.

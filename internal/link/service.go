@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -194,11 +195,15 @@ func (s *Service) Revoke(ctx context.Context, user account.User, id int32) error
 	if file, err := r.fileOf(ctx, revoked); err == nil {
 		r.updateMark(ctx, file, left)
 	}
+	ctx, cancel := context.WithTimeout(ctx, releaseTime)
+	defer cancel()
+	_ = r.release(ctx, s.accounts.Now) // the link has ended all the same, and a sweep or a write in their way frees the rest
 	return nil
 }
 
-// Sweep takes a home's expired and dead links out of its record, and brings back the marks that a rebuild has lost.
+// Sweep takes a home's expired and dead links out of its record, frees what they held, and brings back the marks that a rebuild has lost.
 func Sweep(ctx context.Context, home drive.Drive, now func() time.Time) error {
-	_, err := register{home: home}.live(ctx, now)
-	return err
+	r := register{home: home}
+	_, err := r.live(ctx, now)
+	return errors.Join(err, r.release(ctx, now))
 }

@@ -13,9 +13,10 @@ import (
 // showEndedFor is how long readers may go on seeing a lock whose holder has ended. A writer never meets it.
 const showEndedFor = 10 * time.Second
 
-// Ended returns those of some principals that the context's census finds ended in this home.
-func (h *Home) Ended(ctx context.Context, principals []string) ([]string, error) {
-	return drive.Ended(ctx, string(h.keys), principals)
+// Ended is drive.Ended for this home.
+func (h *Home) Ended(ctx context.Context, inquiry drive.Inquiry) ([]string, error) {
+	inquiry.Home = string(h.keys)
+	return drive.Ended(ctx, inquiry)
 }
 
 // ReleaseLocks removes the locks of the principals that have ended.
@@ -38,7 +39,7 @@ func (h *Home) release(ctx context.Context, locks []drive.Lock) (bool, error) {
 			holders = append(holders, lock.Principal)
 		}
 	}
-	ended, err := h.Ended(ctx, holders)
+	ended, err := h.Ended(ctx, drive.Inquiry{Principals: holders})
 	// By token, since an account that has been enabled again may take new locks meanwhile.
 	dead := slices.DeleteFunc(slices.Clone(locks), func(lock drive.Lock) bool { return !slices.Contains(ended, lock.Principal) })
 	if err != nil || len(dead) == 0 {

@@ -138,7 +138,7 @@ func (e *Engine) ReleaseUploads(ctx context.Context) (released int, err error) {
 	for i, holder := range holders {
 		names[i] = holder.Name
 	}
-	ended, err := e.home.Ended(ctx, names)
+	ended, err := e.home.Ended(ctx, drive.Inquiry{Principals: names})
 	if err != nil {
 		return 0, err
 	}
@@ -170,7 +170,7 @@ func (e *Engine) ReleaseUploads(ctx context.Context) (released int, err error) {
 func (e *Engine) actingFor(ctx context.Context, s *session) context.Context {
 	holder := s.holder()
 	return drive.WithPrincipal(ctx, drive.Principal{Name: holder.Name, Owner: holder.Owner, Check: func(ctx context.Context) error {
-		ended, err := e.home.Ended(ctx, []string{holder.Name})
+		ended, err := e.home.Ended(ctx, drive.Inquiry{Principals: []string{holder.Name}, InCommit: true})
 		if err == nil && slices.Contains(ended, holder.Name) {
 			return drive.ErrEnded
 		}

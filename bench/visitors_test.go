@@ -1,0 +1,96 @@
+package bench
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"net"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/testkit/testdav"
+	"github.com/bucketdav/bucketdav/internal/testkit/testrun"
+	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
+)
+
+// BenchmarkBesideSlowVisitors times one account's uploads alone, and then beside 200 visitors of another account's link.
+// Each of those begins a PUT of 8 MB and sends 1 KiB a second. Every other one sends 7.8 MB at once first.
+func BenchmarkBesideSlowVisitors(b *testing.B) {
+	bucket := delay(b, teststore.New(b))
+	for _, name := range []string{"ann", "bob"} {
+		_, err := testrun.Try(b, testrun.On(bucket.Bucket), testdav.Password, bucketdav(b), "user", "add", name, "--password-stdin")
+		must(b, err)
+	}
+	s := testrun.Start(b, testrun.On(bucket.Bucket), bucketdav(b), "serve", "--no-events")
+	ann, bob := s.As("ann", testdav.Password), s.As("bob", testdav.Password)
+	ann.Mkdir("inbox")
+	var made struct {
+		OCS struct{ Data struct{ Token string } }
+	}
+	must(b, json.Unmarshal([]byte(ann.Send("POST", "/ocs/v2.php/apps/files_sharing/api/v1/shares?format=json", "path=/inbox&shareType=3&permissions=4",
+		"Content-Type", "application/x-www-form-urlencoded").Want(200).Body), &made))
+
+	loads := []struct {
+		name            string
+		files, parallel int
+		size            int64
+	}{{"100kB", 100, 6, 100_000}, {"4MB", 12, 6, 4_000_000}, {"128MiB", 1, 1, 128 << 20}}
+	measure := func(folder string) (medians []float64) {
+		bob.Mkdir(folder)
+		for _, load := range loads {
+			var seconds []float64
+			for run := range 5 {
+				seconds = append(seconds, timed(func() {
+					teststore.Each(load.files, load.parallel, func(n int) {
+						bob.Stream("PUT", bob.Route(fmt.Sprint(folder, "/", load.name, "-", run, "-", n)), noise(load.size)).Want(201)
+					})
+				}))
+			}
+			medians = append(medians, median(seconds))
+		}
+		return medians
+	}
+	alone := measure("alone")
+	leave := visitSlowly(b, strings.TrimPrefix(s.Server, "http://"), "/public.php/dav/files/"+made.OCS.Data.Token+"/")
+	time.Sleep(5 * time.Second)
+	beside := measure("beside")
+	b.ReportMetric(peakMiB(s.Cmd.Process), "peak-MiB")
+	leave()
+	for i, load := range loads {
+		b.ReportMetric(1000*alone[i], load.name+"-alone-ms")
+		b.ReportMetric(beside[i]/alone[i], load.name+"-times-as-long")
+	}
+}
+
+// visitSlowly starts the visitors' uploads into a folder. They fail the benchmark if the server drops them before they leave.
+func visitSlowly(b *testing.B, address, folder string) (leave func()) {
+	var visitors sync.WaitGroup
+	var connections []net.Conn
+	leaving := make(chan struct{})
+	for n := range 200 {
+		connection, err := new(net.Dialer).DialContext(b.Context(), "tcp", address)
+		must(b, err)
+		connections = append(connections, connection)
+		visitors.Go(func() {
+			_, err := fmt.Fprintf(connection, "PUT %s%d HTTP/1.1\r\nHost: %s\r\nContent-Length: 8000000\r\n\r\n", folder, n, address)
+			for next := int64(n%2)*7_800_000 + 1; err == nil; next = 1 << 10 {
+				_, err = io.Copy(connection, noise(next))
+				time.Sleep(time.Second)
+			}
+			select {
+			case <-leaving:
+			default:
+				b.Errorf("visitor %d was dropped: %v", n, err)
+			}
+		})
+	}
+	return func() {
+		close(leaving)
+		for _, connection := range connections {
+			_ = connection.Close()
+		}
+		visitors.Wait()
+	}
+}
