@@ -96,7 +96,7 @@ func TestACodeWorksOnceAcrossInstances(t *testing.T) {
 		t.Errorf("six redemptions of one code gave %v", statuses)
 	}
 	owner := signIn(instances[0].Client)
-	equal(t, "the number of devices", strings.Count(owner.Send("GET", "/web/settings", "", owner.headers...).Body, `name="id"`), 1)
+	equal(t, "the devices that the replays have left", strings.Count(owner.Send("GET", "/web/settings", "", owner.headers...).Body, "Revoke OpenCloud"), 0)
 }
 
 func TestATokenStandsForOneDeviceUntilItIsRevoked(t *testing.T) {

@@ -86,7 +86,7 @@ func TestTheAppsOfOwnCloudAndOpenCloudSetUpAndSync(t *testing.T) {
 				equal(t, "whether the ID token has "+claim, strings.Contains(string(claims), claim), true)
 			}
 			tokens := exchange(refreshForm(app, first.Refresh))
-			equal(t, "the tokens", tokens, testoauth.Tokens{Access: tokens.Access, Refresh: first.Refresh, Type: "Bearer", ExpiresIn: 3600})
+			equal(t, "the tokens", tokens, testoauth.Tokens{Access: tokens.Access, Refresh: tokens.Refresh, Type: "Bearer", ExpiresIn: 3600})
 			login = append(login, "Authorization", tokens.Bearer())
 
 			equal(t, "the user's server", finger("acct:me@127.0.0.1", replay.instanceRel), public)

@@ -29,9 +29,24 @@ type simSignIn struct {
 	device      string
 	revoking    bool
 	revoked     time.Time
+
+	// held is the refresh token that the app has, and spent those that it has had. Its first is the zero Serial.
+	held  account.Serial
+	spent []account.Serial
+	// used is the generation of the newest token that the gateway has rotated.
+	used int64
+	// refreshing counts the refreshes that are under way. The app takes a new token only when none is.
+	refreshing int
 }
 
-// simSignIns takes sign-ins from their codes to their revocation, with each step on any instance.
+// ended notes that the gateway has said that the device is gone.
+func (s *simSignIns) ended(in *simSignIn) {
+	if in.revoked.IsZero() {
+		in.revoked = s.Now()
+	}
+}
+
+// simSignIns takes sign-ins from their codes through refreshes to their revocation or a replay, with each step on any instance.
 type simSignIns struct {
 	*sim.World
 	consents int
@@ -52,6 +67,14 @@ func simulateSignIns(w *sim.World) {
 			return
 		}
 		s.useAll()
+		if first := s.signIns[0]; first.device != "" {
+			for range 3 {
+				_ = w.Do(s.refresh(first))
+			}
+			if len(first.spent) > 0 {
+				_ = w.Do(s.replay(first))
+			}
+		}
 		if last := s.signIns[len(s.signIns)-1]; last.device != "" {
 			_ = w.Do(s.revoke(last))
 		}
@@ -74,7 +97,7 @@ func (s *simSignIns) directory(i *sim.Instance) *account.Directory {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.directories[i] == nil {
-		s.directories[i] = account.NewWithClocks(i.Storage.Records(), &account.Single{Name: simAccount}, i.Clocks)
+		s.directories[i] = account.NewWithClocks(i.Storage.Records(), &account.Single{Name: simAccount, Home: s.Home}, i.Clocks).WithShelves(i.Storage)
 	}
 	return s.directories[i]
 }
@@ -94,10 +117,14 @@ func (s *simSignIns) next() *sim.Op {
 		return nil
 	}
 	switch in := sim.Pick(s.World, s.signIns...); {
-	case in.device == "" || s.Chance(0.2):
+	case in.device == "" || s.Chance(0.03):
 		return s.redeem(in)
-	case s.Chance(0.25):
+	case s.Chance(0.05):
 		return s.revoke(in)
+	case len(in.spent) > 0 && s.Chance(0.15):
+		return s.replay(in)
+	case s.Chance(0.7):
+		return s.refresh(in)
 	default:
 		return s.use(in)
 	}
@@ -122,6 +149,8 @@ func (s *simSignIns) authorize() *sim.Op {
 
 func (s *simSignIns) redeem(in *simSignIn) *sim.Op {
 	in.redemptions++
+	in.revoking = in.revoking || in.redemptions > 1 // any of them may be the replay
+	replays := in.device != ""
 	var user account.Credential
 	return &sim.Op{
 		Text: "REDEEM the code of " + in.label,
@@ -132,6 +161,10 @@ func (s *simSignIns) redeem(in *simSignIn) *sim.Op {
 		Then: func(err error) {
 			fresh := in.redemptions == 1 && s.Now().Sub(in.authorized) < 9*time.Minute
 			s.require(!fresh || !errors.Is(err, drive.ErrNotFound), "the unused code of %s was refused", in.label)
+			s.require(in.redemptions > 1 || !errors.Is(err, account.ErrReplayed), "the first use of the code of %s was taken for a replay", in.label)
+			if errors.Is(err, account.ErrReplayed) || replays && errors.Is(err, drive.ErrNotFound) {
+				s.ended(in)
+			}
 			if err == nil {
 				s.require(in.device == "", "the code of %s worked twice", in.label)
 				in.device = user.Device
@@ -147,11 +180,60 @@ func (s *simSignIns) revoke(in *simSignIn) *sim.Op {
 		Text: "REVOKE " + in.label,
 		Run:  func(ctx context.Context, i *sim.Instance) error { return s.directory(i).Revoke(ctx, simAccount, id) },
 		Then: func(err error) {
-			if err == nil && in.revoked.IsZero() {
-				in.revoked = s.Now()
+			if err == nil {
+				s.ended(in)
 			}
 		},
 	}
+}
+
+// rotate is a request to the token endpoint.
+func (s *simSignIns) rotate(text, id string, shown account.Serial, then func(next account.Serial, err error)) *sim.Op {
+	var next account.Serial
+	return &sim.Op{
+		Text: text,
+		Run: func(ctx context.Context, i *sim.Instance) error {
+			credential, _, err := s.directory(i).DeviceKey(ctx, account.Refresh, simAccount, id)
+			if err == nil {
+				next, err = s.directory(i).Rotate(ctx, credential, shown)
+			}
+			return err
+		},
+		Then: func(err error) { then(next, err) },
+	}
+}
+
+// refresh is the app's own. It may run beside others, and lose its reply.
+func (s *simSignIns) refresh(in *simSignIn) *sim.Op {
+	in.refreshing++
+	shown, loses := in.held, s.Chance(0.2)
+	return s.rotate(fmt.Sprintf("REFRESH %s with token %d", in.label, shown.Generation), in.device, shown, func(next account.Serial, err error) {
+		in.refreshing--
+		if errors.Is(err, account.ErrReplayed) && !in.revoking { // lost or restored state is no excuse
+			s.Failf("sign-ins", "the newest refresh token of %s was taken for a replay", in.label)
+		}
+		s.require(in.revoking || !errors.Is(err, account.ErrToken), "%s was signed out, but never revoked", in.label)
+		if err != nil {
+			return
+		}
+		s.require(next.Generation == shown.Generation+1, "token %d of %s was followed by %d", shown.Generation, in.label, next.Generation)
+		if in.used = max(in.used, shown.Generation); !loses && in.refreshing == 0 {
+			in.held, in.spent = next, append(in.spent, shown)
+		}
+	})
+}
+
+// replay is a thief's refresh, with a token that the app has had.
+func (s *simSignIns) replay(in *simSignIn) *sim.Op {
+	in.revoking = true
+	shown := sim.Pick(s.World, in.spent...)
+	overtaken := shown.Generation < in.used
+	return s.rotate(fmt.Sprintf("REPLAY token %d of %s", shown.Generation, in.label), in.device, shown, func(_ account.Serial, err error) {
+		s.require(!overtaken || err != nil && !errors.Is(err, account.ErrNotRotated), "token %d of %s worked after its successor", shown.Generation, in.label)
+		if errors.Is(err, account.ErrReplayed) {
+			s.ended(in)
+		}
+	})
 }
 
 func (s *simSignIns) use(in *simSignIn) *sim.Op {

@@ -34,6 +34,8 @@ type device struct {
 	holder
 	// Digest is a plain SHA-256: the password is random, so there is nothing to stretch. An OAuth device has none.
 	Digest []byte `json:"digest,omitempty"`
+	// Code is the one that an OAuth device has come from.
+	Code *spentCode `json:"code,omitempty"`
 }
 
 func (d *Directory) deviceLogin(r *roster, name, password string) (Credential, bool) {

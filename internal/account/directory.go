@@ -109,6 +109,7 @@ type shared struct {
 	single  *Single
 	logins  *logins
 	clocks  localtime.Clocks
+	shelf   func(home string) drive.Shelf
 
 	mu    sync.Mutex
 	known snapshot

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -36,6 +37,12 @@ type Authorization struct {
 	Nonce       string `json:"nonce,omitempty"`
 }
 
+// spentCode is kept with its device, so that a second use of the code can end that.
+type spentCode struct {
+	Digest []byte        `json:"digest"`
+	Asked  Authorization `json:"asked"`
+}
+
 var errNotGranted = fmt.Errorf("%w: access has not been granted", drive.ErrNotFound)
 
 // addGrant stores a grant. It drops only grants of the same user's: those that have expired, and the oldest if there are too many.
@@ -47,10 +54,14 @@ func (d *Directory) addGrant(ctx context.Context, name string, g grant, valid ti
 		}
 		g.holder = a.holder()
 		g.Expires = d.Now().Add(valid) // after the read, which has told the store's time
+		if g.OAuth == nil {
+			if err := r.notePaired(g, d.Now()); err != nil {
+				return err
+			}
+		}
 		var own, others []grant
 		for _, old := range r.Grants {
 			switch {
-			case bytes.Equal(old.Digest, g.Digest):
 			case !a.owns(old.holder):
 				others = append(others, old)
 			case old.Expires.After(d.Now()):
@@ -93,16 +104,42 @@ func (d *Directory) Authorize(ctx context.Context, name string, asked Authorizat
 	return code, d.addGrant(ctx, name, grant{Digest: digest(code), OAuth: &asked}, codeTime)
 }
 
-// Redeem turns a code into a device with a label, and returns its credential. A code that is
-// unknown, expired or used is drive.ErrNotFound. If check fails, Redeem returns its error and changes nothing.
+// Redeem turns a code into a device with a label, and returns its credential. A code that is unknown or expired is
+// drive.ErrNotFound, and one that has a device is ErrReplayed. If check fails, Redeem returns its error and changes nothing.
 func (d *Directory) Redeem(ctx context.Context, code, label string, check func(Authorization) error) (c Credential, asked Authorization, err error) {
 	err = d.collect(ctx, code, true, func(r *roster, g grant) (err error) {
 		if err := check(*g.OAuth); err != nil {
 			return err
 		}
 		asked = *g.OAuth
-		c, err = d.enrol(r, g.User, device{Device: Device{Label: label, Client: asked.Client}})
+		spent := &spentCode{Digest: g.Digest, Asked: asked}
+		spent.Asked.Nonce = "" // check needs none, and it may be long
+		c, err = d.enrol(r, g.User, device{Device: Device{Label: label, Client: asked.Client}, Code: spent})
 		return err
 	})
+	if errors.Is(err, errNotGranted) {
+		err = d.refuseCode(ctx, code, check)
+	}
 	return c, asked, err
+}
+
+// refuseCode ends the device that a code has made. The request must be right in all else,
+// or whoever finds a code in a browser's history could sign its device out.
+func (d *Directory) refuseCode(ctx context.Context, code string, check func(Authorization) error) error {
+	var made device
+	given := digest(code)
+	spent, err := d.accepts(ctx, func(r *roster) bool {
+		i := slices.IndexFunc(r.Devices, func(dev device) bool { return dev.Code != nil && bytes.Equal(dev.Code.Digest, given) })
+		if i >= 0 {
+			made = r.Devices[i]
+		}
+		return i >= 0
+	})
+	if !spent {
+		return cmp.Or(err, errNotGranted)
+	}
+	if err := check(made.Code.Asked); err != nil {
+		return err
+	}
+	return d.endReplayed(ctx, made.User, made.ID)
 }

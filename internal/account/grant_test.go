@@ -30,6 +30,7 @@ func TestACodeIsOnlyACodeAndOnlyForAWhile(t *testing.T) {
 		newest, late := authorize(), authorize()
 		expect(t, redeem(oldest), drive.ErrNotFound)
 		expect(t, redeem(newest), nil)
+		expect(t, redeem(newest), ErrReplayed)
 		expect(t, redeem(newest), drive.ErrNotFound)
 		time.Sleep(codeTime)
 		expect(t, redeem(late), drive.ErrNotFound)

@@ -50,6 +50,19 @@ func (d *Directory) DeviceKey(ctx context.Context, purpose Purpose, name, id str
 	if !live {
 		return Credential{}, nil, cmp.Or(err, ErrToken)
 	}
-	key, err = hkdf.Key(sha256.New, key, nil, string(purpose)+" "+id, sha256.Size)
+	key, err = deviceKey(key, purpose, id)
 	return c, key, err
+}
+
+// SigningKey returns what DeviceKey does while a credential's device lives. If that has just ended, what it signs opens nothing.
+func (d *Directory) SigningKey(ctx context.Context, purpose Purpose, c Credential) ([]byte, error) {
+	var key []byte
+	if made, err := d.accepts(ctx, func(r *roster) bool { key = r.Key; return key != nil }); !made {
+		return nil, cmp.Or(err, ErrToken)
+	}
+	return deviceKey(key, purpose, c.Device)
+}
+
+func deviceKey(master []byte, purpose Purpose, id string) ([]byte, error) {
+	return hkdf.Key(sha256.New, master, nil, string(purpose)+" "+id, sha256.Size)
 }

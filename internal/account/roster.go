@@ -32,6 +32,8 @@ type roster struct {
 	Devices  []device  `json:"devices,omitempty"`
 	Sessions []session `json:"sessions,omitempty"`
 	Grants   []grant   `json:"grants,omitempty"`
+	// Paired has the Login Flows that have been granted lately.
+	Paired []paired `json:"paired,omitempty"`
 	// NamesHomes is unset in formats 1 and 2, whose devices and grants name only a user.
 	NamesHomes bool `json:"namesHomes,omitempty"`
 	// Key signs the tokens that only gateways check, and IDKey the ID tokens that clients check.
@@ -154,11 +156,17 @@ func (d *Directory) recheck(ctx context.Context, arrived time.Time) (*roster, er
 // update changes the stored roster once, and tries again if another instance was quicker.
 func (d *Directory) update(ctx context.Context, change func(*roster) error) error {
 	id := rand.Text()[:13]
+	var rotations map[shelved]bool
 	for range maxTries {
 		stored, revision, err := d.read(ctx)
-		if err != nil || slices.Contains(stored.Writes, id) {
+		if err != nil {
 			return err
 		}
+		if slices.Contains(stored.Writes, id) {
+			d.dropRotations(ctx, rotations, stored)
+			return nil
+		}
+		rotations = d.rotations(stored)
 		if d.actor != nil {
 			if err := d.check(stored, *d.actor); err != nil {
 				return err
@@ -174,6 +182,9 @@ func (d *Directory) update(ctx context.Context, change func(*roster) error) erro
 		}
 		_, err = d.records.Swap(ctx, recordName, raw, revision)
 		d.forget()
+		if err == nil {
+			d.dropRotations(ctx, rotations, stored)
+		}
 		if !errors.Is(err, drive.ErrPrecondition) {
 			return err
 		}

@@ -1,6 +1,7 @@
 package oauth
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
 	"strings"
@@ -30,6 +31,9 @@ func ServeToken(c *call.Call) error {
 	tokens, err := exchange(c)
 	if err == nil {
 		return call.SendJSON(c, http.StatusOK, tokens)
+	}
+	if errors.Is(err, account.ErrNotRotated) {
+		return &call.Aftermath{Err: errors.Join(err, call.SendJSON(c, http.StatusOK, tokens))}
 	}
 	refusal, refused := errors.AsType[*oidc.Error](err)
 	if !refused {
@@ -77,6 +81,9 @@ func redeem(c *call.Call) (*oidc.AccessTokenResponse, error) {
 		}
 		return op.AuthorizeCodeChallenge(r.CodeVerifier, &oidc.CodeChallenge{Challenge: asked.Challenge, Method: oidc.CodeChallengeMethodS256})
 	})
+	if errors.Is(err, account.ErrReplayed) {
+		return nil, oidc.ErrInvalidGrant().WithDescription("the code is refused: %v", err)
+	}
 	if errors.Is(err, drive.ErrNotFound) {
 		return nil, oidc.ErrInvalidGrant().WithDescription("the code is unknown, has expired or has been used")
 	}
@@ -84,11 +91,7 @@ func redeem(c *call.Call) (*oidc.AccessTokenResponse, error) {
 		return nil, err
 	}
 	c.ActAs(credential)
-	refreshToken, err := signToken(c, account.Refresh, app)
-	if err != nil {
-		return nil, err
-	}
-	tokens, err := grantAccess(c, app, refreshToken)
+	tokens, err := grantAccess(c, app, account.Serial{})
 	if err != nil {
 		return nil, err
 	}
@@ -96,7 +99,7 @@ func redeem(c *call.Call) (*oidc.AccessTokenResponse, error) {
 	return tokens, err
 }
 
-// refresh keeps the refresh token as it is. So it writes nothing, and a lost reply signs nobody out.
+// refresh rotates the refresh token, as RFC 9700 requires for apps that have no secret. It returns tokens with account.ErrNotRotated too.
 func refresh(c *call.Call) (*oidc.AccessTokenResponse, error) {
 	r, err := op.ParseRefreshTokenRequest(c.R, decoder())
 	if err != nil {
@@ -106,19 +109,36 @@ func refresh(c *call.Call) (*oidc.AccessTokenResponse, error) {
 	if !known {
 		return nil, unknownClient()
 	}
-	credential, holder, err := verifyToken(c, account.Refresh, r.RefreshToken)
-	if errors.Is(err, account.ErrToken) || err == nil && holder != app.id {
+	next, err := rotate(c, app, r.RefreshToken)
+	switch {
+	case errors.Is(err, account.ErrToken):
 		return nil, oidc.ErrInvalidGrant().WithDescription("the refresh token is not this client's, or its device has been revoked")
+	case errors.Is(err, account.ErrReplayed):
+		return nil, oidc.ErrInvalidGrant().WithDescription("the refresh token is refused: %v", err)
+	case err != nil && !errors.Is(err, account.ErrNotRotated):
+		return nil, err
 	}
+	tokens, failure := grantAccess(c, app, next)
+	return tokens, cmp.Or(failure, err)
+}
+
+// rotate makes the call that of a refresh token's device, and answers as account.Directory.Rotate does.
+func rotate(c *call.Call, app client, token string) (account.Serial, error) {
+	credential, shown, err := verifyToken(c, account.Refresh, token)
+	if err != nil || shown.Client != app.id {
+		return account.Serial{}, cmp.Or(err, account.ErrToken)
+	}
+	next, err := c.Accounts.Rotate(c.Context(), credential, shown.Serial)
+	c.ActAs(credential)
+	return next, err
+}
+
+func grantAccess(c *call.Call, app client, serial account.Serial) (*oidc.AccessTokenResponse, error) {
+	refreshToken, err := signToken(c, account.Refresh, app, serial)
 	if err != nil {
 		return nil, err
 	}
-	c.ActAs(credential)
-	return grantAccess(c, app, r.RefreshToken)
-}
-
-func grantAccess(c *call.Call, app client, refreshToken string) (*oidc.AccessTokenResponse, error) {
-	accessToken, err := signToken(c, account.Access, app)
+	accessToken, err := signToken(c, account.Access, app, account.Serial{})
 	return &oidc.AccessTokenResponse{
 		AccessToken: accessToken, TokenType: oidc.BearerToken, ExpiresIn: uint64(accessTime / time.Second), RefreshToken: refreshToken, Scope: scopes,
 	}, err

@@ -2,8 +2,8 @@
 // discovery, the code flow with PKCE, and refresh.
 //
 // The zitadel/oidc library parses and validates the requests, and go-jose makes and checks the
-// tokens. Codes and signed-in devices are kept with the accounts, so any instance can serve any
-// step. Nothing is stored until a user who has signed in gives their consent.
+// tokens. Codes and signed-in devices are kept with the accounts, and each device's last refresh
+// on its home's shelf, so any instance can serve any step. Nothing is stored until a user who has signed in gives their consent.
 package oauth
 
 import (

@@ -29,8 +29,10 @@ type deviceClaims struct {
 	User   string `json:"sub"`
 	Device string `json:"sid"`
 	Client string `json:"client_id"`
-	// Expiry is nil in a refresh token, which lasts as long as its device.
+	// Expiry is nil in a refresh token, which lasts until a successor is used or its device ends.
 	Expiry *jwt.NumericDate `json:"exp,omitempty"`
+	// Serial is zero in an access token.
+	account.Serial
 }
 
 func sign[T *deviceClaims | *oidc.IDTokenClaims](key jose.SigningKey, claims T) (string, error) {
@@ -42,37 +44,36 @@ func sign[T *deviceClaims | *oidc.IDTokenClaims](key jose.SigningKey, claims T) 
 }
 
 // signToken returns an access token or a refresh token for the device that is c.User.
-func signToken(c *call.Call, purpose account.Purpose, app client) (string, error) {
-	_, key, err := c.Accounts.DeviceKey(c.Context(), purpose, c.User.Name, c.Credential.Device)
+func signToken(c *call.Call, purpose account.Purpose, app client, serial account.Serial) (string, error) {
+	key, err := c.Accounts.SigningKey(c.Context(), purpose, c.Credential)
 	if err != nil {
 		return "", err
 	}
-	claims := &deviceClaims{User: c.User.Name, Device: c.Credential.Device, Client: app.id}
+	claims := &deviceClaims{User: c.User.Name, Device: c.Credential.Device, Client: app.id, Serial: serial}
 	if purpose == account.Access {
 		claims.Expiry = jwt.NewNumericDate(c.Accounts.Now().Add(accessTime))
 	}
 	return sign(jose.SigningKey{Algorithm: jose.HS256, Key: key}, claims)
 }
 
-// verifyToken returns a token's credential and the id of its client. A bad token is account.ErrToken.
-func verifyToken(c *call.Call, purpose account.Purpose, text string) (credential account.Credential, clientID string, err error) {
+// verifyToken returns a token's credential and its claims. A bad token is account.ErrToken.
+func verifyToken(c *call.Call, purpose account.Purpose, text string) (credential account.Credential, claims deviceClaims, err error) {
 	if len(text) > maxToken {
-		return account.Credential{}, "", account.ErrToken
+		return account.Credential{}, deviceClaims{}, account.ErrToken
 	}
-	var claims deviceClaims
 	token, err := jwt.ParseSigned(text, []jose.SignatureAlgorithm{jose.HS256})
 	// Until the signature is checked, the claims only say which key to check it with.
 	if err != nil || token.UnsafeClaimsWithoutVerification(&claims) != nil {
-		return account.Credential{}, "", account.ErrToken
+		return account.Credential{}, deviceClaims{}, account.ErrToken
 	}
 	credential, key, err := c.Accounts.DeviceKey(c.Context(), purpose, claims.User, claims.Device)
 	if err != nil {
-		return account.Credential{}, "", err
+		return account.Credential{}, deviceClaims{}, err
 	}
 	if token.Claims(key) != nil || claims.Expiry != nil && c.Accounts.Now().After(claims.Expiry.Time()) {
-		return account.Credential{}, "", account.ErrToken
+		return account.Credential{}, deviceClaims{}, account.ErrToken
 	}
-	return credential, claims.Client, nil
+	return credential, claims, nil
 }
 
 // bearerToken ignores the bare word Bearer, which Microsoft Office sends to any server.
