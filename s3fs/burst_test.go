@@ -143,3 +143,21 @@ func TestRequestsOfAMountedDrive(t *testing.T) {
 		within("a delete", 4, func() { must(t, p.Remove(ctx, "d/g", none)) })
 	})
 }
+
+func TestABurstDoesNotAskWhetherAFolderThatItHasListedIsHidden(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.shape = manifest.DefaultShape
+		l.MakeBucket(filesBucket, memstore.Dialect{Shadows: true})
+		l.outside("d/theirs", "T")
+		writer := l.start(resident)
+		writer.scan()
+		calls := writer.during(func() {
+			for n := range 20 {
+				writer.put(drive.Path(fmt.Sprint("d/", n)), "x")
+			}
+		})
+		equal(t, "the number of looks", count(calls, "HeadObject"), 0)
+		equal(t, "whether the folder was claimed", len(calls) < 40, true)
+	})
+}

@@ -3,12 +3,14 @@ package s3fs
 import (
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/testkit/memstore"
 	"github.com/bucketdav/bucketdav/s3fs/internal/journal"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
 // collectPages runs the collector alone: a scan would finish the jobs first.
@@ -52,5 +54,26 @@ func TestAPageThatWasCondemnedBeforeItsCommitStays(t *testing.T) {
 		time.Sleep(journal.Grace + time.Minute)
 		l.collectPages()
 		equal(t, "the number of pages", len(l.Objects(filesBucket, p.statePrefix()+"pages/")), pages)
+	})
+}
+
+func TestAFirstScanKeepsTheTreeInACacheThatFitsIt(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.shape = manifest.Shape{Head: 16, Inline: 2, Page: 256}
+		const files = 3000
+		for n := range files {
+			l.outside(fmt.Sprint(n/100, "/", n/5, "/", n), "x")
+		}
+		p := l.start(func(c *Config) { c.CacheEntries = files * 2 })
+		var loaded atomic.Int64
+		countLoads := func(call *memstore.Call) {
+			if call.Operation == "GetObject" && strings.Contains(call.Keys[0], "/pages/") {
+				loaded.Add(1)
+			}
+		}
+		p.before.Store(&countLoads)
+		p.scan()
+		equal(t, "the number of pages that were read", loaded.Load(), 0)
 	})
 }

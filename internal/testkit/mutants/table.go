@@ -214,6 +214,11 @@ var table = []mutant{
 		pkg: inManifest, run: "TestTheCensusCountsThePagesOfTheIndex",
 	},
 	{
+		name: "cache-drops-superseded-rows", file: core + "journal/pages.go",
+		text: "c.pages.Remove(page.Supersedes)", replacement: "",
+		pkg: inS3fs, run: "TestAFirstScanKeepsTheTreeInACacheThatFitsIt",
+	},
+	{
 		name: "collector-erases-only-free-ids", file: core + "manifest/ids.go",
 		text: "held[id]; !found", replacement: "held[id]; !found || true",
 		pkg: inManifest, run: "TestAnIDThatHasComeBackIsNotErased",
@@ -332,9 +337,14 @@ var table = []mutant{
 		pkg: inS3fs, run: "TestADottedNameIsFoundUnderAClaimWhoseFolderGetsHidden",
 	},
 	{
-		name: "claim-only-on-listable-folder", file: core + "home/publish.go",
+		name: "claim-only-on-listable-folder", file: core + "reconcile/hidden.go",
 		text: "hidden || err != nil", replacement: "hidden && err != nil",
 		pkg: inS3fs, run: "TestAFolderThatCannotBeListedIsNotClaimed",
+	},
+	{
+		name: "listing-shows-folder-is-visible", file: core + "reconcile/folder.go",
+		text: "listing[0].Key != prefix", replacement: "false",
+		pkg: inS3fs, run: "TestABurstDoesNotAskWhetherAFolderThatItHasListedIsHidden",
 	},
 	{
 		name: "claim-creates-only-if-absent", file: core + "object/draft.go",

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
@@ -155,21 +156,32 @@ func (b *Burst) enterCreated(state *manifest.State) error {
 		if len(created) <= job.Entered {
 			continue
 		}
-		for _, entry := range created[job.Entered:] {
-			path := job.Path.Join(string(entry.Name))
-			at, nearest, err := state.Nearest(path)
-			// Another instance may have entered the file already, or what has replaced it.
-			if err == nil && at == job.Path && nearest.IsFolder() {
-				err = state.Create(path, entry)
-			}
-			if err != nil {
-				return err
-			}
+		if err := enterMissing(state, job.Path, created[job.Entered:]); err != nil {
+			return err
 		}
 		job.Entered = len(created)
 		state.Record(job)
 	}
 	return nil
+}
+
+// enterMissing adds some files to a folder in one change, since every read repeats that until a commit has them.
+func enterMissing(state *manifest.State, folder drive.Path, files []*manifest.Entry) error {
+	var missing []*manifest.Entry
+	for _, file := range files {
+		at, nearest, err := state.Nearest(folder.Join(string(file.Name)))
+		if err != nil {
+			return err
+		}
+		// Another instance may have entered the file already, or what has replaced it.
+		if at == folder && nearest.IsFolder() && !slices.ContainsFunc(missing, func(e *manifest.Entry) bool { return e.Name == file.Name }) {
+			missing = append(missing, file)
+		}
+	}
+	if len(missing) == 0 {
+		return nil
+	}
+	return state.CreateAll(folder, missing)
 }
 
 func (b *Burst) createdUnder(id manifest.Token) (created []*manifest.Entry, own bool) {

@@ -66,8 +66,7 @@ type Home struct {
 	// tidied runs from when a reader last asked whether the locks' holders live.
 	tidied *atomic.Pointer[localtime.Stopwatch]
 
-	made    *lru.Cache[drive.Path, localtime.Stopwatch] // since this instance made a folder
-	visible *lru.Cache[drive.Path, localtime.Stopwatch] // since it found that the store does not hide a folder
+	made *lru.Cache[drive.Path, localtime.Stopwatch] // since this instance made a folder
 
 	quota int64
 }
@@ -76,9 +75,8 @@ type Home struct {
 func New(config Config, prefix string) *Home {
 	home, log, clock := keys.Home(prefix), config.Journal.Log.With("home", prefix), config.Journal.Clock
 	made, _ := lru.New[drive.Path, localtime.Stopwatch](1 << 8) // fails only for a size below 1
-	visible, _ := lru.New[drive.Path, localtime.Stopwatch](1 << 8)
 	h := &Home{
-		keys: home, clock: clock, log: log, journal: journal.New(config.Journal, home), made: made, visible: visible,
+		keys: home, clock: clock, log: log, journal: journal.New(config.Journal, home), made: made,
 		writing: pathlock.New(drive.Path.Overlaps), making: pathlock.New(func(a, b drive.Path) bool { return a == b }),
 		registering: pathlock.New(drive.Path.Overlaps), triedBeginning: new(atomic.Bool), tidied: new(atomic.Pointer[localtime.Stopwatch]),
 		objects: &object.Store{

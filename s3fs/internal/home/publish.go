@@ -3,7 +3,6 @@ package home
 import (
 	"context"
 	"errors"
-	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/burst"
@@ -12,9 +11,6 @@ import (
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
-
-// visibleFor is how long a folder that was not hidden is taken to stay so. Only another tool can hide it while it exists.
-const visibleFor = 10 * time.Minute
 
 // write is the write of one object: a file, or a folder's marker.
 type write struct {
@@ -93,17 +89,8 @@ func (h *Home) mayClaim(ctx context.Context, w write) bool {
 	if err != nil || at != path {
 		return false
 	}
-	if since, _ := h.visible.Get(path); path == drive.Root || folder.Object.ETag != "" || since.AtMost() < visibleFor {
-		return true
-	}
-	if !h.burst.Steady() { // no claim would follow, so the look is not worth a request
-		return false
-	}
-	if hidden, err := h.objects.Bucket.Hides(ctx, h.keys.Folder(path)); hidden || err != nil {
-		return false
-	}
-	h.visible.Add(path, h.clock.Start())
-	return true
+	// Outside a burst no claim would follow, so a look is not worth a request.
+	return path == drive.Root || folder.Object.ETag != "" || h.burst.Steady() && h.reconciler.Visible(ctx, path)
 }
 
 func (h *Home) putWithJob(ctx context.Context, w write) (drive.Result, error) {

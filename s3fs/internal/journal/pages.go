@@ -53,6 +53,7 @@ func (c *Cache) add(name manifest.Token, page *manifest.Page) {
 	if c.pages.Contains(name) {
 		return
 	}
+	c.pages.Remove(page.Supersedes)
 	c.pages.Add(name, page)
 	for c.weight += page.Weight(); c.weight > c.limit; {
 		c.pages.RemoveOldest()

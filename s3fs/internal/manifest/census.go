@@ -39,10 +39,13 @@ func (s *State) pagesUnder(path drive.Path, entry *Entry, use func(Token), visit
 	for _, name := range names {
 		use(name)
 	}
-	for _, child := range overlay(paged, entry.Folder.Inline, false) {
-		visit(child)
-		if err := s.pagesUnder(path.Join(string(child.Name)), child, use, visit); err != nil {
-			return err
+	for children := range slices.Chunk(overlay(paged, entry.Folder.Inline, false), parallelFolders) {
+		s.preload(children...)
+		for _, child := range children {
+			visit(child)
+			if err := s.pagesUnder(path.Join(string(child.Name)), child, use, visit); err != nil {
+				return err
+			}
 		}
 	}
 	return nil

@@ -163,7 +163,7 @@ func (f *folding) sink(name Token, level int, newer rows) (Token, error) {
 	if err != nil {
 		return 0, err
 	}
-	page := &Page{Rows: pages[0].Rows.under(newer), Below: pages[0].Below}
+	page := &Page{Rows: pages[0].Rows.under(newer), Below: pages[0].Below, Supersedes: name}
 	page.Rows = slices.DeleteFunc(page.Rows, func(r row) bool { return r.parent == 0 && page.Below[branch(r.id, level)] == 0 })
 	var shares [fanOut]rows
 	for _, one := range page.Rows {

@@ -17,6 +17,9 @@ type Page struct {
 
 	Rows  rows          `json:"rows,omitempty"`
 	Below [fanOut]Token `json:"below,omitzero"`
+
+	// Supersedes names the page of the Index that a new one replaces, which a cache need not keep. It is not stored.
+	Supersedes Token `json:"-"`
 }
 
 // Branch points to the page that holds the names from First up to the next branch's.
@@ -109,6 +112,17 @@ func (load Loader) all(top Token) (entries []*Entry, names []Token, err error) {
 		}
 	}
 	return entries, names, nil
+}
+
+// preload loads the top pages of the folders among some entries together. Whoever needs one then meets any error again.
+func (s *State) preload(entries ...*Entry) {
+	var tops []Token
+	for _, entry := range entries {
+		if entry.IsFolder() && entry.Folder.Page != 0 {
+			tops = append(tops, entry.Folder.Page)
+		}
+	}
+	_, _ = s.load(tops...)
 }
 
 // overlay merges two sorted lists, in which changes win.

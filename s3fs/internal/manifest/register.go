@@ -55,13 +55,11 @@ func (s *State) Register() error {
 		if err != nil {
 			return err
 		}
-		var tops []Token
-		for _, folder := range folders {
-			if folder.Entry.Folder.Page != 0 {
-				tops = append(tops, folder.Entry.Folder.Page)
-			}
+		entries := make([]*Entry, len(folders))
+		for i, folder := range folders {
+			entries[i] = folder.Entry
 		}
-		_, _ = s.load(tops...) // only to load them together: register meets any error again
+		s.preload(entries...)
 		for _, folder := range folders {
 			count, err := s.register(folder.Path)
 			if err != nil {

@@ -62,6 +62,21 @@ func (s *State) Create(path drive.Path, entry *Entry) error {
 	return s.enter(path, entry.Succeeding(old), Difference(path, old, entry), time.Unix(entry.Object.Stored, 0))
 }
 
+// CreateAll is Create for files from Named, whose names are free in the folder at path.
+func (s *State) CreateAll(path drive.Path, files []*Entry) error {
+	folder, err := s.folder(path)
+	if err != nil {
+		return err
+	}
+	var change Token
+	var newest int64
+	for _, file := range files {
+		change, newest = change+Difference(path.Join(string(file.Name)), nil, file), max(newest, file.Object.Stored)
+	}
+	s.addRows(rowsOf(folder, files...))
+	return s.write(path, files, change, time.Unix(newest, 0))
+}
+
 // replace is Create for whatever else a write has left at a path, which may be nothing.
 func (s *State) replace(path drive.Path, entry *Entry) error {
 	old, err := s.Known(path)

@@ -85,7 +85,8 @@ func (r *Reconciler) list(ctx context.Context, state *manifest.State, path drive
 		return err
 	})
 	prefix := r.Keys.Folder(path)
-	listing, err := r.Objects.Bucket.ListFolder(ctx, prefix, folder.Folder.Unindexed)
+	// New objects are expected here, and a listing with their metadata spares a request for each.
+	listing, err := r.Objects.Bucket.ListFolder(ctx, prefix, folder.Folder.Unindexed || state.Claimed(path))
 	if errors.Is(err, bucket.ErrDenied) {
 		err = fmt.Errorf("%q: %w: %w", "/"+path, drive.ErrUnlistable, err)
 	}
@@ -125,6 +126,11 @@ func (r *Reconciler) list(ctx context.Context, state *manifest.State, path drive
 		default:
 			named(name).file = &listing[i].Object
 		}
+	}
+	if err == nil && len(listing) > 0 && listing[0].Key != prefix { // a hidden folder shows nothing but through its marker
+		r.visible.Add(path, r.Clock.Start())
+	} else {
+		r.visible.Remove(path)
 	}
 	slices.SortFunc(names, func(a, b *comparison) int { return cmp.Compare(a.name, b.name) })
 	return names, marker, err

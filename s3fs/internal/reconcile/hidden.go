@@ -4,11 +4,27 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
+
+// visibleFor is how long a folder that was not hidden is taken to stay so. Only another tool can hide it while it exists.
+const visibleFor = 10 * time.Minute
+
+// Visible reports whether the store lists a folder that has no marker. It asks only if no recent listing has shown that.
+func (r *Reconciler) Visible(ctx context.Context, path drive.Path) bool {
+	if since, _ := r.visible.Get(path); since.AtMost() < visibleFor {
+		return true
+	}
+	if hidden, err := r.Objects.Bucket.Hides(ctx, r.Keys.Folder(path)); hidden || err != nil {
+		return false
+	}
+	r.visible.Add(path, r.Clock.Start())
+	return true
+}
 
 func errHidden(path drive.Path) error {
 	return fmt.Errorf("%w: %q: %w: %w", drive.ErrLimit, "/"+path, drive.ErrUnlistable, bucket.ErrHidden)

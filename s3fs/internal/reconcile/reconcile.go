@@ -57,13 +57,15 @@ type Config struct {
 type Reconciler struct {
 	Config
 	checked  *lru.Cache[manifest.Token, localtime.Stopwatch] // since each folder, by id, was listed
+	visible  *lru.Cache[drive.Path, localtime.Stopwatch]     // since the store was seen not to hide each folder
 	checking *pathlock.Locks
 }
 
 // New makes no request.
 func New(config Config) *Reconciler {
 	checked, _ := lru.New[manifest.Token, localtime.Stopwatch](1 << 16) // fails only for a size below 1
-	return &Reconciler{Config: config, checked: checked, checking: pathlock.New(func(a, b drive.Path) bool { return a == b })}
+	visible, _ := lru.New[drive.Path, localtime.Stopwatch](1 << 10)
+	return &Reconciler{Config: config, checked: checked, visible: visible, checking: pathlock.New(func(a, b drive.Path) bool { return a == b })}
 }
 
 // Fresh reports whether this instance has compared a folder with the bucket within the check interval.
