@@ -1,7 +1,9 @@
 package s3fs
 
 import (
+	"errors"
 	"net/http"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -214,5 +216,77 @@ func TestAMoveTakesNoLabelFromAHeadThatIsRestoredMeanwhile(t *testing.T) {
 		p.interrupt(func() { restore(filesBucket) }, callOf("PutObject", "d/"))
 		must(t, failure(p.Move(ctx, "d/f", "g", drive.Transfer{Overwrite: true})))
 		l.wantObjects(tree{"d/f": "moved", "g": "replaced"})
+	})
+}
+
+// denying has the store refuse every call for the keys with a prefix, as a policy can.
+func (l *lab) denying(prefix string) {
+	deny := refusal(func(call *memstore.Call, key string) error {
+		if strings.HasPrefix(key, prefix) || strings.HasPrefix(call.SourceKey, prefix) {
+			return memstore.Refusal(http.StatusForbidden, "AccessDenied")
+		}
+		return nil
+	})
+	l.refuse.Store(&deny)
+}
+
+func TestAJobEndsThoughAPolicyDeniesAllInOneOfItsFolders(t *testing.T) {
+	t.Parallel()
+	for name, change := range map[string]func(*process) error{
+		"delete": func(p *process) error { return p.Remove(ctx, "d", none) },
+		"move":   func(p *process) error { return failure(p.Move(ctx, "d", "e", drive.Transfer{})) },
+		"copy":   func(p *process) error { return failure(p.Copy(ctx, "d", "e", drive.Transfer{})) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			inLab(t, func(t *testing.T, l *lab) {
+				p, want := l.start(), tree{"d/": "", "d/s/": "", "d/s/a": "A"}
+				p.make(want)
+				l.denying("d/s/")
+				if err := change(p); err == nil || !strings.Contains(err.Error(), "to describe or list") {
+					t.Errorf("the client is told %v", err)
+				}
+				for range 12 {
+					_ = p.Resume(ctx) // fails until the job is undone
+					time.Sleep(10 * time.Second)
+				}
+				equal(t, "the number of jobs", len(p.jobs()), 0)
+				l.heal()
+				p.wantTree(want)
+				l.wantObjects(want)
+			})
+		})
+	}
+}
+
+func TestAnUndoneMoveKeepsAFileThatHasArrivedThoughOneKeyCannotBeSeen(t *testing.T) {
+	t.Parallel()
+	for _, denied := range []string{"f", "g"} {
+		inLab(t, func(t *testing.T, l *lab) {
+			p := l.start()
+			p.put("f", "F")
+			l.stalling("Delete", "f")
+			must(t, failure(p.Move(ctx, "f", "g", drive.Transfer{})))
+			l.Delete(filesBucket, "f") // as if the last try had been carried out
+			l.denying(denied)
+			must(t, p.AbandonJob(ctx, p.jobs()[0].ID))
+			l.heal()
+			l.wantObjects(tree{"g": "F"})
+			equal(t, "the listed size", p.stat("g").Size, 1)
+		})
+	}
+}
+
+func TestAMoveWaitsForAnUnansweredCopyThatAnotherToolsObjectKeepsOut(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.MakeBucket(filesBucket, memstore.Dialect{})
+		p, copying := l.start(), callOf("CopyObject", "e/b")
+		p.make(tree{"d/": "", "d/a": "A", "d/b": "B"})
+		unanswered := l.failOnce(copying)
+		p.interrupt(func() { l.outside("e/b", "theirs") }, copying, copying)
+		_, err := p.Move(ctx, "d", "e", drive.Transfer{})
+		l.Delete(filesBucket, "e/b")
+		must(t, errors.Join(err, unanswered.Load().Serve(), p.Resume(ctx)))
+		l.wantObjects(tree{"e/a": "A", "e/b": "B"})
 	})
 }

@@ -95,6 +95,26 @@ var table = []mutant{
 		pkg: inS3fs, run: "TestAnUndoneMoveKeepsACopyWhoseSourceAFailedBatchHasDeleted",
 	},
 	{
+		name: "unseen-object-ends-the-undoing", file: core + "jobs/result.go",
+		text: "return nil, errUnseen", replacement: "return nil, err",
+		pkg: inS3fs, run: "TestAJobEndsThoughAPolicyDeniesAllInOneOfItsFolders",
+	},
+	{
+		name: "copy-stays-for-an-unseen-source", file: core + "jobs/copy.go",
+		text: " || errors.Is(r.cause, errUnseen)", replacement: "",
+		pkg: inS3fs, run: "TestAnUndoneMoveKeepsAFileThatHasArrivedThoughOneKeyCannotBeSeen",
+	},
+	{
+		name: "unseen-copy-goes-by-its-source", file: core + "jobs/copy.go",
+		text: "return t.goBySource(ctx, r, planned)", replacement: "return nil",
+		pkg: inS3fs, run: "TestAnUndoneMoveKeepsAFileThatHasArrivedThoughOneKeyCannotBeSeen",
+	},
+	{
+		name: "unanswered-copy-is-awaited", file: core + "jobs/copy.go",
+		text: "return nil, errLookAgain", replacement: "",
+		pkg: inS3fs, run: "TestAMoveWaitsForAnUnansweredCopyThatAnotherToolsObjectKeepsOut",
+	},
+	{
 		name: "turn-needs-a-head-with-its-job", file: core + "jobs/turn.go",
 		text: "_, err = stillHeld(state, t.job)", replacement: "",
 		pkg: inS3fs, run: "TestAMoveTakesNoLabelFromAHeadThatIsRestoredMeanwhile",

@@ -47,6 +47,10 @@ func (t *turn) copyBatch(ctx context.Context, batch []step) ([]*result, error) {
 		return nil, err
 	}
 	files, folders := split(results[:count])
+	// An unanswered copy can still land, if another tool takes its object out of the way again.
+	if t.doubt.Load() && !t.job.Undoing && slices.ContainsFunc(files, func(r *result) bool { return errors.Is(r.cause, ErrStale) }) {
+		return nil, errLookAgain
+	}
 	if err := t.finishMoves(ctx, files); err != nil {
 		return nil, err
 	}
@@ -95,6 +99,9 @@ func (t *turn) copyFile(ctx context.Context, r *result, planned *manifest.Entry)
 // lookAtTarget finds at the new key what the copy is to replace, an earlier turn's copy, or another tool's object.
 func (t *turn) lookAtTarget(ctx context.Context, r *result, planned *manifest.Entry) error {
 	found, err := t.look(ctx, t.Keys.File(r.path))
+	if errors.Is(err, errUnseen) {
+		return t.goBySource(ctx, r, planned)
+	}
 	if err != nil || t.finds(r.target, found) {
 		return err
 	}
@@ -114,10 +121,25 @@ func (t *turn) lookAtTarget(ctx context.Context, r *result, planned *manifest.En
 	return nil
 }
 
+// goBySource takes a file to have arrived if its source has gone, where the store will not show its new key.
+func (t *turn) goBySource(ctx context.Context, r *result, planned *manifest.Entry) error {
+	source, err := t.look(ctx, t.Keys.File(r.from))
+	if errors.Is(err, errUnseen) {
+		return nil
+	}
+	if err == nil && source == nil && t.job.Kind == manifest.Move {
+		r.target, r.done = planned, true
+	}
+	return err
+}
+
 // lookAtSource returns the attributes that a copy must keep, or notes why there can be no copy.
 func (t *turn) lookAtSource(ctx context.Context, r *result) (*bucket.Attributes, error) {
 	found, err := t.look(ctx, t.Keys.File(r.from))
 	switch {
+	case errors.Is(err, errUnseen):
+		r.cause = err
+		return nil, nil
 	case err != nil:
 		return nil, err
 	case !t.finds(r.entry, found):
@@ -165,7 +187,8 @@ func (t *turn) finishMoves(ctx context.Context, results []*result) error {
 	if t.job.Overwrites != nil || t.job.Undoing && t.doubt.Load() {
 		return nil
 	}
-	return t.takeBack(ctx, slices.DeleteFunc(copied, func(r *result) bool { return r.cause == nil }))
+	// A source that cannot be seen may have gone in an earlier turn.
+	return t.takeBack(ctx, slices.DeleteFunc(copied, func(r *result) bool { return r.cause == nil || errors.Is(r.cause, errUnseen) }))
 }
 
 func (t *turn) takeBack(ctx context.Context, results []*result) error {

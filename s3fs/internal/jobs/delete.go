@@ -62,15 +62,18 @@ func (t *turn) deleteAll(ctx context.Context, deletions []*deletion, onlyLook bo
 	return err
 }
 
-// stillThere looks at each key, and returns the deletions whose very objects it finds.
+// stillThere looks at each key, and returns the deletions whose very objects it finds. One that it cannot see stays.
 func (t *turn) stillThere(ctx context.Context, deletions []*deletion) ([]*deletion, error) {
 	there := make([]*deletion, len(deletions))
 	err := t.Limit.Each(ctx, len(deletions), func(i int) error {
 		d := deletions[i]
 		found, err := t.look(ctx, d.key)
-		if t.finds(d.entry, found) {
+		switch {
+		case errors.Is(err, errUnseen):
+			d.cause, err = err, nil
+		case t.finds(d.entry, found):
 			there[i] = d
-		} else {
+		default:
 			d.other = found
 		}
 		return err

@@ -174,6 +174,9 @@ func (t *turn) mark(ctx context.Context, path drive.Path, folder *manifest.Entry
 		}
 	}
 	marker, err := t.look(ctx, key)
+	if errors.Is(err, errUnseen) {
+		err = nil // the folder does without a marker until a listing shows one
+	}
 	folder = folder.Edit()
 	folder.Object = object.Folder(marker, 0, 0).Object
 	return folder, cause, err

@@ -17,7 +17,11 @@ import (
 // maxNamed bounds the files that a PartialError names.
 const maxNamed = 1000
 
-var errUndone = fmt.Errorf("%w: the job was undone", drive.ErrRefused)
+var (
+	errUndone = fmt.Errorf("%w: the job was undone", drive.ErrRefused)
+	// errUnseen says nothing about what is at a key, so nothing may be deleted on account of it.
+	errUnseen = fmt.Errorf("%w to describe or list the object", drive.ErrRefused)
+)
 
 // result says what lies at a step's keys once the work on it is over.
 type result struct {
@@ -70,11 +74,17 @@ func (p *report) err(ended bool) error {
 // careful reports whether what the job knows of the bucket is too old to destroy anything by.
 func (t *turn) careful() bool { return t.compared.AtMost() > lease.Length }
 
-// look returns the object at a key. A job that is being undone must end, so it makes do with a listing.
+// look returns the object at a key. A job that is being undone must end, so it makes do with a listing,
+// and gets errUnseen if the store refuses that too.
 func (t *turn) look(ctx context.Context, key string) (*bucket.Object, error) {
 	found, err := t.Objects.Look(ctx, key)
 	if err != nil && t.job.Undoing {
-		return t.Objects.Listed(ctx, key)
+		found, err = t.Objects.Listed(ctx, key)
+	}
+	if object.Refusal(err) != nil {
+		if t.report.refusal.CompareAndSwap(nil, &errUnseen); t.job.Undoing {
+			return nil, errUnseen
+		}
 	}
 	return found, err
 }
