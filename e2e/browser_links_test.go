@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"os"
 	"strings"
 	"testing"
 
@@ -141,4 +142,76 @@ func TestThePageOfAReadOnlyAccount(t *testing.T) {
 	b.says("in Files")
 	b.click("notes.txt", ".name")
 	b.says("for all to read")
+}
+
+// linkByCommand makes a link, and returns its route.
+func linkByCommand(c command, arguments string) string {
+	c.t.Helper()
+	_, token, _ := strings.Cut(c.run("link add "+arguments+" --public-url http://localhost"), "http://localhost")
+	return strings.TrimSpace(token)
+}
+
+func TestALinksPageLeadsOnAfterItsPassword(t *testing.T) {
+	bucket := teststore.New(t)
+	door, c := testrun.FrontDoor(t, bucket, "http-api"), testrun.Serve(t, bucket).Client
+	film := noise(1, 5<<20) // more than a reply can carry, so it comes from the store
+	c.Mkdir("Album", "Album/Day 1")
+	c.Put("Album/Day 1/film.bin", film)
+	c.Put("Album/Day 1/notes.txt", "notes")
+	b := newTab(t, door.Server)
+	unlock := func(asked string) {
+		t.Helper()
+		address := door.Server + linkByCommand(command{t, testrun.On(bucket, testrun.Login...)}, "Album --password-stdin")
+		b.run(chromedp.Navigate(address + asked))
+		b.until(`document.activeElement.id == "password"`)
+		b.keys("wrong" + kb.Enter)
+		b.says("not the password")
+		b.until(`document.activeElement.id == "password"`)
+		b.keys("a long password" + kb.Enter)
+	}
+	unlock("?path=Day%201")
+	b.shows("film.bin", "notes.txt")
+	downloads := b.downloads()
+	unlock("/download?path=%2FDay%201&files=notes.txt")
+	equal(t, "the file", b.saved(downloads, "notes.txt"), "notes")
+	unlock("/download?path=%2FDay%201&files=film.bin")
+	equal(t, "whether the large file is right", b.saved(downloads, "film.bin") == film, true)
+}
+
+func TestThePageOfAGuestsLinkAndOfARefusedDrop(t *testing.T) {
+	bucket := teststore.New(t)
+	program, operator := testrun.Program(t, "cmd/bucketdav"), command{t, testrun.On(bucket)}
+	operator.run("user add ann --home ann --quota 100kB --password-stdin")
+	operator.run("user add guest --home ann --read-only --password-stdin")
+	server := testrun.Start(t, testrun.On(bucket), program, "serve")
+	ann := server.As("ann", "a long password")
+	ann.Mkdir("Album", "Inbox")
+	guests, inbox := linkByCommand(operator, "Album --account guest"), linkByCommand(operator, "Inbox --account ann --access upload")
+	operator.run("link list --account ann", "guest", guests, inbox)
+	equal(t, "whether the guest is shown the owner's link", strings.Contains(operator.run("link list --account guest", guests), inbox), false)
+
+	b, local := newTab(t, server.Server+inbox), newFolder(t)
+	local.write("Large/deep/film.mp4", noise(1, 200_000))
+	local.write("Small/deep/notes.txt", "notes")
+	must(t, os.Mkdir(local.path("Small/empty"), 0o700))
+	b.drop(local.path("Large"), local.path("Small"))
+	b.says("1 file uploaded, 1 failed")
+	ann.WantFile("Inbox/Small/deep/notes.txt", "notes")
+	ann.Stat("Inbox/Small/empty")
+	ann.Do("PROPFIND", "Inbox/Large", "", "Depth", "0").Want(404)
+
+	b.run(chromedp.Navigate(server.Server + "/?view=links"))
+	b.signIn("ann", "a long password")
+	b.shows("Album", "Inbox")
+	b.says("shared by guest")
+	b.click("Album", ".name")
+	b.says("made by guest")
+	b.shoot("link-of-guest")
+	equal(t, "what is offered", b.text(`[...document.querySelectorAll("dialog li button")].map((each) => each.textContent)`), "Copy,Revoke")
+	b.choose("Revoke")
+	b.says("Revoke this link?")
+	b.keys(kb.Enter)
+	b.says("Create link")
+	b.run(chromedp.Navigate(server.Server + guests))
+	b.says("This link does not work")
 }

@@ -418,7 +418,7 @@ func TestTheVisitorsPageAndItsPasswordForm(t *testing.T) {
 		return visitor.Send("POST", page, "password="+password, append(headers, "Content-Type", "application/x-www-form-urlencoded")...)
 	}
 	for _, route := range []string{page, "/index.php" + page, page + "/zip", page + "?path=a%3Fb"} {
-		visitor.Send("GET", route, "").Want(401, `name="password"`).WantHeader("WWW-Authenticate", "")
+		visitor.Send("GET", route, "", "Accept", "text/html").Want(401, `name="password"`).WantHeader("WWW-Authenticate", "")
 	}
 	post("wrong").Want(401)
 	cookie, _, _ := strings.Cut(post("secret").Want(303).WantHeader("Location", page).Header.Get("Set-Cookie"), ";")

@@ -187,6 +187,3 @@ func mayBeOwnedBy(token string, owner account.User) bool {
 
 // IsToken reports whether a text has the shape of a token.
 func IsToken(text string) bool { return text != "" && tokenShape.FindString(text) == text }
-
-// Redact replaces whatever has the shape of a token.
-func Redact(text string) string { return tokenShape.ReplaceAllString(text, "TOKEN") }

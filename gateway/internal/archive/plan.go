@@ -11,21 +11,22 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"maps"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
-// maxEntries bounds the memory for an archive's directory, which is written last.
-const maxEntries = 200_000
+// These bound the memory for an archive's directory, which is written last.
+const (
+	maxEntries   = 200_000
+	maxNameBytes = 32 << 20
+)
 
 // entry is a file or a folder in an archive.
 type entry struct {
-	path    drive.Path
-	name    string // in the archive; a folder's ends in a slash
+	path    drive.Path // of a file
+	name    string     // in the archive; a folder's ends in a slash
 	size    int64
 	modTime time.Time
 }
@@ -48,11 +49,12 @@ type plan struct {
 	// base is the deepest folder that holds everything. Names in the archive start beneath it.
 	base    drive.Path
 	entries []entry
+	// release gives back the memory for the plan and for writing it.
+	release func()
 }
 
-// newPlan lists the paths and all that lies beneath them.
+// newPlan lists paths of which none contains another, and all that lies beneath them. It measures them first, and keeps nothing until it has the memory.
 func newPlan(ctx context.Context, files drive.Reader, paths []drive.Path) (*plan, error) {
-	paths = outermost(paths)
 	common := paths[0]
 	for _, path := range paths {
 		for !common.Contains(path) {
@@ -67,54 +69,75 @@ func newPlan(ctx context.Context, files drive.Reader, paths []drive.Path) (*plan
 	if len(paths) == 1 {
 		p.base = common.Parent()
 	}
-	for _, path := range paths {
-		info, err := tree.Stat(path)
-		if err != nil {
-			return nil, err
-		}
-		if err := p.add(tree, info, string(path.Rebase(p.base, drive.Root))); err != nil {
-			return nil, err
-		}
+	var size measure
+	if err := p.walk(tree, paths, size.add); err != nil {
+		return nil, err
+	}
+	if p.release, err = borrow(ctx, planMemory, size.memory()); err != nil {
+		return nil, err
+	}
+	p.entries = make([]entry, 0, size.entries)
+	err = p.walk(tree, paths, func(e entry) error {
+		p.entries = append(p.entries, e)
+		return nil
+	})
+	if err != nil {
+		p.release()
+		return nil, err
 	}
 	return p, nil
 }
 
-// outermost sorts paths, and drops those that another of them contains.
-func outermost(paths []drive.Path) []drive.Path {
-	chosen := make(map[drive.Path]bool, len(paths))
-	for _, path := range paths {
-		chosen[path] = true
+// measure adds up the entries of a plan.
+type measure struct{ entries, nameBytes, smallBytes int64 }
+
+func (m *measure) add(e entry) error {
+	m.entries, m.nameBytes = m.entries+1, m.nameBytes+int64(len(e.path)+len(e.name))
+	if e.isSmallFile() {
+		m.smallBytes += e.size
 	}
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(chosen)), func(path drive.Path) bool {
-		for path != drive.Root {
-			if path = path.Parent(); chosen[path] {
-				return true
-			}
-		}
-		return false
-	})
+	if m.entries > maxEntries || m.nameBytes > 2*maxNameBytes {
+		return fmt.Errorf("%w: a ZIP can hold %d files and folders, whose paths have %d MiB in all; download fewer at once", drive.ErrLimit, maxEntries, maxNameBytes>>20)
+	}
+	return nil
 }
 
-func (p *plan) add(tree drive.Tree, info drive.Info, name string) error {
-	if len(p.entries) == maxEntries {
-		return fmt.Errorf("%w: a ZIP can hold %d files and folders; download fewer at once", drive.ErrLimit, maxEntries)
+func (m *measure) memory() int64 {
+	return streamBytes + m.entries*entryBytes + m.nameBytes + min(m.smallBytes, readAhead*smallFile)
+}
+
+// walk visits the entries in the archive's order.
+func (p *plan) walk(tree drive.Tree, paths []drive.Path, visit func(entry) error) error {
+	for _, path := range paths {
+		info, err := tree.Stat(path)
+		if err == nil {
+			err = walkFrom(tree, info, string(path.Rebase(p.base, drive.Root)), visit)
+		}
+		if err != nil {
+			return err
+		}
 	}
+	return nil
+}
+
+func walkFrom(tree drive.Tree, info drive.Info, name string, visit func(entry) error) error {
 	// On Windows a backslash separates folders, so `..\x` would be unpacked outside the chosen one.
 	name = strings.ReplaceAll(name, `\`, "＼")
 	if !info.IsFolder {
-		p.entries = append(p.entries, entry{path: info.Path, name: name, size: info.Size, modTime: info.ModTime})
-		return nil
+		return visit(entry{path: info.Path, name: name, size: info.Size, modTime: info.ModTime})
 	}
 	if name != "" { // the top folder has no name, and so no entry
 		name += "/"
-		p.entries = append(p.entries, entry{path: info.Path, name: name, modTime: info.ModTime})
+		if err := visit(entry{name: name, modTime: info.ModTime}); err != nil {
+			return err
+		}
 	}
 	children, err := tree.Children(info.Path)
 	if err != nil {
 		return err
 	}
 	for _, child := range children {
-		if err := p.add(tree, child, name+child.Path.Name()); err != nil {
+		if err := walkFrom(tree, child, name+child.Path.Name(), visit); err != nil {
 			return err
 		}
 	}
@@ -129,13 +152,19 @@ func (c *counter) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
+// zeros is only ever read.
+var zeros [1 << 20]byte
+
 // length returns the archive's exact size. It writes the archive to a counter, with
 // zeros for content and no checksums, so it needs no knowledge of the format.
 func (p *plan) length() (int64, error) {
 	var count counter
-	archive, zeros := zip.NewWriter(&count), make([]byte, 1<<20)
-	scratch := zip.NewWriter(io.Discard)
-	for _, e := range p.entries {
+	archive := zip.NewWriter(&count)
+	var scratch *zip.Writer
+	for i, e := range p.entries {
+		if i%1000 == 0 { // or it would keep a second directory
+			scratch = zip.NewWriter(io.Discard)
+		}
 		header := e.header()
 		if _, err := scratch.CreateHeader(header); err != nil { // adds the flags and the extra fields
 			return 0, err

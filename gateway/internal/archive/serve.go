@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"mime"
 	"net/http"
-	"net/url"
 	"strconv"
 	"strings"
 	"time"
@@ -29,7 +28,6 @@ const (
 	signedFor = 15 * time.Minute
 	// maxSigned keeps a signed URL within the 8 KB that front doors take.
 	maxSigned = 5000
-	maxForm   = 4 << 20
 )
 
 // Ticket says how a client gets at the same files through the streaming function, which takes no
@@ -55,15 +53,17 @@ func (t Ticket) Serve(c *call.Call, topName string) error {
 	if c.R.Method != http.MethodGet && c.R.Method != http.MethodHead && c.R.Method != http.MethodPost {
 		return c.NotAllowed("GET, HEAD, POST")
 	}
-	c.R.Body = http.MaxBytesReader(nil, c.R.Body, maxForm)
-	if err := c.R.ParseForm(); err != nil {
-		return fmt.Errorf("%w: the list of files cannot be read: %w", drive.ErrInvalid, err)
+	release, err := readForm(c)
+	if err != nil {
+		return err
 	}
-	r := request{list: c.R.Form.Get("paths"), topName: topName, checkOnly: c.R.Form.Has("check")}
-	if c.StreamBase != nil {
-		r.ticket = &t
-	}
-	return serve(c, r)
+	defer release()
+	return serve(c, request{list: c.R.Form.Get("paths"), topName: topName, checkOnly: c.R.Form.Has("check"), ticket: &t})
+}
+
+// ServePaths is Serve for a GET whose paths have been named in another way.
+func (t Ticket) ServePaths(c *call.Call, topName string, paths []drive.Path) error {
+	return serve(c, request{list: formatPaths(paths), topName: topName, ticket: &t})
 }
 
 // ServeSigned serves what a ticket with this route has redirected to. It calls enter to mount the ticket's files.
@@ -86,27 +86,8 @@ func ServeSigned(c *call.Call, route string, enter func(Ticket) (topName string,
 type request struct {
 	list, topName string
 	checkOnly     bool
-	// ticket is set if the client can be sent on to the streaming function.
+	// ticket is nil for a client that has been sent on to the streaming function already.
 	ticket *Ticket
-}
-
-func parsePaths(list string) ([]drive.Path, error) {
-	var paths []drive.Path
-	for escaped := range strings.SplitSeq(list, ",") {
-		text, err := url.PathUnescape(escaped)
-		if err != nil {
-			return nil, fmt.Errorf("%w: %.200q is not a URL-escaped path", drive.ErrInvalid, escaped)
-		}
-		path, err := drive.ParsePath(text)
-		if err != nil {
-			return nil, err
-		}
-		if escaped == "" && list != "" {
-			return nil, fmt.Errorf("%w: the list of files has an empty path", drive.ErrInvalid)
-		}
-		paths = append(paths, path)
-	}
-	return paths, nil
 }
 
 func serve(c *call.Call, r request) error {
@@ -118,6 +99,11 @@ func serve(c *call.Call, r request) error {
 	if err != nil {
 		return err
 	}
+	defer p.release()
+	// The reply to a POST starts unchecked, and the plan may have waited long for its memory.
+	if err := drive.Authorize(c.Context()); err != nil {
+		return err
+	}
 	length, err := p.length()
 	if err != nil {
 		return err
@@ -126,7 +112,7 @@ func serve(c *call.Call, r request) error {
 		return fmt.Errorf("%w: this ZIP would have %s, and this server can send one of %s; download fewer files at once",
 			drive.ErrLimit, humanize.Bytes(uint64(length)), humanize.Bytes(uint64(limit)))
 	}
-	redirects := r.ticket != nil && length > c.MaxResponseBody
+	redirects := r.ticket != nil && c.StreamBase != nil && length > c.MaxResponseBody
 	if redirects && len(r.list) > maxSigned {
 		return fmt.Errorf("%w: too many files are selected for a ZIP of more than %s; select fewer, or their folder",
 			drive.ErrLimit, humanize.Bytes(uint64(c.MaxResponseBody)))

@@ -42,10 +42,14 @@ func (p *plan) write(ctx context.Context, files drive.Reader, w io.Writer) error
 				pending = append(pending, done)
 				fetching.Go(func() {
 					var f fetched
+					f.content.Grow(int(ahead.size) + bytes.MinRead) // or it would grow to twice the size
 					f.err = ahead.copyTo(ctx, files, &f.content)
 					done <- &f
 				})
 			}
+		}
+		if err := drive.Authorize(ctx); err != nil {
+			return err
 		}
 		content, err := archive.CreateHeader(e.header())
 		switch {

@@ -20,6 +20,9 @@ import (
 // statusClientGone is nginx's code for a client that hung up; only the log sees it.
 const statusClientGone = 499
 
+// BasicChallenge asks a client for a password.
+const BasicChallenge = `Basic realm="bucketdav", charset="UTF-8"`
+
 // Refusal is an error with the status to answer it with. Its text is for the user.
 type Refusal struct {
 	Status int
@@ -152,7 +155,7 @@ func (c *Call) Fail(err error) {
 	header.Set("Content-Type", davxml.ContentType)
 	switch refusal.Status {
 	case http.StatusUnauthorized:
-		header.Set("WWW-Authenticate", `Basic realm="bucketdav", charset="UTF-8"`)
+		header.Set("WWW-Authenticate", BasicChallenge)
 		for _, challenge := range c.Challenges {
 			if challenge != "" {
 				header.Add("WWW-Authenticate", challenge)

@@ -1,9 +1,7 @@
 package share
 
 import (
-	"crypto/sha256"
 	"errors"
-	"fmt"
 	"net/http"
 	"strings"
 
@@ -39,16 +37,15 @@ func (v Visitors) ServePage(c *call.Call) error {
 	visit, err := v.enterByPath(c)
 	switch {
 	case errors.Is(err, link.ErrPassword):
-		return web.AskLinkPassword(c, route, "")
+		return askPassword(c, token, action)
 	case err != nil:
 		return showRefusal(c, err)
-	case action == "zip" || action == "download" && visit.File.IsFolder:
-		ticket := archive.Ticket{Route: SignedZipRoute, Claim: token + "/" + visit.Pass()}
-		return showRefusal(c, ticket.Serve(c, visit.File.Path.Name()))
+	case action == "zip":
+		return showRefusal(c, ticketOf(visit).Serve(c, visit.File.Path.Name()))
+	case action == "download":
+		return showRefusal(c, v.download(c, visit))
 	case c.R.Method != http.MethodGet && c.R.Method != http.MethodHead:
 		return c.NotAllowed("GET, HEAD, POST")
-	case action == "download":
-		return showRefusal(c, v.serveFile(c, drive.Path(visit.File.Path.Name())))
 	case action != "":
 		return showRefusal(c, link.ErrNoLink)
 	}
@@ -84,32 +81,4 @@ func showRefusal(c *call.Call, err error) error {
 		return web.ShowMessage(c, http.StatusNotFound, "This link does not work", "It may have expired or been revoked, or its file may have been deleted.")
 	}
 	return web.ShowError(c, err)
-}
-
-// unlock takes the password from the form, and gives the browser a cookie in its place.
-func (v Visitors) unlock(c *call.Call, token string) error {
-	form, err := readForm(c)
-	if err != nil {
-		return showRefusal(c, err)
-	}
-	visit, err := v.enter(c, token, link.Credentials{Password: form.Get("password")})
-	if errors.Is(err, link.ErrPassword) {
-		return web.AskLinkPassword(c, link.Route+token, "That is not the password.")
-	}
-	if err != nil {
-		return showRefusal(c, err)
-	}
-	http.SetCookie(c.W, &http.Cookie{ //nolint:gosec // it is Secure wherever the site is
-		Name: cookieName(token), Value: visit.Pass(), Path: c.Href("/"), MaxAge: int(link.PassFor.Seconds()),
-		HttpOnly: true, Secure: c.Base.Scheme == "https", SameSite: http.SameSiteLaxMode,
-	})
-	c.W.Header().Set("Location", c.Href(link.Route+token))
-	c.W.WriteHeader(http.StatusSeeOther)
-	return nil
-}
-
-// cookieName does not give the token away: the cookie goes with every request to the site.
-func cookieName(token string) string {
-	sum := sha256.Sum256([]byte(token))
-	return fmt.Sprintf("bucketdav-link-%x", sum[:6])
 }

@@ -29,23 +29,14 @@ type Visitors struct {
 	ServeMount func(*call.Call) error
 }
 
-// Discreet keeps a handler's tokens out of referrers, search engines and the log.
+// Discreet keeps a handler's tokens out of referrers and search engines.
 func Discreet(serve func(*call.Call) error) func(*call.Call) error {
 	return func(c *call.Call) error {
 		c.W.Header().Set("Referrer-Policy", "no-referrer")
 		c.W.Header().Set("X-Robots-Tag", "noindex, nofollow")
-		if err := serve(c); err != nil {
-			return redacted{err}
-		}
-		return nil
+		return serve(c)
 	}
 }
-
-// redacted is an error whose text may have quoted an address.
-type redacted struct{ error }
-
-func (r redacted) Error() string { return link.Redact(r.error.Error()) }
-func (r redacted) Unwrap() error { return r.error }
 
 // StartsWithToken reports whether the first segment of a path has the shape of a token.
 func StartsWithToken(path string) bool {

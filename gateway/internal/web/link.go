@@ -2,6 +2,7 @@ package web
 
 import (
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
@@ -50,9 +51,22 @@ func ShowLink(c *call.Call, link Link) error {
 	return showFolder(c, folderBody{Config: config.at(c, c.Path), Link: &link})
 }
 
-type unlockBody struct{ Route, Problem string }
+// Unlock is the form for a link's password. It posts the fields "password" and "next" to Route.
+type Unlock struct {
+	Route string
+	// Next is what follows Route in the address that the visitor has asked for.
+	Next    string
+	Problem string
+}
 
-// AskLinkPassword refuses a visitor's request with a form, which posts the field "password" to route.
-func AskLinkPassword(c *call.Call, route, problem string) error {
-	return Render(c, http.StatusUnauthorized, "unlock", "Password needed", unlockBody{Route: route, Problem: problem})
+// Downloads reports whether the form leads to a download, which leaves the browser on this page.
+func (u Unlock) Downloads() bool { return strings.HasPrefix(u.Next, "/") }
+
+// AskLinkPassword refuses a visitor's request with the form.
+func AskLinkPassword(c *call.Call, form Unlock) error {
+	var targets []string
+	if form.Next != "" && c.MaxResponseBody > 0 {
+		targets = []string{"https:", "http:"} // a large file is a redirect to the store, which counts as the form's target
+	}
+	return Render(c, http.StatusUnauthorized, "unlock", "Password needed", form, targets...)
 }

@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/address"
+	"github.com/bucketdav/bucketdav/internal/link"
 	"github.com/bucketdav/bucketdav/internal/sleep"
 	"github.com/bucketdav/bucketdav/internal/tunnel"
 )
@@ -76,7 +77,7 @@ func (b *bridge) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		if own, ok := errors.AsType[*failure](err); ok {
 			status = own.status
 		}
-		b.log.WarnContext(r.Context(), "request failed", "method", r.Method, "path", r.URL.Path, "cause", err)
+		b.log.WarnContext(r.Context(), "request failed", "method", r.Method, "path", link.Redact(r.URL.Path), "cause", link.Redact(err.Error()))
 		http.Error(w, "bucketdav bridge: "+err.Error(), status)
 		return
 	}
@@ -90,9 +91,9 @@ func (b *bridge) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		tunnel.WrapReply(w.Header(), request.Method)
 	}
 	w.WriteHeader(reply.StatusCode)
-	b.log.DebugContext(r.Context(), "request", "method", request.Method, "path", request.URL.Path, "status", reply.StatusCode)
+	b.log.DebugContext(r.Context(), "request", "method", request.Method, "path", link.Redact(request.URL.Path), "status", reply.StatusCode)
 	if _, err := io.Copy(w, reply.Body); err != nil {
-		b.log.WarnContext(r.Context(), "a reply broke off", "path", request.URL.Path, "cause", err)
+		b.log.WarnContext(r.Context(), "a reply broke off", "path", link.Redact(request.URL.Path), "cause", link.Redact(err.Error()))
 		panic(http.ErrAbortHandler) // so that it cannot pass for whole
 	}
 }
