@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
+	"github.com/bucketdav/bucketdav/internal/account"
 )
 
 // Untried returns the routes and the intercepts of a gateway that none of some requests reaches.
@@ -25,3 +26,6 @@ func Untried(handler http.Handler, requests []*http.Request) (untried []string) 
 	}
 	return untried
 }
+
+// AccountsOf returns a gateway's own directory. The gateway sees a change that is made through it at once.
+func AccountsOf(handler http.Handler) *account.Directory { return handler.(*gateway).accounts }

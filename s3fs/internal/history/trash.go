@@ -125,12 +125,12 @@ func (h *History) summaries(ctx context.Context, records []drive.RecordInfo) ([]
 
 // PurgeTrash implements drive.Trash.
 func (h *History) PurgeTrash(ctx context.Context, at drive.Path) error {
-	if err := cmp.Or(h.requireVersioning(ctx), drive.Authorize(ctx)); err != nil {
+	if err := h.requireVersioning(ctx); err != nil {
 		return err
 	}
 	if at != drive.Root {
 		it, err := h.item(ctx, at)
-		if err != nil {
+		if err := cmp.Or(err, drive.Authorize(ctx)); err != nil {
 			return err
 		}
 		return h.amend(ctx, &it, func(d *deletion) {
@@ -138,7 +138,7 @@ func (h *History) PurgeTrash(ctx context.Context, at drive.Path) error {
 		})
 	}
 	records, err := h.shelf.List(ctx, trashFolder)
-	if err != nil {
+	if err := cmp.Or(err, drive.Authorize(ctx)); err != nil {
 		return err
 	}
 	names := []string{trashIndex}
