@@ -1,13 +1,18 @@
 package e2e
 
 import (
+	"bytes"
 	"fmt"
+	"image/png"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
+	"github.com/makiuchi-d/gozxing"
+	"github.com/makiuchi-d/gozxing/qrcode"
+	"github.com/pquerna/otp"
 	"github.com/pquerna/otp/totp"
 
 	"github.com/bucketdav/bucketdav/internal/testkit/testrun"
@@ -36,18 +41,32 @@ func (b tab) shown(selector string) string {
 	return strings.TrimSpace(b.text(fmt.Sprintf(`document.querySelector(%q).textContent`, selector)))
 }
 
-// staged starts the emulated Lambda for a bucket's accounts, behind a door with a path prefix.
-func staged(t *testing.T) (c command, door *testrun.Server) {
+// scan reads the QR code on the screen.
+func (b tab) scan() string {
+	b.t.Helper()
+	b.until(`(document.querySelector(".qr")?.scrollIntoView({block: "center"}), document.querySelector(".qr"))`)
+	shot, err := chromedp.Run(b.ctx, chromedp.CaptureScreenshot())
+	must(b.t, err)
+	screen, err := png.Decode(bytes.NewReader(shot))
+	must(b.t, err)
+	bitmap, err := gozxing.NewBinaryBitmapFromImage(screen)
+	must(b.t, err)
+	code, err := qrcode.NewQRCodeReader().Decode(bitmap, nil)
+	must(b.t, err)
+	return code.GetText()
+}
+
+// withAdministrator starts the emulated Lambda on a bucket whose one account is ann.
+func withAdministrator(t *testing.T, flags ...string) (command, *testrun.Server) {
 	bucket := teststore.New(t)
-	c = command{t, testrun.On(bucket)}
+	c := command{t, testrun.On(bucket)}
 	c.run("user add --password-stdin --admin ann")
-	door = testrun.Start(t, c.variables, testrun.Program(t, "localdev"), "--store", bucket.URL, "--front-door", "rest", "--stage", "prod")
-	door.Server += "/prod"
-	return c, door
+	return c, testrun.Start(t, c.variables, append([]string{testrun.Program(t, "localdev"), "--store", bucket.URL}, flags...)...)
 }
 
 func TestThePageInvitesResetsAndRemoves(t *testing.T) {
-	c, door := staged(t)
+	c, door := withAdministrator(t, "--front-door", "rest", "--stage", "prod")
+	door.Server += "/prod"
 	ann := newTab(t, door.Server+"/web/settings")
 	ann.signIn("Ann", typedPassword)
 	ann.choose("Accounts")
@@ -101,7 +120,7 @@ func TestThePageInvitesResetsAndRemoves(t *testing.T) {
 }
 
 func TestThePageChangesAPasswordAndTurnsASecondFactorOn(t *testing.T) {
-	c, door := staged(t)
+	c, door := withAdministrator(t, "--front-door", "http-api")
 	security := door.Server + "/web/security/"
 	laptop, library := newTab(t, security), newTab(t, security)
 	library.signIn("ann", typedPassword)
@@ -123,7 +142,10 @@ func TestThePageChangesAPasswordAndTurnsASecondFactorOn(t *testing.T) {
 	laptop.says("Your password has been changed")
 
 	laptop.choose("Turn on")
-	secret := laptop.shown("#secret")
+	key, err := otp.NewKeyFromURL(laptop.scan())
+	must(t, err)
+	secret := key.Secret()
+	equal(t, "the key to type", laptop.shown("#secret"), secret)
 	codeAt := func(at time.Time) string {
 		code, err := totp.GenerateCode(secret, at)
 		must(t, err)
@@ -153,7 +175,9 @@ func TestThePageChangesAPasswordAndTurnsASecondFactorOn(t *testing.T) {
 
 	laptop.choose("Devices")
 	laptop.choose("Connect a phone by QR code")
-	door.As("ann", laptop.shown("#new-password")).Put("from the phone", "x")
+	phone := laptop.shown("#new-password")
+	equal(t, "the QR code", laptop.scan(), "nc://login/user:ann&password:"+phone+"&server:"+door.Server)
+	door.As("ann", phone).Put("from the phone", "x")
 	laptop.shoot("phone")
 	laptop.onDarkPhone()
 	laptop.choose("Password and sessions")

@@ -14,6 +14,7 @@ type settingsBody struct {
 	Used        int64
 	Devices     []account.Device
 	NewPassword string
+	AppsWork    bool
 	// QRCode signs a phone in with NewPassword.
 	QRCode   QRCode
 	Settings clients.Settings
@@ -31,7 +32,7 @@ func showSettings(c *call.Call, body settingsBody) error {
 		return err
 	}
 	body.Used, body.Settings = root.Size, clients.Settings{Server: c.URL(""), User: c.User.Name, MaxBody: c.MaxRequestBody}
-	if body.NewPassword != "" && c.CheckAppsWork() == nil {
+	if body.AppsWork = c.CheckAppsWork() == nil; body.AppsWork && body.NewPassword != "" {
 		body.QRCode, _ = NewQRCode(body.Settings.PhoneLogin(body.NewPassword)) // the password is shown even without it
 	}
 	return Render(c, http.StatusOK, "settings", "Settings", body)
