@@ -234,7 +234,7 @@ func (e *Engine) RemoveChunk(ctx context.Context, id, name string) error {
 		return err
 	}
 	key, _, err := e.chunkKey(s, name)
-	if err != nil {
+	if err := cmp.Or(err, drive.Authorize(ctx)); err != nil {
 		return err
 	}
 	return e.state.Delete(ctx, bucket.Source{Key: key})

@@ -185,7 +185,7 @@ func (e *Engine) describe(s *session, waiting []chunk) drive.Upload {
 // BeginUpload implements drive.Uploader.
 func (e *Engine) BeginUpload(ctx context.Context, id string, plan drive.Plan) (drive.Upload, error) {
 	s := &session{Generation: manifest.NewToken(), Plan: plan, Holder: drive.HolderOf(ctx), name: nameOf(id)}
-	if err := e.admit(ctx, s); err != nil {
+	if err := cmp.Or(e.admit(ctx, s), drive.Authorize(ctx)); err != nil {
 		return drive.Upload{}, err
 	}
 	err := e.save(ctx, s)
@@ -268,7 +268,7 @@ func (e *Engine) AbortUpload(ctx context.Context, id string) error {
 	defer cancel()
 	name := nameOf(id)
 	s, err := e.load(ctx, name)
-	if errors.Is(err, errUnknown) {
+	if err = cmp.Or(drive.Authorize(ctx), err); errors.Is(err, errUnknown) {
 		_, err = e.loadReceipt(ctx, name)
 	} else if err == nil {
 		err = e.discard(ctx, name, s)
