@@ -13,6 +13,7 @@ import (
 	"testing/iotest"
 	"time"
 
+	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/checksum"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/link"
@@ -154,4 +155,33 @@ func TestADropAnswersAlikeWhateverIsThere(t *testing.T) {
 		}
 		equal(t, fmt.Sprint("the number of the answers ", slices.Collect(maps.Keys(answers))), len(answers), 3)
 	})
+}
+
+func TestANearlyFullHomeTellsNoFolderOfADrop(t *testing.T) {
+	t.Parallel()
+	for name, add := range map[string]func(drive.Drive, drive.Path) error{
+		"a file": func(box drive.Drive, path drive.Path) error {
+			return dropWhole(box, "", path, strings.NewReader(""), drive.Write{})
+		},
+		"a folder": func(box drive.Drive, path drive.Path) error { return failure(box.Mkdir(ctx, path, time.Time{}, none)) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			inLab(t, func(t *testing.T, l *lab) {
+				const limit = 1000 // entries, with the least quota
+				for i := range limit - 3 {
+					l.outside(fmt.Sprint("in/there/", i), "")
+				}
+				p, owner := l.start(), account.User{Name: linkOwner.Name, Quota: 1, Identity: account.Identity{Issuer: "https://id.example.org", Subject: "1"}}
+				p.scan()
+				h := p.linkHost()
+				must(t, h.accounts.Add(ctx, owner, ""))
+				made, err := h.Create(ctx, owner, "in", link.Settings{Rights: new(link.UploadOnly)})
+				must(t, err)
+				v := h.open(t, made)
+				must(t, add(v.Drive, "absent/new"))
+				wantErr(t, add(v.Drive, "there"), drive.ErrQuota)
+				wantErr(t, add(v.Drive, "absent"), drive.ErrQuota)
+			})
+		})
+	}
 }

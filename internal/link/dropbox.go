@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
@@ -47,7 +48,18 @@ func (d dropBox) Mkdir(ctx context.Context, path drive.Path, _ time.Time, condit
 	if err := d.admit(path); err != nil {
 		return drive.Info{}, err
 	}
-	return emptyFolder(path), blind(d.inFolder(ctx, path, conditions.Principal, func(drive.Path, int) error { return nil }))
+	// It is admitted like an empty file, which is then not stored. So a full home refuses it whether or not it exists.
+	write := unconditional(drive.Write{Conditions: conditions})
+	write.Place = func(func(drive.Path) (drive.Result, error)) (drive.Result, error) {
+		nothing := func(drive.Path, int) error { return nil }
+		err := d.inFolder(ctx, path, conditions.Principal, nothing)
+		if errors.Is(err, drive.ErrQuota) {
+			err = d.inFolder(ctx, aside(path, rand.Text()), conditions.Principal, nothing)
+		}
+		return drive.Result{}, err
+	}
+	_, err := d.confined.Put(ctx, aside(path, rand.Text()), strings.NewReader(""), write)
+	return emptyFolder(path), blind(err)
 }
 
 // unconditional leaves out the conditions that could probe what is there.
@@ -63,7 +75,11 @@ func (d dropBox) Put(ctx context.Context, path drive.Path, body io.Reader, write
 	seed, principal := rand.Text(), write.Conditions.Principal
 	write = unconditional(write)
 	write.Place = func(store func(drive.Path) (drive.Result, error)) (drive.Result, error) {
-		return d.deliver(ctx, path, seed, principal, func(place drive.Path) (drive.Result, error) { return store(d.beneath(place)) })
+		result, err := d.deliver(ctx, path, seed, principal, func(place drive.Path) (drive.Result, error) { return store(d.beneath(place)) })
+		if errors.Is(err, drive.ErrQuota) { // to have no room for its folders would tell that they do not exist
+			return store(d.beneath(aside(path, seed)))
+		}
+		return result, err
 	}
 	result, err := d.confined.Put(ctx, aside(path, seed), body, write)
 	if err == nil && result.Path == aside(path, seed) {
