@@ -56,12 +56,12 @@ func (b *Bucket) noteStart(ctx context.Context, key string) error {
 	return err
 }
 
-// notedStarts returns the starts that have been noted for a folder.
-func (b *Bucket) notedStarts(ctx context.Context, folder string) ([]string, error) {
+// piecesOf is pieces with the starts that have been noted for a folder.
+func (b *Bucket) piecesOf(ctx context.Context, folder string) (starts, names []string, _ error) {
 	notes, err := b.state().ListAll(ctx, Query{Prefix: notePrefix(folder)})
-	starts := make([]string, len(notes))
-	for i, note := range notes {
-		starts[i] = path.Base(note.Key)
+	starts, names = pieces()
+	for _, note := range notes {
+		starts = append(starts, path.Base(note.Key))
 	}
-	return starts, err
+	return starts, names, err
 }

@@ -67,18 +67,17 @@ func gather(ctx context.Context, all []piece) ([]Listed, error) {
 
 // listInPieces lists what lies beneath a hidden folder's marker.
 func (b *Bucket) listInPieces(ctx context.Context, folder Query) ([]Listed, error) {
-	noted, err := b.notedStarts(ctx, folder.Prefix)
+	starts, names, err := b.piecesOf(ctx, folder.Prefix)
 	if err != nil {
 		return nil, err
 	}
-	starts, names := pieces()
 	part := func(start, after string) piece {
 		query := folder
 		query.Prefix, query.After = folder.Prefix+start, after
 		return func(ctx context.Context) ([]Listed, error) { return b.listPiece(ctx, folder.Prefix, query) }
 	}
 	all := []piece{part("", folder.Prefix+pastObstacle)}
-	for _, start := range append(starts, noted...) {
+	for _, start := range starts {
 		all = append(all, part(start, ""))
 	}
 	for _, name := range names {
@@ -91,11 +90,10 @@ func (b *Bucket) listInPieces(ctx context.Context, folder Query) ([]Listed, erro
 
 // versionsInPieces lists the versions beneath a hidden folder's marker, at any depth.
 func (b *Bucket) versionsInPieces(ctx context.Context, folder string) ([]Listed, error) {
-	noted, err := b.notedStarts(ctx, folder)
+	starts, names, err := b.piecesOf(ctx, folder)
 	if err != nil {
 		return nil, err
 	}
-	starts, names := pieces()
 	for _, name := range names {
 		if name+"/" < pastObstacle {
 			starts = append(starts, name+"/")
@@ -105,7 +103,7 @@ func (b *Bucket) versionsInPieces(ctx context.Context, folder string) ([]Listed,
 		return func(ctx context.Context) ([]Listed, error) { return collect(b.versionsAfter(ctx, folder+start, after)) }
 	}
 	all := []piece{part("", folder+pastObstacle)}
-	for _, start := range append(starts, noted...) {
+	for _, start := range starts {
 		all = append(all, part(start, ""))
 	}
 	return gather(ctx, all)
