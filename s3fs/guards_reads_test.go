@@ -178,3 +178,19 @@ func TestAPausedReaderDoesNotEndAPutThatHasBeenRenewed(t *testing.T) {
 		equal(t, "the ETag on another instance", l.start().stat("f").ETag, written.ETag)
 	})
 }
+
+func TestADeadPutWhoseKeyAPolicyDeniesFailsOnlyItsFolder(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		writer, reader := l.start(resident), l.start()
+		reader.make(tree{"d/": ""})
+		before := reader.stat(drive.Root).ETag
+		writer.putAndStop("d/f", "F")
+		l.denying("d/")
+		time.Sleep(2 * lease.Length)
+		equal(t, "whether the root's ETag has changed", reader.stat(drive.Root).ETag != before, true)
+		wantErr(t, failure(reader.Stat(ctx, "d/f")), drive.ErrUnlistable)
+		l.heal()
+		equal(t, "the folder's size", reader.stat("d").Size, 1)
+	})
+}

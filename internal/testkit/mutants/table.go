@@ -334,6 +334,11 @@ var table = []mutant{
 		text: "!dead(current, job, f.state.Now)", replacement: "!job.Expired(f.state.Now)",
 		pkg: inS3fs, run: "TestAPausedReaderDoesNotEndAPutThatHasBeenRenewed",
 	},
+	{
+		name: "unseen-put-is-listed-later", file: core + "jobs/findings.go",
+		text: " && f.unseen[i] {", replacement: " && false {",
+		pkg: inS3fs, run: "TestADeadPutWhoseKeyAPolicyDeniesFailsOnlyItsFolder",
+	},
 
 	// Claims.
 	{

@@ -11,6 +11,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
 
 const (
@@ -24,14 +25,19 @@ type findings struct {
 	state        *manifest.State
 	puts, claims []manifest.Job
 	outcomes     []manifest.Outcome // of the puts
+	unseen       []bool             // of the puts: it has expired, and the store will neither describe nor list its key
 	withLanded   manifest.State     // the state with those of them that have landed
 	listings     []claimListing     // of the claims
 }
 
 func (r *Runner) look(ctx context.Context, state *manifest.State, puts, claims []manifest.Job) (*findings, error) {
-	f := &findings{state: state, withLanded: *state, puts: puts, claims: claims, outcomes: make([]manifest.Outcome, len(puts)), listings: make([]claimListing, len(claims))}
+	f := &findings{state: state, withLanded: *state, puts: puts, claims: claims, listings: make([]claimListing, len(claims))}
+	f.outcomes, f.unseen = make([]manifest.Outcome, len(puts)), make([]bool, len(puts))
 	err := r.config.Limit.Each(ctx, len(puts), func(i int) (err error) {
 		f.outcomes[i], err = r.inspect(ctx, state, puts[i])
+		if object.Refusal(err) != nil && puts[i].Expired(state.Now) && puts[i].Path.Parent() != drive.Root {
+			f.outcomes[i], f.unseen[i], err = manifest.Outcome{Unchanged: true}, true, nil
+		}
 		return err
 	})
 	for i, job := range puts {
@@ -90,14 +96,19 @@ func (r *Runner) conclude(ctx context.Context, f *findings, wantHead bool) (*man
 }
 
 // settle ends the jobs that have died. What another tool has left at a Put's key counts only if the job still holds that key.
+// Where the store hides what a dead job has written, its folder becomes unindexed. That alone then fails, and not every read above it.
 func (f *findings) settle(current *manifest.State) error {
 	for i, job := range f.puts {
 		outcome := f.outcomes[i]
 		// If that tool takes its object away again, the Put can land after all.
 		outcome.Interim = job.File.IsFile() && !outcome.Wrote(job) && !dead(current, job, f.state.Now)
-		if outcome.Unchanged {
-			dropIfDead(current, job, f.state.Now)
-		} else if err := settle(current, job.ID, outcome); err != nil {
+		var err error
+		if !outcome.Unchanged {
+			err = settle(current, job.ID, outcome)
+		} else if dropIfDead(current, job, f.state.Now) && f.unseen[i] {
+			err = current.Unindex(job.Path.Parent(), manifest.NewToken())
+		}
+		if err != nil {
 			return err
 		}
 	}
@@ -106,7 +117,6 @@ func (f *findings) settle(current *manifest.State) error {
 		if !listing.complete && !listing.unlistable || !dropIfDead(current, claim, f.state.Now) {
 			continue
 		}
-		// The folder alone then fails until it can be listed, and not every read above it.
 		if listing.unlistable {
 			if err := current.Unindex(claim.Path, manifest.NewToken()); err != nil {
 				return err
@@ -118,6 +128,9 @@ func (f *findings) settle(current *manifest.State) error {
 
 // standsIn reports whether the findings are still valid, given a newer head: whether the looks have missed no write.
 func (f *findings) standsIn(newer *manifest.State) bool {
+	if slices.Contains(f.unseen, true) {
+		return false
+	}
 	for i, job := range f.puts {
 		if f.outcomes[i].Wrote(job) {
 			continue
