@@ -64,7 +64,7 @@ func (b *largeBody) drain(c *call.Call) {
 		return
 	}
 	left, patience := int64(strangerDrainBytes), strangerDrainTime
-	if c.Credential.User.Name != "" && c.W.Status != http.StatusUnauthorized {
+	if c.Credential.User.Name != "" {
 		left, patience = userDrainBytes, userDrainTime
 	}
 	control, deadline := http.NewResponseController(c.W), time.Now().Add(patience)

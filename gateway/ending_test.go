@@ -29,6 +29,19 @@ type endingRig struct {
 	serial  int
 }
 
+func newEndingRig(t *testing.T) *endingRig {
+	r := &endingRig{accessRig: newAccessRig(t)}
+	r.config.Logger = slog.New(slog.DiscardHandler)
+	var err error
+	r.handler, err = gateway.New(r.config)
+	must(t, err)
+	server := httptest.NewServer(r.handler)
+	t.Cleanup(server.Close)
+	r.own, r.owner = gateway.AccountsOf(r.handler), r.ann
+	r.owner.Server = server.URL
+	return r
+}
+
 // sender is a new credential, with the way to end it.
 type sender struct {
 	credential
@@ -203,16 +216,7 @@ func furtherWrites(root string, allowed who) []accessRow {
 }
 
 func TestAccessEndsAtEveryPointOfEveryRequest(t *testing.T) {
-	r := &endingRig{accessRig: newAccessRig(t)}
-	r.config.Logger = slog.New(slog.DiscardHandler)
-	var err error
-	r.handler, err = gateway.New(r.config)
-	must(t, err)
-	server := httptest.NewServer(r.handler)
-	defer server.Close()
-	r.own, r.owner = gateway.AccountsOf(r.handler), r.ann
-	r.owner.Server = server.URL
-
+	r := newEndingRig(t)
 	var revoking sync.WaitGroup
 	rows := slices.Concat(accessRows(), furtherWrites("/dav/shared/", owner), furtherWrites("/public.php/dav/files/{link}/", byWriteLink),
 		[]accessRow{{request: "GET /s/{link}/zip?paths=letter.txt", allowed: byWriteLink, status: 200}})
@@ -255,11 +259,7 @@ func (s stoppingClient) Write(p []byte) (int, error) {
 }
 
 func TestADownloadEndsWithItsAccess(t *testing.T) {
-	r := &endingRig{accessRig: newAccessRig(t)}
-	var err error
-	r.handler, err = gateway.New(r.config)
-	must(t, err)
-	r.own = gateway.AccountsOf(r.handler)
+	r := newEndingRig(t)
 	const size = 2 << 20
 	r.ann.Put("large", strings.Repeat("x", size))
 	id := decimalID(r.ann, "large")
@@ -281,5 +281,17 @@ func TestADownloadEndsWithItsAccess(t *testing.T) {
 		if r.handler.ServeHTTP(client, request); client.Code != http.StatusOK || client.Body.Len() > size/2 {
 			t.Errorf("%s %.30s gave %d with %d bytes", method, target, client.Code, client.Body.Len())
 		}
+	}
+}
+
+func TestAPageWhoseSessionEndsMeanwhileAsksToSignIn(t *testing.T) {
+	r := newEndingRig(t)
+	s := r.endedSession()
+	s.headers = append(s.headers, "Accept", "text/html", "User-Agent", "Mozilla/5.0")
+	end := sync.OnceFunc(s.end)
+	reply := r.send(s.credential, accessRow{request: "GET /web/settings"}, func(context.Context, string) { end() })
+	// With a challenge, the browser would put its own dialog over the form.
+	if !strings.Contains(reply.Body.String(), "<h1>Sign in") || reply.Header().Get("WWW-Authenticate") != "" {
+		t.Errorf("the reply is %d %v %.200s", reply.Code, reply.Header(), reply.Body)
 	}
 }

@@ -162,9 +162,11 @@ func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		reply.WriteHeader(http.StatusOK)
 	}
 	if cause := reply.Interruption(); cause != nil {
-		if err = cause; reply.Status == 0 {
+		if reply.Status == 0 {
 			keepOnly(w.Header(), arrival)
 		}
+		c.Credential = account.Credential{}
+		err = g.showError(c, cause)
 	}
 	_, harmless := errors.AsType[*call.Aftermath](err)
 	brokenOff := err != nil && reply.Status != 0 && !harmless
