@@ -37,30 +37,32 @@ func BenchmarkBesideSlowVisitors(b *testing.B) {
 		files, parallel int
 		size            int64
 	}{{"100kB", 100, 6, 100_000}, {"4MB", 12, 6, 4_000_000}, {"128MiB", 1, 1, 128 << 20}}
-	measure := func(folder string) (medians []float64) {
+	seconds := make(map[string][]float64)
+	measure := func(round int, company string) {
+		folder := fmt.Sprint(company, round)
 		bob.Mkdir(folder)
 		for _, load := range loads {
-			var seconds []float64
-			for run := range 5 {
-				seconds = append(seconds, timed(func() {
-					teststore.Each(load.files, load.parallel, func(n int) {
-						bob.Stream("PUT", bob.Route(fmt.Sprint(folder, "/", load.name, "-", run, "-", n)), noise(load.size)).Want(201)
-					})
-				}))
-			}
-			medians = append(medians, median(seconds))
+			seconds[load.name+company] = append(seconds[load.name+company], timed(func() {
+				teststore.Each(load.files, load.parallel, func(n int) {
+					bob.Stream("PUT", bob.Route(fmt.Sprint(folder, "/", load.name, "-", n)), noise(load.size)).Want(201)
+				})
+			}))
 		}
-		return medians
 	}
-	alone := measure("alone")
-	leave := visitSlowly(b, strings.TrimPrefix(s.Server, "http://"), "/public.php/dav/files/"+made.OCS.Data.Token+"/")
-	time.Sleep(5 * time.Second)
-	beside := measure("beside")
+	// In turns, so that a change in the machine's load strikes both alike.
+	for round := range 5 {
+		measure(round, "alone")
+		leave := visitSlowly(b, strings.TrimPrefix(s.Server, "http://"), "/public.php/dav/files/"+made.OCS.Data.Token+"/")
+		time.Sleep(3 * time.Second)
+		measure(round, "beside")
+		leave()
+		time.Sleep(2 * time.Second)
+	}
 	b.ReportMetric(peakMiB(s.Cmd.Process), "peak-MiB")
-	leave()
-	for i, load := range loads {
-		b.ReportMetric(1000*alone[i], load.name+"-alone-ms")
-		b.ReportMetric(beside[i]/alone[i], load.name+"-times-as-long")
+	for _, load := range loads {
+		alone := median(seconds[load.name+"alone"])
+		b.ReportMetric(1000*alone, load.name+"-alone-ms")
+		b.ReportMetric(median(seconds[load.name+"beside"])/alone, load.name+"-times-as-long")
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/bucketdav/bucketdav/gateway"
 	"github.com/bucketdav/bucketdav/internal/account"
+	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/link"
 	"github.com/bucketdav/bucketdav/internal/testkit/testdav"
 	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
@@ -70,7 +71,7 @@ func TestWhatALinkAndItsAccountHoldEndsWithThem(t *testing.T) {
 			}
 			ann.Do("PUT", "own", "x").Want(status)
 			if name != "revoked" {
-				must(t, link.Release(ctx, s.storage, s.accounts, "family/"))
+				must(t, link.Releasing(ctx, s.storage, s.accounts, "Ann", func() error { return nil }))
 			}
 			equal(t, "the number of staged chunks", stagedChunks(bucket), chunks)
 		})
@@ -94,6 +95,6 @@ func TestTheSweepFreesOnlyWhatDeadLinksHaveStaged(t *testing.T) {
 	s.Do("MOVE", "moved", "", "Destination", s.URL("elsewhere")).Want(http.StatusCreated)
 	must(t, gateway.Sweep(context.Background(), s.storage, ""))
 	// The stored accounts know nothing of the single user, which is no proof of an end.
-	must(t, link.Release(context.Background(), s.storage, s.accounts, ""))
+	must(t, s.storage.Drive("", 0).Release(drive.WithCensus(context.Background(), link.Census(s.storage, s.accounts))))
 	equal(t, "the number of staged chunks", stagedChunks(bucket), 2)
 }

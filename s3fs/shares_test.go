@@ -35,12 +35,12 @@ func (l *lab) startWithQuota(quota int64) *process {
 	return p
 }
 
-// untilRefused counts the tries that succeed, of at most 2,000, and demands that the next is refused in some way.
-func untilRefused(t *testing.T, kind error, try func(n int) error) int {
+// untilRefused counts the tries that succeed, of at most 2,000, and demands that the next meets a limit.
+func untilRefused(t *testing.T, try func(n int) error) int {
 	t.Helper()
 	for n := range 2000 {
 		if err := try(n); err != nil {
-			wantErr(t, err, kind)
+			wantErr(t, err, drive.ErrLimit)
 			return n
 		}
 	}
@@ -89,7 +89,7 @@ func TestEachPrincipalHasAShareOfLocksAndUploads(t *testing.T) {
 				p := l.start()
 				p.put("f", "x")
 				fill := func(ctx context.Context, from int) int {
-					return untilRefused(t, drive.ErrLimit, func(n int) error { return pool.take(ctx, p, from+n) })
+					return untilRefused(t, func(n int) error { return pool.take(ctx, p, from+n) })
 				}
 				equal(t, "a link's share", fill(asLink, 0), pool.size/2)
 				equal(t, "a second link's share", fill(asSecondLink, 0), pool.size/4)
@@ -153,12 +153,13 @@ func TestAnIdleUploadGivesWayToItsHoldersNext(t *testing.T) {
 	t.Parallel()
 	inLab(t, func(t *testing.T, l *lab) {
 		p, content := l.startWithQuota(1<<20), strings.Repeat("x", 1<<20)
-		must(t, errors.Join(p.stageAs(asGuest, 0, content), p.stageAs(asOwner, 0, content)))
+		must(t, errors.Join(p.stageAs(asLink, 0, content), p.stageAs(asOwner, 0, content)))
 		wantErr(t, p.stageAs(asOwner, 1, content), drive.ErrQuota)
 		time.Sleep(3 * time.Minute)
 		must(t, p.chunkAs(asOwner, 1, 0, content))
 		wantErr(t, failure(p.Upload(ctx, "ann/0")), drive.ErrNotFound)
-		must(t, failure(p.Upload(ctx, "bob/0")))
+		wantErr(t, p.stageAs(asSecondLink, 0, content), drive.ErrQuota)
+		must(t, failure(p.Upload(ctx, "link:1/0")))
 
 		// A finished upload and an aborted one give their room back at once.
 		must(t, failure(p.FinishUpload(asOwner, "ann/1", "f", unsized)))
@@ -231,14 +232,11 @@ func TestAQuotaBoundsTheEntries(t *testing.T) {
 		l.shape = manifest.DefaultShape
 		p, unlimited := l.startWithQuota(1000), l.start()
 		p.make(tree{"0/": "", "f": ""})
-		double := func(ctx context.Context, p *process, n int) error {
-			err := failure(p.Copy(ctx, "0", "copy", drive.Transfer{}))
-			if err == nil {
-				err = failure(p.Move(ctx, "copy", drive.Path(fmt.Sprint("0/", n)), drive.Transfer{}))
-			}
-			return err
+		for n := range 9 { // each doubles the folder
+			must(t, failure(p.Copy(asOwner, "0", "copy", drive.Transfer{})))
+			must(t, failure(p.Move(asOwner, "copy", drive.Path(fmt.Sprint("0/", n)), drive.Transfer{})))
 		}
-		equal(t, "the doublings that fit", untilRefused(t, drive.ErrQuota, func(n int) error { return double(asOwner, p, n) }), 9)
+		wantErr(t, failure(p.Copy(asOwner, "0", "copy", drive.Transfer{})), drive.ErrQuota)
 		must(t, failure(p.Copy(asOwner, "0/8", "more", drive.Transfer{})))
 		wantErr(t, failure(p.Mkdir(asLink, "d", time.Time{}, none)), drive.ErrQuota)
 		must(t, failure(p.Mkdir(asOwner, "d", time.Time{}, none)))
@@ -255,5 +253,22 @@ func TestAQuotaBoundsTheEntries(t *testing.T) {
 		must(t, p.Remove(asOwner, "past", none))
 		must(t, failure(p.Patch(asOwner, "d/f", property, none)))
 		p.put("e", "")
+	})
+}
+
+func TestALinkCannotMakeAnInstanceHoldWhateverItLikes(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.shape = manifest.DefaultShape
+		p, huge := l.start(), drive.Write{Size: 1 << 40}
+		wantErr(t, failure(p.Put(asLink, "f", strings.NewReader(""), huge)), drive.ErrTooLarge)
+		wantErr(t, failure(p.BeginUpload(asLink, "u", drive.Plan{Write: huge})), drive.ErrTooLarge)
+		must(t, failure(p.BeginUpload(asOwner, "u", drive.Plan{Write: huge})))
+
+		for n := range 10_000 {
+			l.outside(fmt.Sprint("d/", n), "")
+		}
+		wantErr(t, failure(p.Copy(asLink, "d", "e", drive.Transfer{})), drive.ErrLimit)
+		must(t, failure(p.Copy(asLink, "d", "e", drive.Transfer{Shallow: true})))
 	})
 }

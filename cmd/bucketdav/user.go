@@ -11,6 +11,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/app"
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/link"
 )
 
 // userCommands share their flags.
@@ -142,7 +143,7 @@ func (u *userCommands) set(cmd *cobra.Command, a *app.App, args []string) error 
 	if !slices.ContainsFunc([]string{"home", "quota", "read-only", "admin", "disabled", "oidc-subject"}, changed) {
 		return errors.New("nothing to change: give --home, --quota, --read-only, --admin, --disabled or --oidc-subject")
 	}
-	return done(cmd, a.Accounts.Set(cmd.Context(), args[0], func(user *account.User) {
+	edit := func(user *account.User) {
 		if changed("home") {
 			user.Home = u.home
 		}
@@ -161,7 +162,9 @@ func (u *userCommands) set(cmd *cobra.Command, a *app.App, args []string) error 
 		if changed("oidc-subject") {
 			user.Identity = u.outsideIdentity()
 		}
-	}), "Changed "+args[0]+". "+spreads)
+	}
+	err := link.Releasing(cmd.Context(), a.Store, a.Accounts, args[0], func() error { return a.Accounts.Set(cmd.Context(), args[0], edit) })
+	return done(cmd, err, "Changed "+args[0]+". "+spreads)
 }
 
 var spreads = fmt.Sprintf("Every gateway follows within %s.", account.MaxAge)
@@ -182,7 +185,8 @@ func done(cmd *cobra.Command, err error, message string) error {
 }
 
 func removeUser(cmd *cobra.Command, a *app.App, args []string) error {
-	return done(cmd, a.Accounts.Remove(cmd.Context(), args[0]), "Removed "+args[0]+"; the files are still in the bucket. "+spreads)
+	err := link.Releasing(cmd.Context(), a.Store, a.Accounts, args[0], func() error { return a.Accounts.Remove(cmd.Context(), args[0]) })
+	return done(cmd, err, "Removed "+args[0]+"; the files are still in the bucket. "+spreads)
 }
 
 func removeFactor(cmd *cobra.Command, a *app.App, args []string) error {

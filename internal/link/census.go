@@ -3,13 +3,14 @@ package link
 import (
 	"context"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
-// releaseTime is the longest that a revocation waits for what the link held to be freed.
+// releaseTime is the longest that the end of a link or an account waits for what it held to be freed.
 const releaseTime = 10 * time.Second
 
 // Census returns the census of a bucket's accounts and links.
@@ -23,13 +24,22 @@ func Census(storage drive.Storage, accounts *account.Directory) drive.Census {
 	}
 }
 
-// Release frees the locks and the uploads in a home whose accounts or links have ended. Call it after a change
-// to an account: the sweep of a home that is nobody's any more never comes.
-func Release(ctx context.Context, storage drive.Storage, accounts *account.Directory, home string) error {
-	return storage.Drive(home, 0).Release(drive.WithCensus(ctx, Census(storage, accounts)))
+// Releasing makes a change to an account, and then frees what has ended by that in the home that it had.
+// No scan would, if that home is nobody's any more. It returns only the change's error.
+func Releasing(ctx context.Context, storage drive.Storage, accounts *account.Directory, name string, change func() error) error {
+	users, err := accounts.Users(ctx)
+	if err == nil {
+		err = change()
+	}
+	if i := slices.IndexFunc(users, func(user account.User) bool { return strings.EqualFold(user.Name, name) }); i >= 0 && err == nil {
+		ctx, cancel := context.WithTimeout(drive.WithCensus(ctx, Census(storage, accounts)), releaseTime)
+		defer cancel()
+		_ = storage.Drive(users[i].Home, 0).Release(ctx) // the change has been made, and what is left stops nobody
+	}
+	return err
 }
 
-// release is Release that takes every account to live.
+// release frees what the links that have ended hold in the home. It takes every account to live.
 func (r register) release(ctx context.Context, now func() time.Time) error {
 	return r.home.Release(drive.WithCensus(ctx, func(ctx context.Context, inquiry drive.Inquiry) ([]string, error) {
 		return r.census(ctx, inquiry, account.Roll{}, now)

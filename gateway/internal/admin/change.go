@@ -13,6 +13,7 @@ import (
 	"github.com/bucketdav/bucketdav/gateway/internal/web"
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/link"
 )
 
 // parseQuota wants a unit, since nobody who types 50 means bytes. It refuses a comma, which the library would drop from 1,5 GB.
@@ -62,15 +63,16 @@ func (a admin) set(c *call.Call) error {
 	form := c.R.PostForm
 	name := form.Get("name")
 	quota, err := parseQuota(form.Get("quota"))
+	edit := func(user *account.User) {
+		if form.Has("quota") {
+			user.Quota = quota
+		}
+		setFlag(&user.ReadOnly, form, "read-only")
+		setFlag(&user.Admin, form, "admin")
+		setFlag(&user.Disabled, form, "disabled")
+	}
 	if err == nil {
-		err = c.Accounts.Set(c.Context(), name, func(user *account.User) {
-			if form.Has("quota") {
-				user.Quota = quota
-			}
-			setFlag(&user.ReadOnly, form, "read-only")
-			setFlag(&user.Admin, form, "admin")
-			setFlag(&user.Disabled, form, "disabled")
-		})
+		err = link.Releasing(c.Context(), a.storage, c.Accounts, name, func() error { return c.Accounts.Set(c.Context(), name, edit) })
 	}
 	switch {
 	case err != nil:
@@ -92,7 +94,7 @@ func (a admin) remove(c *call.Call) error {
 	if !strings.EqualFold(strings.TrimSpace(c.R.PostForm.Get("confirm")), name) {
 		return a.showProblem(c, name, fmt.Errorf("%w: to remove the account, type its name", drive.ErrInvalid))
 	}
-	if err := c.Accounts.Remove(c.Context(), name); err != nil {
+	if err := link.Releasing(c.Context(), a.storage, c.Accounts, name, func() error { return c.Accounts.Remove(c.Context(), name) }); err != nil {
 		return a.showProblem(c, name, err)
 	}
 	if name == c.User.Name {

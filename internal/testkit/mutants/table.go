@@ -40,6 +40,41 @@ var table = []mutant{
 		pkg: inBucket, run: "TestASlowProbesFailureIsNotGivenToALaterCall",
 	},
 	{
+		name: "stored-chunk-is-counted", file: core + "upload/staging.go",
+		text: "case errors.Is(err, drive.ErrQuota):", replacement: "case false:",
+		pkg: inS3fs, run: "TestStagedBytesStayNearTheQuota",
+	},
+	{
+		name: "staged-bytes-have-a-share", file: core + "upload/ledger.go",
+		text: "wanted.Bytes > had &&", replacement: "wanted.Bytes > had && false &&",
+		pkg: inS3fs, run: "TestStagedBytesStayNearTheQuota",
+	},
+	{
+		name: "arriving-body-renews-its-hold", file: core + "upload/staging.go",
+		text: "_ = b.reserve(ctx, b.held.Load())", replacement: "",
+		pkg: inS3fs, run: "TestTheBodiesOfLargeWritesCountAsStaged",
+	},
+	{
+		name: "only-an-idle-upload-gives-way", file: core + "upload/ledger.go",
+		text: "h.Holder == wanted.Holder)", replacement: "true)",
+		pkg: inS3fs, run: "TestAnIdleUploadGivesWayToItsHoldersNext",
+	},
+	{
+		name: "deferred-upload-needs-its-holder", file: core + "upload/clean.go",
+		text: "e.actingFor(ctx, s)", replacement: "ctx",
+		pkg: inS3fs, run: "TestTheDeferredLastStepOfAnEndedPrincipalDoesNotLand",
+	},
+	{
+		name: "ended-lock-stops-no-write", file: core + "home/retry.go",
+		text: "return h.releaseSeen(ctx), nil", replacement: "return false, nil",
+		pkg: inS3fs, run: "TestALockCountsForNothingOnceItsHolderHasEnded",
+	},
+	{
+		name: "copy-counts-its-entries", file: core + "manifest/transfer.go",
+		text: "clone.Folder.Count += child.Count()", replacement: "_ = child",
+		pkg: inS3fs, run: "TestAQuotaBoundsTheEntries",
+	},
+	{
 		name: "repeated-put-leaves-fence", file: core + "manifest/settle.go",
 		text: "outcome.FenceUntil = job.Expires", replacement: "",
 		pkg: inS3fs, run: "TestAnUnansweredPutCannotBringBackADeletedFile",

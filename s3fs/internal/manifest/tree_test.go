@@ -195,11 +195,14 @@ func (m *treeMachine) Check(t *rapid.T) {
 		if places, err := m.state.Locate(entry.ID.number()); err != nil || len(places) != 1 || places[entry.ID.number()].Path != top {
 			t.Fatalf("the id of %q is found at %v: %v", top, places, err)
 		}
-		var total int64
+		var total, count int64
 		for path, size := range m.model {
 			if top.Contains(path) {
-				total += max(size, 0)
+				total, count = total+max(size, 0), count+1
 			}
+		}
+		if whole, _ := m.state.Find(top); whole.Count() != count {
+			t.Fatalf("%q counts %d entries, and has %d", top, whole.Count(), count)
 		}
 		if size, known := m.model[top]; !known || entry.Size != total || entry.Gone != (size < 0) {
 			t.Fatalf("%q is %+v, want the size %d", top, entry, total)

@@ -2,6 +2,7 @@ package object
 
 import (
 	"context"
+	"fmt"
 	"io"
 
 	"github.com/bucketdav/bucketdav/internal/budget"
@@ -14,11 +15,24 @@ const (
 	PartSize = 8 << 20
 	// MaxSize is S3's largest object.
 	MaxSize = 5 << 40
+	// maxLinkSize keeps a link's parts under 32 MiB. A part is held whole, even if it is larger than its sender's share.
+	maxLinkSize = 256 << 30
 	// leadSize is how much of a part must have arrived before it gets a buffer. A request's header may take more.
 	leadSize = 32 << 10
 	// Buffers below smallBelow have a pool of their own, so that small files do not wait behind large ones.
 	smallBelow, smallPool = 128 << 10, 8 << 20
 )
+
+// CheckSize refuses a file that is too large for the context's principal.
+func CheckSize(ctx context.Context, size int64) error {
+	switch {
+	case size > MaxSize:
+		return fmt.Errorf("%w: a file may have 5 TiB", drive.ErrTooLarge)
+	case size > maxLinkSize && drive.HolderOf(ctx).IsLink():
+		return fmt.Errorf("%w: a file that is sent through a link may have 256 GiB", drive.ErrTooLarge)
+	}
+	return nil
+}
 
 // PartSizeAt returns the size of one part of an upload. S3's 10,000 parts are enough
 // for any known total; without one, parts double every 1,000 after the first 2,000.

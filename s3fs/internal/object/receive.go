@@ -19,8 +19,8 @@ const parallelParts = 6
 // Receive reads a client's body of size bytes, or of drive.Unknown, into a draft.
 // The attributes count only if the body needs a multipart upload.
 func (s *Store) Receive(ctx context.Context, key string, body io.Reader, size int64, attributes bucket.Attributes) (*Draft, error) {
-	if size > MaxSize {
-		return nil, fmt.Errorf("%w: a file may have 5 TiB", drive.ErrTooLarge)
+	if err := CheckSize(ctx, size); err != nil {
+		return nil, err
 	}
 	return s.Read(ctx, key, ClientBody(body, size), size, attributes)
 }

@@ -79,11 +79,12 @@ func (e *Engine) addChunk(ctx context.Context, s *session, waiting []chunk, c dr
 func (e *Engine) admitChunk(ctx context.Context, s *session, waiting []chunk, c drive.Chunk, key string, number int64) error {
 	plan, at := s.Plan, s.Assembly.Cursor
 	received := at.over(waiting, plan).Offset
+	if err := object.CheckSize(ctx, max(c.Size, c.Total)); err != nil {
+		return err
+	}
 	switch {
 	case s.Deferred != nil:
 		return fmt.Errorf("%w: the upload is being finished", drive.ErrBusy)
-	case max(c.Size, c.Total) > object.MaxSize:
-		return fmt.Errorf("%w: a file may have 5 TiB", drive.ErrTooLarge)
 	case c.Total > 0 && c.Total != plan.Write.Size:
 		return fmt.Errorf("%w: this chunk declares a total of %d bytes, and its upload one of %d", drive.ErrInvalid, c.Total, plan.Write.Size)
 	case plan.Sequential && c.Offset != received:

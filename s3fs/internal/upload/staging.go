@@ -115,6 +115,8 @@ func holdOf(s *session, at cursor, chunks []chunk, replaced string) hold {
 
 // receiveCounted is receiveChunk within the holder's share of staged bytes. It also returns the chunks that are waiting then.
 func (e *Engine) receiveCounted(ctx context.Context, s *session, waiting []chunk, c drive.Chunk, key string, body io.Reader) (etag string, _ []chunk, err error) {
+	ctx, cancel := lease.Detach(ctx) // or a client that hangs up as its chunk lands would keep it uncounted
+	defer cancel()
 	if c.Size <= e.staged.PutLimit {
 		wanted := holdOf(s, s.Assembly.Cursor, waiting, key)
 		if key > s.Assembly.Cursor.Key {
@@ -133,8 +135,6 @@ func (e *Engine) receiveCounted(ctx context.Context, s *session, waiting []chunk
 	if err = cmp.Or(staged.refusal, err); err != nil && etag == "" {
 		return "", nil, err
 	}
-	ctx, cancel := lease.Detach(ctx) // or a client that hangs up would keep its chunk uncounted
-	defer cancel()
 	waiting, failure := e.settle(ctx, s, key, staged.handOver())
 	return etag, waiting, cmp.Or(failure, err)
 }

@@ -215,8 +215,11 @@ func (e *Engine) BeginUpload(ctx context.Context, id string, plan drive.Plan) (d
 
 func (e *Engine) admit(ctx context.Context, s *session) error {
 	plan := s.Plan
-	if plan.Count > MaxChunks || plan.Write.Size > object.MaxSize {
-		return fmt.Errorf("%w: an upload may have %d chunks and 5 TiB", drive.ErrTooLarge, MaxChunks)
+	if plan.Count > MaxChunks {
+		return fmt.Errorf("%w: an upload may have %d chunks", drive.ErrTooLarge, MaxChunks)
+	}
+	if err := object.CheckSize(ctx, plan.Write.Size); err != nil {
+		return err
 	}
 	if err := e.withoutEnded(ctx, func() error { return e.checkSlot(ctx, s) }); err != nil {
 		return err
