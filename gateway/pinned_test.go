@@ -2,7 +2,6 @@ package gateway_test
 
 import (
 	"encoding/base64"
-	"slices"
 	"strings"
 	"testing"
 
@@ -12,12 +11,12 @@ import (
 )
 
 // tunnelTo sends a request as a bridge at base would, and names another host in every header that could carry one.
-func tunnelTo(c testdav.Client, base, method, target, body string, headers ...string) testdav.Reply {
+func tunnelTo(c testdav.Client, base, method, target, body string) testdav.Reply {
 	c.T.Helper()
-	return c.Send("POST", "/tunnel", body, slices.Concat(headers, []string{
+	return c.Send("POST", "/tunnel", body,
 		"Bucketdav-Method", method, "Bucketdav-Target", target, "Bucketdav-Base", base, "Bucketdav-Wrapped-Content-Type", "application/x-www-form-urlencoded",
 		"Host", "chosen.example", "X-Forwarded-Host", "chosen.example", "X-Forwarded-Prefix", "/chosen", "Forwarded", "host=chosen.example;proto=https",
-	})...)
+	)
 }
 
 func TestNoRequestChoosesTheAddressOfAPinnedGateway(t *testing.T) {

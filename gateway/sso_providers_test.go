@@ -20,7 +20,7 @@ var (
 // Authelia's ID token has no claims about the person, and it names groups only under their scope.
 func authelia(denied ...string) testoauth.Emulated {
 	return testoauth.Emulated{
-		Offered: withGroups, Denied: denied, IDToken: `"amr":["pwd"]`, GroupClaims: `"groups":["admins","staff"]`,
+		Offered: withGroups, Denied: denied, Signed: `"amr":["pwd"]`, GroupClaims: `"groups":["admins","staff"]`,
 		UserInfo: `"preferred_username":"kim","email":"kim@example.org","email_verified":true`,
 	}
 }
@@ -28,21 +28,21 @@ func authelia(denied ...string) testoauth.Emulated {
 // authentik names groups under the scope profile, and verifies no address unless it is set up to.
 func authentik() testoauth.Emulated {
 	const said = `"preferred_username":"kim","nickname":"kim","email":"kim@example.org","email_verified":false,"groups":["authentik Admins","staff"]`
-	return testoauth.Emulated{Offered: usualScopes, IDToken: said, UserInfo: said}
+	return testoauth.Emulated{Offered: usualScopes, Signed: said, UserInfo: said}
 }
 
 // Entra never sends email_verified, and its userinfo has neither groups nor the optional claims.
 func entra(optional string) testoauth.Emulated {
 	return testoauth.Emulated{
 		Offered: usualScopes, UserInfo: `"name":"Kim Lee","email":"kim@example.org"`,
-		IDToken: `"ver":"2.0","preferred_username":"Kim.Lee@example.org","email":"kim@example.org",` + optional,
+		Signed: `"ver":"2.0","preferred_username":"Kim.Lee@example.org","email":"kim@example.org",` + optional,
 	}
 }
 
 // Keycloak offers the scopes of its whole realm, and refuses those that the client has not been given.
 func keycloak(groups string) testoauth.Emulated {
 	said := `"preferred_username":"kim","email":"kim@example.org","email_verified":true,"groups":` + groups
-	return testoauth.Emulated{Offered: withGroups, Denied: []string{"groups"}, IDToken: said, UserInfo: said}
+	return testoauth.Emulated{Offered: withGroups, Denied: []string{"groups"}, Signed: said, UserInfo: said}
 }
 
 func withoutUserInfo(e testoauth.Emulated) testoauth.Emulated {
@@ -104,7 +104,7 @@ func TestAdmissionAsProvidersReallyAnswer(t *testing.T) {
 		"Keycloak by path":               {keycloak(`["/staff/berlin"]`), "group:/staff/berlin", "kim", ""},
 		"Keycloak in a namesake":         {keycloak(`["/guests/staff"]`), "group:staff", "", "/guests/staff"},
 		"one answer vouching for another's address": {
-			testoauth.Emulated{Offered: usualScopes, IDToken: `"email":"kim@example.com","xms_edov":true`, UserInfo: `"email":"kim@example.org"`},
+			testoauth.Emulated{Offered: usualScopes, Signed: `"email":"kim@example.com","xms_edov":true`, UserInfo: `"email":"kim@example.org"`},
 			"@example.org", "", "kim@example.com",
 		},
 	} {

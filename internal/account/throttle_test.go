@@ -45,13 +45,13 @@ func (d door) guess(ctx context.Context, client string) func(int64) error {
 }
 
 // earnDelay fails until each further try waits longest.
-func (d door) earnDelay(t *testing.T, ctx context.Context, client string) {
+func (d door) earnDelay(ctx context.Context, t *testing.T, client string) {
 	for n := range int64(8) {
 		expect(t, d.guess(ctx, client)(-n), ErrDenied)
 	}
 }
 
-func (d door) opensAfter(t *testing.T, ctx context.Context, client string) time.Duration {
+func (d door) opensAfter(ctx context.Context, t *testing.T, client string) time.Duration {
 	t.Helper()
 	began := time.Now()
 	expect(t, d(ctx, "right", client), nil)
@@ -82,14 +82,14 @@ func withEachDoor(t *testing.T, test func(*testing.T, door)) {
 
 func TestAnAddressHasItsShareOfPlacesAndTheOwnerPassesIt(t *testing.T) {
 	withEachDoor(t, func(t *testing.T, open door) {
-		open.earnDelay(t, ctx, "2001:db8::1")
+		open.earnDelay(ctx, t, "2001:db8::1")
 		var stranger guessers
 		stranger.send(200, func(n int64) error { return open.guess(ctx, fmt.Sprintf("[2001:db8::%x]:%[1]d", n))(n) })
 		if got := stranger.turnedAway.Load(); got != 200-placesPerSender {
 			t.Errorf("%d of 200 guesses from one /64 were turned away at once", got)
 		}
 		expect(t, open(ctx, "right", "2001:db8::ffff"), ErrThrottled)
-		if waited := open.opensAfter(t, ctx, "2001:db8:0:1::1"); waited != longestDelay {
+		if waited := open.opensAfter(ctx, t, "2001:db8:0:1::1"); waited != longestDelay {
 			t.Errorf("the owner waited %s", waited)
 		}
 		stranger.Wait()
@@ -109,7 +109,7 @@ func TestTheOwnerPassesManySuspects(t *testing.T) {
 		if l.places != suspectPlaces {
 			t.Errorf("suspects hold %d places", l.places)
 		}
-		if waited := open.opensAfter(t, ctx, "198.51.100.1"); waited != longestDelay {
+		if waited := open.opensAfter(ctx, t, "198.51.100.1"); waited != longestDelay {
 			t.Errorf("the owner waited %s", waited)
 		}
 		strangers.Wait()
@@ -122,7 +122,7 @@ func TestTheOwnerPassesManySuspects(t *testing.T) {
 
 func TestAGuessCountsIfItsSenderHangsUp(t *testing.T) {
 	withEachDoor(t, func(t *testing.T, open door) {
-		open.opensAfter(t, ctx, "home")
+		open.opensAfter(ctx, t, "home")
 		gone, hangUp := context.WithCancel(ctx)
 		hangUp()
 		var guesser guessers
@@ -130,11 +130,11 @@ func TestAGuessCountsIfItsSenderHangsUp(t *testing.T) {
 		guesser.send(placesPerSender, open.guess(gone, "home"))
 		expect(t, open(gone, "right", "home"), ErrThrottled) // as a wrong one would be
 		guesser.Wait()
-		if waited := open.opensAfter(t, ctx, "home"); waited != longestDelay || guesser.denied.Load() < placesPerSender {
+		if waited := open.opensAfter(ctx, t, "home"); waited != longestDelay || guesser.denied.Load() < placesPerSender {
 			t.Errorf("after %d failures the right password was told in %s", guesser.denied.Load(), waited)
 		}
 		time.Sleep(maxMissCost)
-		if waited := open.opensAfter(t, ctx, "home"); waited != 0 {
+		if waited := open.opensAfter(ctx, t, "home"); waited != 0 {
 			t.Errorf("when the guesses had stopped, the owner still waited %s", waited)
 		}
 	})
@@ -142,7 +142,7 @@ func TestAGuessCountsIfItsSenderHangsUp(t *testing.T) {
 
 func TestAGuesserCannotFindThePasswordThatIsBeingChecked(t *testing.T) {
 	withSingleUser(t, func(t *testing.T, open door, _ *logins) {
-		open.earnDelay(t, ctx, "home")
+		open.earnDelay(ctx, t, "home")
 		var owner, guesser guessers
 		owner.send(1, func(int64) error { return open(ctx, "right", "home") })
 		guesser.send(placesPerSender, open.guess(ctx, "home"))
@@ -168,11 +168,11 @@ func TestManyConnectionsWithOnePasswordTakeOnePlace(t *testing.T) {
 
 func TestADeviceWithAnOldPasswordDoesNotSlowItsNeighbour(t *testing.T) {
 	withSingleUser(t, func(t *testing.T, open door, _ *logins) {
-		open.opensAfter(t, ctx, "home")
+		open.opensAfter(ctx, t, "home")
 		for range 20 {
 			expect(t, open(ctx, "the old one", "home"), ErrDenied)
 		}
-		if waited := open.opensAfter(t, ctx, "home"); waited != 0 {
+		if waited := open.opensAfter(ctx, t, "home"); waited != 0 {
 			t.Errorf("the owner waited %s", waited)
 		}
 	})
@@ -182,11 +182,11 @@ func TestBehindAProxyThatIsNotTrustedAStrangerLocksNobodyOut(t *testing.T) {
 	withSingleUser(t, func(t *testing.T, open door, _ *logins) {
 		const proxy = "127.0.0.1"
 		desktop, phone, stranger := WithSender(ctx, "192.0.2.1", "app"), WithSender(ctx, "192.0.2.2", "app"), WithSender(ctx, "192.0.2.3", "app")
-		open.opensAfter(t, desktop, proxy)
-		open.earnDelay(t, stranger, proxy)
+		open.opensAfter(desktop, t, proxy)
+		open.earnDelay(stranger, t, proxy)
 		var guesser guessers
 		guesser.send(200, open.guess(stranger, proxy))
-		if known, fresh := open.opensAfter(t, desktop, proxy), open.opensAfter(t, phone, proxy); known != 0 || fresh > 7*longestDelay {
+		if known, fresh := open.opensAfter(desktop, t, proxy), open.opensAfter(phone, t, proxy); known != 0 || fresh > 7*longestDelay {
 			t.Errorf("a known device waited %s, and a new one %s", known, fresh)
 		}
 		guesser.Wait()

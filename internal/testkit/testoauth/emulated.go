@@ -21,9 +21,9 @@ import (
 type Emulated struct {
 	// Offered are the scopes in its configuration. It refuses a request for any other, and for one of Denied.
 	Offered, Denied []string
-	// IDToken and UserInfo are the members of a JSON object, without its braces: the claims beside the subject.
+	// Signed and UserInfo are the members of a JSON object, without its braces: the claims of its ID token and of its userinfo, beside the subject.
 	// GroupClaims are added to UserInfo under the scope groups.
-	IDToken, UserInfo, GroupClaims string
+	Signed, UserInfo, GroupClaims string
 	// UserInfoDown makes that endpoint fail.
 	UserInfoDown bool
 }
@@ -96,7 +96,7 @@ func (e Emulated) signIDToken(key *ecdsa.PrivateKey, issuer, code string) (strin
 	if err != nil {
 		return "", err
 	}
-	signed, err := signer.Sign(object(e.IDToken, fmt.Sprintf(`"iss":%q,"sub":%q,"aud":%q,"nonce":%q,"exp":%d`,
+	signed, err := signer.Sign(object(e.Signed, fmt.Sprintf(`"iss":%q,"sub":%q,"aud":%q,"nonce":%q,"exp":%d`,
 		issuer, EmulatedSubject, ProviderClientID, asked.Get("nonce"), time.Now().Add(time.Hour).Unix())))
 	if err != nil {
 		return "", err
