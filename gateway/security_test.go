@@ -2,6 +2,7 @@ package gateway_test
 
 import (
 	"net/url"
+	"strings"
 	"testing"
 
 	"github.com/bucketdav/bucketdav/internal/account"
@@ -25,6 +26,11 @@ func TestSigningOutEndsACopyOfTheCookie(t *testing.T) {
 	b := signIn(s.Client)
 	b.Send("GET", "/web/security/", "", b.headers...).Want(200, "This browser", "single user")
 	b.post("/web/security/password", url.Values{"password": {testdav.Password}, "new": {"long enough"}, "again": {"long enough"}}).Want(403)
+	other := signIn(s.Client)
+	cookie, _, _ := strings.Cut(b.post("/web/security/end-others", url.Values{}).Want(303).Header.Get("Set-Cookie"), ";")
+	other.Send("GET", "/web/security/", "", other.headers...).Want(401)
+	b.headers[len(b.headers)-1] = cookie
+	b.token = formToken.FindStringSubmatch(b.Send("GET", "/web/security/", "", b.headers...).Want(200).Body)[1]
 	b.post("/web/signout", url.Values{}).Want(303)
 	b.Send("GET", "/web/security/", "", b.headers...).Want(401)
 }
@@ -41,7 +47,10 @@ func TestAnAdministratorsFormsRefuseWhatWouldSurprise(t *testing.T) {
 	b.Send("GET", "/web/admin/account?name=ANN", "", b.headers...).Want(200, "Read-only", "quota 7 B", "/ann/")
 	b.post("/web/admin/remove", url.Values{"name": {"ann"}, "confirm": {"boss"}}).Want(400, "type its name")
 	b.post("/web/admin/invite", url.Values{"name": {`"><b>`}}).Want(400, `value="&#34;&gt;&lt;b&gt;"`)
-	b.post("/web/admin/link", url.Values{"name": {"nobody"}}).Want(404)
+	b.post("/web/admin/link", url.Values{"name": {"nobody"}, "password": {boss.Password}}).Want(404)
+	b.post("/web/admin/link", url.Values{"name": {"ann"}}).Want(403, "not your present password")
+	b.post("/web/admin/set", url.Values{"name": {"ann"}, "admin": {"true"}}).Want(403, "not your present password")
+	b.post("/web/admin/set", url.Values{"name": {"ann"}, "admin": {"true"}, "password": {boss.Password}}).Want(303)
 	b.token = "guessed"
 	b.post("/web/admin/remove", url.Values{"name": {"ann"}, "confirm": {"ann"}}).Want(403)
 }

@@ -187,17 +187,22 @@ func (p *simPeople) useSecretsTwice() {
 	}
 	once("ACCEPT", func(ctx context.Context, d *account.Directory) error {
 		accepted, err := d.Accept(ctx, made.Token, password)
-		if err != nil {
-			return err
+		if err == nil {
+			entry = accepted
 		}
+		return err
+	})
+	once("TURN ON a second factor", func(ctx context.Context, d *account.Directory) error {
 		code, _ := totp.GenerateCode(secret, d.Now())
-		if _, recovery, err = d.As(accepted.Credential).TurnOnFactor(ctx, account.Proof{Password: password}, secret, code); err == nil {
+		_, codes, err := d.As(entry.Credential).TurnOnFactor(ctx, account.Proof{Password: password}, secret, code)
+		if err == nil {
+			recovery = codes
 			entry, err = d.SignIn(ctx, "kim", password, "")
 		}
 		return err
 	})
 	next, _ := totp.GenerateCode(secret, p.Now().Add(30*time.Second))
-	for _, code := range append(recovery[:min(len(recovery), 1):min(len(recovery), 1)], next) {
+	for _, code := range append([]string{next}, recovery[:min(len(recovery), 1)]...) {
 		once("GIVE A CODE", func(ctx context.Context, d *account.Directory) error {
 			_, err := d.GiveCode(ctx, entry.Ticket, code)
 			return err

@@ -41,7 +41,9 @@ func (p *preparation) addAccount() error {
 		return err
 	}
 	p.sayHome(user, survey)
-	p.say("  %s is an administrator, and can invite others under Settings on the web page.", user.Name)
+	if user.Home != "" {
+		p.say("  %s is an administrator, and can invite others under Settings on the web page.", user.Name)
+	}
 	return inheritDevices(ctx, p.app, user, survey)
 }
 

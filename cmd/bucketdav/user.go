@@ -135,7 +135,10 @@ func inheritDevices(ctx context.Context, a *app.App, user account.User, survey d
 	if !survey.HomeIndexed {
 		return nil
 	}
-	return a.Accounts.InheritDevices(ctx, user.Name)
+	if err := a.Accounts.InheritDevices(ctx, user.Name); err != nil {
+		return fmt.Errorf("the account is made, but the devices of a single user of its name may have to sign in again: %w", err)
+	}
+	return nil
 }
 
 func (u *userCommands) set(cmd *cobra.Command, a *app.App, args []string) error {

@@ -66,7 +66,7 @@ func (d *Directory) resume(r *roster, name, deviceID, sessionID string) (Credent
 	c.Session = sessionID
 	return c, exists && a.Name == name && !a.Disabled &&
 		(deviceID == "" || slices.ContainsFunc(r.Devices, func(dev device) bool { return dev.ID == deviceID && a.owns(dev.holder) })) &&
-		(sessionID == "" || slices.ContainsFunc(r.Sessions, func(s session) bool { return s.ID == sessionID && a.owns(s.holder) }))
+		(sessionID == "" || slices.ContainsFunc(r.Sessions, func(s session) bool { return s.ID == sessionID && a.owns(s.holder) && !d.expired(s) }))
 }
 
 // check is the one test of a credential.

@@ -144,8 +144,10 @@ func TestASingleUsersDeviceOfFormat1PassesOnlyToItsHeir(t *testing.T) {
 		d := New(records, nil)
 		expect(t, d.Add(ctx, User{Name: "ann", Home: "ann"}, "first password"), nil)
 		expect(t, login(d, phone), ErrDenied)
+		expect(t, d.Add(ctx, User{Name: "bob", Home: "ann"}, "first password"), nil)
 		expect(t, d.InheritDevices(ctx, "ann"), nil)
-		expect(t, login(d, phone), nil)
+		expect(t, login(d, phone), ErrDenied)
+		expect(t, errors.Join(d.Remove(ctx, "bob"), d.InheritDevices(ctx, "ann"), login(d, phone)), nil)
 	})
 }
 
@@ -162,33 +164,31 @@ func TestOnlyANameThatWasUsedBeforeGetsANewGeneration(t *testing.T) {
 }
 
 func TestSessionsAreListedAndEndAlone(t *testing.T) {
-	withAnn(t, func(t *testing.T, d, _ *Directory, _ *memoryRecords) {
+	withAnn(t, func(t *testing.T, d, _ *Directory, records *memoryRecords) {
 		own := credentialOf(t, d, "ann", "first password")
 		first, _ := startSession(t, d, own)
 		second, two := startSession(t, d, own)
-		third, three := startSession(t, d, own)
+		third, _ := startSession(t, d, own)
 		expect(t, d.EndSession(ctx, "ann", two.Session), nil)
 		expect(t, d.EndSession(ctx, "ann", two.Session), drive.ErrNotFound)
 		expect(t, verifySession(d, second), ErrToken)
 		expect(t, verifySession(d, first), nil)
-		expect(t, d.EndOtherSessions(ctx, "ann", three.Session), nil)
-		expect(t, verifySession(d, first), ErrToken)
-
-		phone := credentialOf(t, d, "ann", appPassword(t, d, "ann"))
-		for range maxSessions + 5 {
-			startSession(t, d, phone)
-		}
-		expect(t, verifySession(d, third), nil)
 		listed := func() string {
 			_, sessions, err := d.Profile(ctx, "ann")
 			return fmt.Sprint(len(sessions), err)
 		}
-		if got := listed(); got != fmt.Sprint(maxSessions+1, nil) {
-			t.Errorf("the sessions are %s", got)
+		phone := credentialOf(t, d, "ann", appPassword(t, d, "ann"))
+		before := records.revision
+		if startSession(t, d, phone); records.revision != before {
+			t.Error("an app password can have the accounts rewritten")
 		}
-		expect(t, d.Revoke(ctx, "ann", phone.Device), nil)
-		if got := listed(); got != fmt.Sprint(1, nil) {
-			t.Errorf("without the phone the sessions are %s", got)
+		for range maxSessions - 1 {
+			startSession(t, d, own)
+		}
+		expect(t, verifySession(d, first), ErrToken)
+		expect(t, verifySession(d, third), nil)
+		if got := listed(); got != fmt.Sprint(maxSessions, nil) {
+			t.Errorf("the sessions are %s", got)
 		}
 		time.Sleep(SessionTime + time.Minute)
 		expect(t, verifySession(d, third), ErrToken)
@@ -203,7 +203,8 @@ func TestAFullBucketLetsPeopleSignIn(t *testing.T) {
 		d := New(full{records}, nil)
 		token, _ := startSession(t, d, credentialOf(t, d, "ann", "first password"))
 		expect(t, verifySession(d, token), nil)
-		expect(t, admin.SignOut(ctx, "ann"), nil)
+		renewed, err := admin.As(credentialOf(t, admin, "ann", "first password")).SignOutEverywhere(ctx)
+		expect(t, errors.Join(err, admin.Check(ctx, renewed)), nil)
 		expect(t, verifySession(admin, token), ErrToken)
 	})
 }

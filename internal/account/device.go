@@ -62,6 +62,10 @@ func (r *roster) devices(a account) []Device {
 	return own
 }
 
+func (r *roster) dropDevices(a account) {
+	r.Devices = slices.DeleteFunc(r.Devices, func(dev device) bool { return a.owns(dev.holder) })
+}
+
 func cleanLabel(label string) string {
 	runes := []rune(strings.Join(strings.Fields(strings.ToValidUTF8(label, "?")), " "))
 	if len(runes) == 0 {
@@ -132,16 +136,17 @@ func (d *Directory) Revoke(ctx context.Context, name, id string) error {
 			return fmt.Errorf("the device %.40q: %w", id, drive.ErrNotFound)
 		}
 		r.Devices = slices.Delete(r.Devices, i, i+1)
-		r.Sessions = slices.DeleteFunc(r.Sessions, func(s session) bool { return s.Device == id })
 		return nil
 	})
 }
 
-// InheritDevices gives an account the devices that a single user of its name has from format 1 or 2.
-// Those do not say which home they open, so the caller must have reason to think that it is the account's.
+// InheritDevices gives an account the devices that a single user of its name has from format 1 or 2. Those do not say which home
+// they open, so the caller must know that the account's has been served. A home that is another's too, or a name that was, inherits nothing.
 func (d *Directory) InheritDevices(ctx context.Context, name string) error {
 	return d.edit(ctx, name, func(r *roster, i int) error {
-		r.inherit(r.Accounts[i])
+		if a := r.Accounts[i]; len(r.housemates(a)) == 0 && !r.wasRemoved(a.Name) {
+			r.inherit(a)
+		}
 		return nil
 	})
 }

@@ -91,7 +91,10 @@ type account struct {
 	Epoch      int         `json:"epoch,omitempty"`
 	Factor     *factor     `json:"factor,omitempty"`
 	Invitation *invitation `json:"invitation,omitempty"`
-	Reset      Reset       `json:"reset,omitzero"`
+	// Resets has the latest uses of reset links, oldest first.
+	Resets []Reset `json:"resets,omitempty"`
+	// Minted is the home that an invitation on the page has made for it, and that nobody has had before.
+	Minted string `json:"minted,omitempty"`
 
 	single bool
 }

@@ -63,14 +63,22 @@ type factor struct {
 
 // takeCode accepts the code of the present period, or of one next to it.
 func (f *factor) takeCode(code string, now time.Time) bool {
-	present := uint64(now.Unix() / int64(codePeriod/time.Second)) //nolint:gosec // the store's time is after 1970
+	present := uint64(now.Unix() / int64(codePeriod/time.Second))
 	for step := max(present-1, f.LastStep+1); step <= present+1; step++ {
 		if right, _ := hotp.ValidateCustom(code, step, f.Secret, hotp.ValidateOpts{Digits: codeDigits}); right {
-			f.LastStep, f.Failures, f.RetryAt = step, 0, time.Time{}
+			f.LastStep = step
+			f.forgive()
 			return true
 		}
 	}
 	return false
+}
+
+// forgive ends the wait of a factor, if there is one. A reset link must not: its maker could then guess without end.
+func (f *factor) forgive() {
+	if f != nil {
+		f.Failures, f.RetryAt = 0, time.Time{}
+	}
 }
 
 func (f *factor) fail(now time.Time) {

@@ -19,6 +19,7 @@ const WelcomeRoute = "/web/welcome/"
 const (
 	inviteTime = 7 * 24 * time.Hour
 	resetTime  = 24 * time.Hour
+	keptResets = 5
 )
 
 // ErrNoInvitation does not say whether a link never was, has expired, or has been used or replaced.
@@ -67,7 +68,10 @@ func (d *Directory) Invite(ctx context.Context, user User) (made Invitation, err
 		if err := r.add(user, ""); err != nil {
 			return err
 		}
-		made = d.invite(&r.Accounts[len(r.Accounts)-1])
+		a := &r.Accounts[len(r.Accounts)-1]
+		if made = d.invite(a); d.actor != nil {
+			a.Minted = a.Home
+		}
 		return nil
 	})
 	return made, err
@@ -82,14 +86,24 @@ func (d *Directory) Reinvite(ctx context.Context, name string) (made Invitation,
 			return fmt.Errorf("%w: %s is disabled; enable the account first", drive.ErrForbidden, a.Name)
 		case d.actor != nil && a.Name == d.actor.User.Name:
 			return fmt.Errorf("%w: change your own password under Settings, or ask another administrator", drive.ErrForbidden)
-		case d.actor != nil && a.Hash == "" && a.Identity != Identity{}: // its owner would not notice
-			return errCommandOnly("give a password to somebody who signs in at an outside provider")
+		case d.actor != nil && !r.resettable(*a):
+			return errCommandOnly("make a link for this account: its holder could get past a second factor, or at files unnoticed")
 		default:
 			made = d.invite(a)
 			return nil
 		}
 	})
 	return made, err
+}
+
+// resettable reports whether a link to an account is safe in an administrator's hands. Its use must lock
+// the owner out, so that they notice, and must not lead round a second factor or an outside provider.
+func (r *roster) resettable(a account) bool {
+	housemates := r.housemates(a)
+	if a.pending() {
+		return a.Minted != "" && a.Minted == a.Home && len(housemates) == 0
+	}
+	return a.Identity == Identity{} && !slices.ContainsFunc(housemates, func(other account) bool { return other.Factor != nil || other.Identity != Identity{} })
 }
 
 // dropVoidInvitations ends those of disabled accounts, and those whose maker is no administrator any more.
@@ -128,6 +142,7 @@ func (d *Directory) Invited(ctx context.Context, token string) (name string, err
 }
 
 // Accept sets the password of a token's account, and signs in with it. A second factor stays.
+// The devices end, since whoever has used an earlier link may have added one.
 func (d *Directory) Accept(ctx context.Context, token, password string) (Entry, error) {
 	if _, err := d.Invited(ctx, token); err != nil { // a stranger causes no hashing
 		return Entry{}, err
@@ -143,7 +158,8 @@ func (d *Directory) Accept(ctx context.Context, token, password string) (Entry, 
 			return ErrNoInvitation
 		}
 		if a := &r.Accounts[i]; !a.pending() {
-			a.Reset = Reset{By: a.Invitation.By, At: d.stamp()}
+			a.Resets = append(a.Resets[max(len(a.Resets)+1-keptResets, 0):], Reset{By: a.Invitation.By, At: d.stamp()})
+			r.dropDevices(*a)
 		}
 		r.setHash(i, hash)
 		c = r.Accounts[i].credential("")

@@ -62,7 +62,8 @@ func TestWhatEndsAResetLink(t *testing.T) {
 		"disabling": func(d *Directory) error {
 			return errors.Join(d.Set(ctx, "ann", func(u *User) { u.Disabled = true }), d.Set(ctx, "ann", func(u *User) { u.Disabled = false }))
 		},
-		"its maker's removal": func(d *Directory) error { return d.Remove(ctx, "boss") },
+		"its maker's password": func(d *Directory) error { return d.SetPassword(ctx, "boss", "another password") },
+		"its maker's removal":  func(d *Directory) error { return d.Remove(ctx, "boss") },
 		"its maker's role": func(d *Directory) error {
 			return errors.Join(d.Set(ctx, "boss", func(u *User) { u.Admin = false }), d.Set(ctx, "boss", func(u *User) { u.Admin = true }))
 		},
@@ -82,13 +83,14 @@ func TestAResetLinkLeavesATraceAndTheSecondFactor(t *testing.T) {
 	withAnn(t, func(t *testing.T, d, _ *Directory, _ *memoryRecords) {
 		turnOn(t, d)
 		boss := withBoss(t, d, "boss")
-		made := reinvite(t, boss, "ann")
+		made, phone := reinvite(t, boss, "ann"), appPassword(t, d, "ann")
 		ticketFor(t, d) // the password still works
 		entry, err := d.Accept(ctx, made.Token, "the boss's choice")
 		profile, _, _ := d.Profile(ctx, "ann")
-		if err != nil || entry.Ticket == "" || profile.Reset.By != "boss" {
+		if err != nil || entry.Ticket == "" || len(profile.Resets) != 1 || profile.Resets[0].By != "boss" {
 			t.Errorf("the link gave %+v (%v), and left %+v", entry, err, profile)
 		}
+		expect(t, login(d, phone), ErrDenied)
 		expect(t, boss.RemoveFactor(ctx, "ann"), drive.ErrForbidden)
 		expect(t, errors.Join(d.RemoveFactor(ctx, "ann"), login(d, "the boss's choice")), nil)
 	})
@@ -100,7 +102,15 @@ func TestTheRoleOpensNoOtherHome(t *testing.T) {
 		expect(t, boss.Set(ctx, "boss", func(u *User) { u.Home = "ann" }), drive.ErrForbidden)
 		expect(t, boss.Set(ctx, "ann", func(u *User) { u.Identity = Identity{"issuer", "the boss"} }), drive.ErrForbidden)
 		expect(t, d.Add(ctx, User{Name: "eve", Home: "eve", Identity: Identity{"issuer", "eve"}}, ""), nil)
-		for _, name := range []string{"eve", "boss"} {
+		expect(t, d.Add(ctx, User{Name: "linked", Home: "linked", Identity: Identity{"issuer", "linked"}}, "a password too"), nil)
+		expect(t, d.Add(ctx, User{Name: "guest", Home: "ann"}, "the guest's password"), nil)
+		turnOn(t, d)
+		_, err := d.Invite(ctx, User{Name: "heir", Home: "estate"})
+		expect(t, err, nil)
+		_, err = boss.Invite(ctx, User{Name: "kim"})
+		expect(t, err, nil)
+		reinvite(t, boss, "kim")
+		for _, name := range []string{"eve", "boss", "linked", "guest", "heir"} {
 			_, err := boss.Reinvite(ctx, name)
 			expect(t, err, drive.ErrForbidden)
 		}
@@ -139,6 +149,25 @@ func TestTheLastAdministratorStays(t *testing.T) {
 		removing.Go(func() { second = rival.Remove(ctx, "boss") })
 		if removing.Wait(); (first == nil) == (second == nil) {
 			t.Errorf("removing each other gave %v and %v", first, second)
+		}
+	})
+}
+
+func TestAResetLinkBuysNoFurtherGuessesAtACode(t *testing.T) {
+	withAnn(t, func(t *testing.T, d, _ *Directory, _ *memoryRecords) {
+		turnOn(t, d)
+		boss, checked := withBoss(t, d, "boss"), 0
+		for range 2 {
+			entry, err := d.Accept(ctx, reinvite(t, boss, "ann").Token, "the boss's choice")
+			expect(t, err, nil)
+			for range freeCodes {
+				if errors.Is(giveCode(d, entry.Ticket, codeNow(t, NewFactorSecret())), ErrWrongCode) {
+					checked++
+				}
+			}
+		}
+		if checked != freeCodes {
+			t.Errorf("%d guesses were checked", checked)
 		}
 	})
 }

@@ -109,6 +109,11 @@ func (d *Directory) HashPassword(ctx context.Context, password string) (string, 
 	if len(password) > maxPassword {
 		return "", fmt.Errorf("%w: a password may have %d bytes", drive.ErrInvalid, maxPassword)
 	}
+	// One at a time, and by turns, so that nobody can fill the queue in which logins wait.
+	if err := d.logins.choosing.Acquire(ctx, 1); err != nil {
+		return "", err
+	}
+	defer d.logins.choosing.Release(1)
 	if err := d.logins.hashing.Acquire(ctx, 1); err != nil {
 		return "", err
 	}

@@ -6,7 +6,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
@@ -72,10 +71,19 @@ func (r *roster) taken(name string) bool {
 	return r.index(name) >= 0
 }
 
+func (r *roster) wasRemoved(name string) bool {
+	return slices.ContainsFunc(r.Removed, func(removed string) bool { return strings.EqualFold(removed, name) })
+}
+
+// housemates returns the other accounts that have an account's home.
+func (r *roster) housemates(a account) []account {
+	return slices.DeleteFunc(slices.Clone(r.Accounts), func(other account) bool { return other.Home != a.Home || other.Name == a.Name })
+}
+
 // nextGeneration tells a new account from every removed one of its name. It is 0 if there
 // surely was none, so that a single user who becomes an account keeps their links, locks and uploads.
 func (r *roster) nextGeneration(name string) int {
-	if len(r.Removed) == r.Removals && !slices.ContainsFunc(r.Removed, func(removed string) bool { return strings.EqualFold(removed, name) }) {
+	if len(r.Removed) == r.Removals && !r.wasRemoved(name) {
 		return 0
 	}
 	return r.Removals
@@ -215,6 +223,7 @@ func (d *Directory) SetPassword(ctx context.Context, name, password string) erro
 	hash := hashPassword(password)
 	return d.edit(ctx, name, func(r *roster, i int) error {
 		r.setHash(i, hash)
+		r.Accounts[i].Factor.forgive()
 		return nil
 	})
 }
@@ -230,10 +239,12 @@ func (d *Directory) SignOut(ctx context.Context, name string) error {
 func (r *roster) setHash(i int, hash string) {
 	a := &r.Accounts[i]
 	a.Hash, a.Invitation = hash, nil
-	if a.Factor != nil { // whoever was guessing codes no longer can
-		a.Factor.Failures, a.Factor.RetryAt = 0, time.Time{}
-	}
 	r.signOut(i)
+	for j, other := range r.Accounts { // whoever knew the old password may have made reset links
+		if other.Invitation != nil && other.Invitation.By == a.Name && !other.pending() {
+			r.Accounts[j].Invitation = nil
+		}
+	}
 }
 
 // Remove removes an account with its devices, but none of its files.
@@ -242,7 +253,7 @@ func (d *Directory) Remove(ctx context.Context, name string) error {
 		r.signOut(i)
 		a := r.Accounts[i]
 		r.Accounts = slices.Delete(r.Accounts, i, i+1)
-		r.Devices = slices.DeleteFunc(r.Devices, func(dev device) bool { return a.owns(dev.holder) })
+		r.dropDevices(a)
 		r.Removals++
 		r.Removed = append(r.Removed[max(len(r.Removed)+1-maxAccounts, 0):], a.Name)
 		return nil

@@ -37,13 +37,7 @@ func (r *roster) notePaired(g grant, now time.Time) error {
 		return errPaired
 	}
 	r.Paired = slices.DeleteFunc(r.Paired, func(p paired) bool { return p.Until.Before(now) })
-	own := 0
-	for _, p := range r.Paired {
-		if p.User == g.User {
-			own++
-		}
-	}
-	if own >= maxPaired {
+	if count(r.Paired, func(p paired) bool { return p.User == g.User }) >= maxPaired {
 		return fmt.Errorf("%w: an account may connect %d devices in %s", drive.ErrLimit, maxPaired, pairingTime)
 	}
 	// The extra minute is for a request that has checked the token just in time.

@@ -17,14 +17,16 @@ type Profile struct {
 	SecondFactor bool
 	// RecoveryCodes counts the unused ones.
 	RecoveryCodes int
-	// Reset has no time if no reset link has ever been used.
-	Reset Reset
+	// Resets has the latest uses of reset links, oldest first.
+	Resets []Reset
+	// Resettable says that an administrator may make it a reset link, or a new invitation.
+	Resettable bool
 }
 
 func (a account) pending() bool { return a.Hash == "" && a.Identity == Identity{} }
 
-func (d *Directory) profile(a account) Profile {
-	p := Profile{User: a.User, Single: a.single, HasPassword: a.Hash != "", Pending: a.pending(), Reset: a.Reset}
+func (d *Directory) profile(r *roster, a account) Profile {
+	p := Profile{User: a.User, Single: a.single, HasPassword: a.Hash != "", Pending: a.pending(), Resets: a.Resets, Resettable: r.resettable(a)}
 	if a.Invitation != nil && a.Invitation.Expires.After(d.Now()) {
 		p.LinkExpires = a.Invitation.Expires
 	}
@@ -44,7 +46,7 @@ func (d *Directory) Profile(ctx context.Context, name string) (Profile, []SignIn
 	if !exists {
 		return Profile{}, nil, noAccount(name)
 	}
-	return d.profile(a), d.sessions(r, a), nil
+	return d.profile(r, a), d.sessions(r, a), nil
 }
 
 // Profiles returns every account, oldest first. It is for administrators.
@@ -58,7 +60,7 @@ func (d *Directory) Profiles(ctx context.Context) ([]Profile, error) {
 	}
 	profiles := make([]Profile, len(r.Accounts))
 	for i, a := range r.Accounts {
-		profiles[i] = d.profile(a)
+		profiles[i] = d.profile(r, a)
 	}
 	return profiles, nil
 }

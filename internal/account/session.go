@@ -26,39 +26,42 @@ type SignIn struct {
 type session struct {
 	SignIn
 	holder
-	// Device is set if an app password was typed into the form.
-	Device string `json:"device,omitempty"`
 }
 
 func (d *Directory) expired(s session) bool { return d.Now().Sub(s.Created) > SessionTime }
 
 // StartSession returns the token that a browser shows in place of a credential, and the credential which that stands for.
 func (d *Directory) StartSession(ctx context.Context, c Credential, label string) (token string, started Credential, err error) {
-	started, id := c, newID()
-	err = d.As(c).update(ctx, func(r *roster) error {
-		a, _ := d.find(r, c.User.Name)
-		r.Sessions = slices.DeleteFunc(r.Sessions, d.expired)
-		// An app password makes room among its own sessions, so that it cannot end those of the account's password.
-		rival := func(s session) bool { return a.owns(s.holder) && (s.Device == "") == (c.Device == "") }
-		if count(r.Sessions, rival) >= maxSessions {
-			oldest := slices.IndexFunc(r.Sessions, rival)
-			r.Sessions = slices.Delete(r.Sessions, oldest, oldest+1)
-		}
-		r.Sessions = append(r.Sessions, session{SignIn: SignIn{ID: id, Label: cleanLabel(label), Created: d.stamp()}, holder: a.holder(), Device: c.Device})
-		return nil
-	})
-	switch {
-	case err == nil:
-		started.Session = id
-	case !errors.Is(err, drive.ErrFull) && !errors.Is(err, drive.ErrRefused):
+	// The session of an app password ends with that, and is not listed. Nor is one that the store has no room for: people must still get at their files.
+	if started = c; c.Device == "" {
+		started.Session, err = d.As(c).listSession(ctx, label)
+	}
+	if err != nil && !errors.Is(err, drive.ErrFull) && !errors.Is(err, drive.ErrRefused) {
 		return "", Credential{}, err
 	}
-	// Where the store takes no writes, people must still get at their files. That session is not listed.
 	signer, err := d.Signer(ctx, started)
 	if err != nil {
 		return "", Credential{}, err
 	}
 	return signer.Sign(Session, "", SessionTime), started, nil
+}
+
+func (d *Directory) listSession(ctx context.Context, label string) (id string, err error) {
+	id = newID()
+	err = d.update(ctx, func(r *roster) error {
+		a, _ := d.find(r, d.actor.User.Name)
+		own := func(s session) bool { return a.owns(s.holder) }
+		if r.Sessions = slices.DeleteFunc(r.Sessions, d.expired); count(r.Sessions, own) >= maxSessions {
+			oldest := slices.IndexFunc(r.Sessions, own)
+			r.Sessions = slices.Delete(r.Sessions, oldest, oldest+1)
+		}
+		r.Sessions = append(r.Sessions, session{SignIn: SignIn{ID: id, Label: cleanLabel(label), Created: d.stamp()}, holder: a.holder()})
+		return nil
+	})
+	if err != nil {
+		return "", err
+	}
+	return id, nil
 }
 
 func count[T any](all []T, counts func(T) bool) (n int) {
@@ -82,24 +85,33 @@ func (d *Directory) sessions(r *roster, a account) []SignIn {
 
 // EndSession ends one session of an account.
 func (d *Directory) EndSession(ctx context.Context, name, id string) error {
-	return d.endSessions(ctx, name, func(s session) bool { return s.ID == id }, fmt.Errorf("the session %.40q: %w", id, drive.ErrNotFound))
-}
-
-// EndOtherSessions ends all sessions of an account but one. With an empty id it spares none.
-func (d *Directory) EndOtherSessions(ctx context.Context, name, id string) error {
-	return d.endSessions(ctx, name, func(s session) bool { return s.ID != id }, nil)
-}
-
-func (d *Directory) endSessions(ctx context.Context, name string, ends func(session) bool, ifNone error) error {
 	return d.update(ctx, func(r *roster) error {
 		a, exists := d.find(r, name)
-		if !exists {
-			return noAccount(name)
+		i := slices.IndexFunc(r.Sessions, func(s session) bool { return a.owns(s.holder) && s.ID == id })
+		if !exists || i < 0 {
+			return fmt.Errorf("the session %.40q of %.70q: %w", id, name, drive.ErrNotFound)
 		}
-		before := len(r.Sessions)
-		if r.Sessions = slices.DeleteFunc(r.Sessions, func(s session) bool { return a.owns(s.holder) && ends(s) }); len(r.Sessions) == before {
-			return ifNone
-		}
+		r.Sessions = slices.Delete(r.Sessions, i, i+1)
 		return nil
 	})
+}
+
+// SignOutEverywhere is SignOut for whoever acts, and returns a credential for a new session.
+// A single user has no epoch, so only their listed sessions end.
+func (d *Directory) SignOutEverywhere(ctx context.Context) (c Credential, err error) {
+	if d.actor == nil || d.actor.Device != "" {
+		return Credential{}, errNoOwnPassword
+	}
+	if d.single == nil {
+		return d.editActor(ctx, func(r *roster, i int) error {
+			r.signOut(i)
+			return nil
+		})
+	}
+	err = d.update(ctx, func(r *roster) error {
+		a, _ := d.find(r, d.single.Name)
+		r.Sessions, c = slices.DeleteFunc(r.Sessions, func(s session) bool { return a.owns(s.holder) }), a.credential("")
+		return nil
+	})
+	return c, err
 }

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/bucketdav/bucketdav/internal/budget"
 	"github.com/bucketdav/bucketdav/internal/secret"
 	"github.com/bucketdav/bucketdav/internal/sleep"
 )
@@ -47,6 +48,8 @@ type logins struct {
 	salt                    string
 	hashing, suspectHashing *semaphore.Weighted
 	shortcuts               *shortcuts
+	// choosing is held while a new password is hashed.
+	choosing *budget.Queue
 
 	mu       sync.Mutex
 	failures failures
@@ -76,7 +79,7 @@ type place struct {
 func newLogins() *logins {
 	return &logins{
 		salt: string(randomBytes(16)), hashing: semaphore.NewWeighted(parallelHashes), suspectHashing: semaphore.NewWeighted(suspectHashes),
-		shortcuts: newShortcuts(), queues: make(map[fingerprint]*queue),
+		choosing: budget.NewQueue(1), shortcuts: newShortcuts(), queues: make(map[fingerprint]*queue),
 	}
 }
 
@@ -104,7 +107,7 @@ func (l *logins) try(ctx context.Context, target, client string, check func(cont
 			return ErrThrottled
 		}
 		ok, err := check(ctx, p)
-		if ok {
+		if ok || errors.Is(err, ErrThrottled) {
 			return err
 		}
 		p.fail() // also if the store has failed, which a right password would not have asked

@@ -88,9 +88,11 @@ func (a admin) showList(c *call.Call, l list) error {
 type detail struct {
 	Row row
 	// Link is an invitation or a reset link that has just been made.
-	Link    string
-	Saved   bool
-	Problem web.Problem
+	Link  string
+	Saved bool
+	// Confirms is set if the administrator has a password, which giving the role and making a link then take.
+	Confirms bool
+	Problem  web.Problem
 }
 
 func (a admin) showAccount(c *call.Call, name string, d detail) error {
@@ -102,6 +104,7 @@ func (a admin) showAccount(c *call.Call, name string, d detail) error {
 	if i < 0 {
 		return fmt.Errorf("%w: there is no account %.70q", drive.ErrNotFound, name)
 	}
+	d.Confirms = slices.ContainsFunc(profiles, func(p account.Profile) bool { return p.Name == c.User.Name && p.HasPassword })
 	d.Row, d.Saved = a.measure(c, profiles[i:i+1])[0], c.R.URL.Query().Has("saved")
 	return web.Render(c, cmp.Or(d.Problem.Status, http.StatusOK), "account", d.Row.Name, d)
 }

@@ -47,6 +47,9 @@ func (a admin) invite(c *call.Call) error {
 
 func (a admin) makeLink(c *call.Call) error {
 	name := c.R.PostForm.Get("name")
+	if err := c.Accounts.Confirm(c.Context(), web.ProofOf(c)); err != nil {
+		return a.showProblem(c, name, err)
+	}
 	made, err := c.Accounts.Reinvite(c.Context(), name)
 	if err != nil {
 		return a.showProblem(c, name, err)
@@ -63,6 +66,9 @@ func (a admin) set(c *call.Call) error {
 	form := c.R.PostForm
 	name := form.Get("name")
 	quota, err := parseQuota(form.Get("quota"))
+	if err == nil && form.Get("admin") == "true" {
+		err = c.Accounts.Confirm(c.Context(), web.ProofOf(c))
+	}
 	edit := func(user *account.User) {
 		if form.Has("quota") {
 			user.Quota = quota

@@ -29,7 +29,7 @@ func showSetUp(c *call.Call, secret string, problem web.Problem) (err error) {
 
 func turnOnFactor(c *call.Call) error {
 	form := c.R.PostForm
-	credential, codes, err := c.Accounts.TurnOnFactor(c.Context(), proofOf(c), form.Get("secret"), form.Get("code"))
+	credential, codes, err := c.Accounts.TurnOnFactor(c.Context(), web.ProofOf(c), form.Get("secret"), form.Get("code"))
 	if err != nil {
 		problem, err := web.ProblemOf(c, err)
 		if err != nil {
@@ -37,9 +37,7 @@ func turnOnFactor(c *call.Call) error {
 		}
 		return showSetUp(c, form.Get("secret"), problem)
 	}
-	if web.StartSession(c, credential) != nil { // the factor is on, so its codes must be shown whatever else fails
-		c.SignOut()
-	}
+	_ = web.StartSession(c, credential) // the factor is on, so its codes must be shown whatever else fails
 	return showRecoveryCodes(c, codes)
 }
 
@@ -48,7 +46,7 @@ func showRecoveryCodes(c *call.Call, codes []string) error {
 }
 
 func renewRecoveryCodes(c *call.Call) error {
-	codes, err := c.Accounts.RenewRecoveryCodes(c.Context(), proofOf(c))
+	codes, err := c.Accounts.RenewRecoveryCodes(c.Context(), web.ProofOf(c))
 	if err != nil {
 		return conclude(c, "", err)
 	}
@@ -56,5 +54,5 @@ func renewRecoveryCodes(c *call.Call) error {
 }
 
 func turnOffFactor(c *call.Call) error {
-	return conclude(c, "off", c.Accounts.TurnOffFactor(c.Context(), proofOf(c)))
+	return conclude(c, "off", c.Accounts.TurnOffFactor(c.Context(), web.ProofOf(c)))
 }

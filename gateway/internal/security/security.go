@@ -73,18 +73,13 @@ func conclude(c *call.Call, outcome string, err error) error {
 	return show(c, overview{Problem: problem})
 }
 
-func proofOf(c *call.Call) account.Proof {
-	return account.Proof{Password: c.R.PostForm.Get("password"), Client: c.Client}
-}
-
 func changePassword(c *call.Call) error {
 	password, err := web.NewPassword(c)
 	if err != nil {
 		return conclude(c, "", err)
 	}
-	credential, err := c.Accounts.ChangePassword(c.Context(), proofOf(c), password)
+	credential, err := c.Accounts.ChangePassword(c.Context(), web.ProofOf(c), password)
 	if err == nil && web.StartSession(c, credential) != nil {
-		c.SignOut()
 		return web.ShowMessage(c, http.StatusOK, "Password changed", "Sign in again, with the new one.")
 	}
 	return conclude(c, "password", err)
@@ -99,5 +94,9 @@ func endSession(c *call.Call) error {
 }
 
 func endOtherSessions(c *call.Call) error {
-	return conclude(c, "ended", c.Accounts.EndOtherSessions(c.Context(), c.User.Name, c.Credential.Session))
+	credential, err := c.Accounts.SignOutEverywhere(c.Context())
+	if err == nil {
+		err = web.StartSession(c, credential)
+	}
+	return conclude(c, "ended", err)
 }

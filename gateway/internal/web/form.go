@@ -77,6 +77,11 @@ func ProblemOf(c *call.Call, err error) (Problem, error) {
 	return Problem{}, err
 }
 
+// ProofOf returns the present password that a form has.
+func ProofOf(c *call.Call) account.Proof {
+	return account.Proof{Password: c.R.PostForm.Get("password"), Client: c.Client}
+}
+
 // NewPassword returns the password that a form has twice.
 func NewPassword(c *call.Call) (string, error) {
 	password := c.R.PostForm.Get("new")

@@ -67,10 +67,12 @@ func Render[T any](c *call.Call, status int, name, title string, body T, formTar
 	p := page[T]{Name: name, Title: title, Base: c.Href(""), Assets: c.Href(AssetsRoute + assetsVersion()), Route: c.R.URL.RequestURI(), Body: body}
 	if c.Credential.User.Name != "" {
 		signer, err := c.Accounts.Signer(c.Context(), c.Credential)
-		if err != nil {
+		switch {
+		case err == nil:
+			p.User, p.Device, p.Token = c.User, c.Credential.Device != "", signer.Sign(account.Form, "", account.SessionTime)
+		case c.Gets(): // a form's outcome is shown all the same, since it may hold a secret that cannot be shown again
 			return err
 		}
-		p.User, p.Device, p.Token = c.User, c.Credential.Device != "", signer.Sign(account.Form, "", account.SessionTime)
 	}
 	var html bytes.Buffer
 	if err := pages().ExecuteTemplate(&html, name+".html", p); err != nil {
