@@ -18,7 +18,7 @@ func (s *Store) Drive(prefix string, quota int64) drive.Drive {
 	h := s.home(prefix).WithQuota(quota)
 	return homeDrive{
 		Home: h, Engine: upload.New(h, s.uploadExpiry, s.uploads), History: s.history(h), operator: h.Operator(),
-		shelf: s.shelf(h), expiry: s.uploadExpiry, prune: s.pruneHome,
+		shelf: openShelf{Shelf: s.shelf(h), home: h}, expiry: s.uploadExpiry, prune: s.pruneHome,
 	}
 }
 

@@ -9,7 +9,7 @@ import (
 )
 
 func (s *Store) history(h *home.Home) *history.History {
-	return history.New(h, s.shelf(h), &s.versioning)
+	return history.New(h, s.state(), s.shelf(h), &s.versioning)
 }
 
 func (s *Store) witness(ctx context.Context, h *home.Home, departure drive.Departure) error {

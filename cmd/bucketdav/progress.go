@@ -11,7 +11,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
-// progress shows how far a slow scan is: on a terminal in one line that it rewrites, and elsewhere in a line now and then.
+// progress shows how far a slow scan or move is: on a terminal in one line that it rewrites, and elsewhere in a line now and then.
 type progress struct {
 	out          io.Writer
 	terminal     bool
@@ -25,6 +25,11 @@ func newProgress(out io.Writer) *progress {
 }
 
 func (p *progress) show(soFar drive.ScanReport) {
+	// A folder's files are counted when it is done, so in a wide one the additions are ahead.
+	p.showLine(fmt.Sprintf("so far: %d folders, %d files, %d added", soFar.Folders, soFar.Files, soFar.Added))
+}
+
+func (p *progress) showLine(line string) {
 	every := 2 * time.Second
 	if p.terminal {
 		every = 250 * time.Millisecond
@@ -33,8 +38,7 @@ func (p *progress) show(soFar drive.ScanReport) {
 		return
 	}
 	p.shown = time.Now()
-	// A folder's files are counted when it is done, so in a wide one the additions are ahead.
-	line := fmt.Sprintf("so far: %d folders, %d files, %d added, in %s", soFar.Folders, soFar.Files, soFar.Added, time.Since(p.began).Round(time.Second))
+	line += fmt.Sprintf(", in %s", time.Since(p.began).Round(time.Second))
 	if p.onScreen = p.terminal; p.terminal {
 		fmt.Fprint(p.out, "\r\x1b[K"+line)
 	} else {

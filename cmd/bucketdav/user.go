@@ -66,6 +66,7 @@ func newUser() *cobra.Command {
 	set.Flags().BoolVar(&u.disabled, "disabled", false, "stop its password, devices and links from working; --disabled=false enables it again")
 	list.Flags().BoolVar(&u.used, "used", false, "show how much each home holds")
 	cmd := group("user", "Manage the accounts stored in a bucket", add, invite, set, passwd, reset, list, u.devices(), u.sessions(),
+		newMove(&u.settings), newFreeHome(&u.settings),
 		u.command("remove NAME", "Remove an account, and keep its files", 1, removeUser),
 		u.command("remove-second-factor NAME", "Let somebody who has lost their phone and their recovery codes sign in with the password alone", 1, removeFactor))
 	u.settings.StoreFlags(cmd.PersistentFlags())
@@ -109,6 +110,9 @@ func openAccount(cmd *cobra.Command, a *app.App, user account.User, store func(a
 	if user.Home, err = account.CleanHome(user.Home); err != nil {
 		return err
 	}
+	if err := checkNewHome(cmd, a, user.Name, user.Home); err != nil {
+		return err
+	}
 	others, err := a.Accounts.Users(ctx)
 	if err != nil {
 		return err
@@ -145,6 +149,11 @@ func (u *userCommands) set(cmd *cobra.Command, a *app.App, args []string) error 
 	changed := cmd.Flags().Changed
 	if !slices.ContainsFunc([]string{"home", "quota", "read-only", "admin", "disabled", "oidc-subject"}, changed) {
 		return errors.New("nothing to change: give --home, --quota, --read-only, --admin, --disabled or --oidc-subject")
+	}
+	if changed("home") {
+		if err := checkNewHome(cmd, a, args[0], u.home); err != nil {
+			return err
+		}
 	}
 	edit := func(user *account.User) {
 		if changed("home") {

@@ -51,7 +51,7 @@ func (r *roster) place(i int, user User) (err error) {
 	}
 	for j, other := range r.Accounts {
 		if j != i && other.Home != user.Home && (strings.HasPrefix(other.Home, user.Home) || strings.HasPrefix(user.Home, other.Home)) {
-			return fmt.Errorf("%w: the home %q and %s's home %q are nested; homes must be the same or apart",
+			return fmt.Errorf("%w: the home %q and %s's home %q are nested; homes must be the same or apart, and `bucketdav user move` moves one",
 				drive.ErrInvalid, "/"+user.Home, other.Name, "/"+other.Home)
 		}
 	}

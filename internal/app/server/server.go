@@ -128,6 +128,7 @@ func check(ctx context.Context, a *app.App) error {
 	if len(homes) == 0 && (a.OIDC.Issuer == "" || len(a.OIDC.Allow) == 0) { // a first sign-in at the provider makes an account
 		return errors.New("nobody could log in: make an account with `bucketdav init` or `bucketdav user add NAME`, or set BUCKETDAV_USER and BUCKETDAV_PASSWORD")
 	}
+	warnOfAccounts(ctx, a)
 	// Until the pair is bound, a command with another state bucket could take the files from under this server.
 	return a.Store.Bind(ctx)
 }

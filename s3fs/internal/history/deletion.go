@@ -1,6 +1,7 @@
 package history
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -130,7 +131,7 @@ func (h *History) item(ctx context.Context, at drive.Path) (item, error) {
 	}
 	deleted, revision, err := load[deletion](ctx, h.shelf, trashFolder+id)
 	if errors.Is(err, drive.ErrNotFound) {
-		err = missing
+		err = cmp.Or(h.home.CheckOpen(ctx), missing)
 	}
 	if err != nil {
 		return item{}, err

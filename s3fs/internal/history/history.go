@@ -55,6 +55,7 @@ type Home interface {
 	Room(ctx context.Context, size int64) error
 	AwaitJobs(ctx context.Context, path drive.Path) error
 	Notice(ctx context.Context, keys []string) error
+	CheckOpen(ctx context.Context) error
 	Key(path drive.Path) string
 	Objects() *object.Store
 	Now() time.Time
@@ -62,15 +63,15 @@ type Home interface {
 
 // History implements drive.History for one home.
 type History struct {
-	home       Home
-	data       *bucket.Bucket
-	shelf      drive.Shelf
-	versioning *Versioning
+	home        Home
+	data, state *bucket.Bucket
+	shelf       drive.Shelf
+	versioning  *Versioning
 }
 
 // New makes no request.
-func New(h Home, shelf drive.Shelf, versioning *Versioning) *History {
-	return &History{home: h, data: h.Objects().Bucket, shelf: shelf, versioning: versioning}
+func New(h Home, state *bucket.Bucket, shelf drive.Shelf, versioning *Versioning) *History {
+	return &History{home: h, data: h.Objects().Bucket, state: state, shelf: shelf, versioning: versioning}
 }
 
 // RecordDeparture is the home's drive.Witness.

@@ -19,6 +19,7 @@ const maxPaths = 100
 // only say where to look: an earlier stay counts if the file went on from its last version.
 type lineage struct {
 	*History
+	own        past
 	moves      map[drive.Path]*moves
 	visited    map[drive.Path]bool
 	candidates []stay

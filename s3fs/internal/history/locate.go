@@ -28,16 +28,20 @@ func (h *History) locate(ctx context.Context, it item, enough int) (sources map[
 	if it.named.Folder {
 		prefix += "/"
 	}
+	own, err := h.past(ctx)
+	if err != nil {
+		return nil, false, err
+	}
 	until := softDeadline(ctx)
-	for listed, err := range h.data.Versions(ctx, prefix) {
+	for listed, err := range own.versions(ctx, prefix) {
 		if err != nil {
 			return nil, false, explain(err, it.pathOf(it.named))
 		}
-		if e, found := wanted[listed.Key]; found && !listed.Deleted && listed.ETag == e.Object {
+		if e, found := wanted[listed.key]; found && !listed.Deleted && listed.ETag == e.Object {
 			sources[e.Within] = listed.Version()
-			delete(wanted, listed.Key)
+			delete(wanted, listed.key)
 		}
-		if len(sources) >= enough || !it.named.Folder && listed.Key != prefix {
+		if len(sources) >= enough || !it.named.Folder && listed.key != prefix {
 			break
 		}
 		if len(sources) > 0 && time.Now().After(until) {

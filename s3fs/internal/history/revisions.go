@@ -67,7 +67,11 @@ func (h *History) revisions(ctx context.Context, file drive.Info) (revisions []r
 	if err := h.home.AwaitJobs(ctx, file.Path); err != nil {
 		return nil, err
 	}
-	l := &lineage{History: h, moves: make(map[drive.Path]*moves), visited: make(map[drive.Path]bool)}
+	own, err := h.past(ctx)
+	if err != nil {
+		return nil, err
+	}
+	l := &lineage{History: h, own: own, moves: make(map[drive.Path]*moves), visited: make(map[drive.Path]bool)}
 	if err := l.trace(ctx, file); err != nil {
 		return nil, explain(err, file.Path)
 	}

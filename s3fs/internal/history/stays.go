@@ -72,16 +72,16 @@ type marker struct {
 }
 
 // stays returns those at one path, newest first. One that has not ended is another file's, unless withPresent is set.
-func (h *History) stays(ctx context.Context, path drive.Path, withPresent bool) ([]stay, error) {
-	key := h.home.Key(path)
+func (l *lineage) stays(ctx context.Context, path drive.Path, withPresent bool) ([]stay, error) {
+	key := l.home.Key(path)
 	var listed []bucket.Object
 	var deletions []marker
 	present := true
-	for v, err := range h.data.Versions(ctx, key) {
+	for v, err := range l.own.versions(ctx, key) {
 		if err != nil {
 			return nil, err
 		}
-		if v.Key != key || len(listed)+len(deletions) > 2*drive.MaxRevisions {
+		if v.key != key || len(listed)+len(deletions) > 2*drive.MaxRevisions {
 			break
 		}
 		switch {
@@ -93,13 +93,13 @@ func (h *History) stays(ctx context.Context, path drive.Path, withPresent bool) 
 			deletions = append(deletions, marker{at: v.Modified, newer: len(listed)})
 		}
 	}
-	versions, err := h.describe(ctx, listed)
+	versions, err := l.describe(ctx, listed)
 	if err != nil {
 		return nil, err
 	}
 	saved := new(saves)
 	if len(deletions) > 0 {
-		if saved, _, err = loadOrEmpty[saves](ctx, h.shelf, savesName(path)); err != nil {
+		if saved, _, err = loadOrEmpty[saves](ctx, l.shelf, savesName(path)); err != nil {
 			return nil, err
 		}
 	}
@@ -143,7 +143,8 @@ func split(versions []version, deletions []marker, saved *saves) (runs [][]versi
 		nearest := 0
 		for cut := 1; cut < len(versions); cut++ {
 			newer, older := versions[cut-1], versions[cut]
-			sameFile := newer.file.ID != "" && newer.file.ID == older.file.ID && !repeats[cut-1]
+			carried := newer.Key != older.Key && newer.file.ETag == older.file.ETag // by a move of the home
+			sameFile := carried || newer.file.ID != "" && newer.file.ID == older.file.ID && !repeats[cut-1]
 			fits := !cuts[cut] && !sameFile && !deleted.at.Before(older.Modified) && !deleted.at.After(newer.Modified)
 			if fits && (nearest == 0 || distance(cut) < distance(nearest)) {
 				nearest = cut

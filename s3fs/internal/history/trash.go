@@ -56,6 +56,9 @@ func (h *History) ListTrash(ctx context.Context, at drive.Path) (self drive.Tras
 func (h *History) listItems(ctx context.Context) (self drive.Trashed, items []drive.Trashed, err error) {
 	records, err := h.shelf.List(ctx, trashFolder)
 	if err == nil {
+		err = h.home.CheckOpen(ctx) // a home that has moved has taken its records along
+	}
+	if err == nil {
 		items, err = h.summaries(ctx, records)
 	}
 	if err == nil {
@@ -128,6 +131,13 @@ func (h *History) PurgeTrash(ctx context.Context, at drive.Path) error {
 	if err := h.requireVersioning(ctx); err != nil {
 		return err
 	}
+	if err := h.purge(ctx, at); err != nil {
+		return err
+	}
+	return h.home.CheckOpen(ctx) // or else a move of the home may have copied the records already
+}
+
+func (h *History) purge(ctx context.Context, at drive.Path) error {
 	if at != drive.Root {
 		it, err := h.item(ctx, at)
 		if err := cmp.Or(err, drive.Authorize(ctx)); err != nil {

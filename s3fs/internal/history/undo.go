@@ -121,7 +121,7 @@ func (h *History) restore(ctx context.Context, path drive.Path, chosen, newest b
 	if err != nil {
 		return false, err
 	}
-	current, err := h.data.Head(ctx, bucket.Source{Key: chosen.Key})
+	current, err := h.data.Head(ctx, bucket.Source{Key: h.home.Key(path)})
 	if errors.Is(err, bucket.ErrNotFound) {
 		current = bucket.Object{}
 	} else if err != nil {

@@ -25,9 +25,13 @@ func (h *History) histories(ctx context.Context, path drive.Path, isFolder func(
 	if !versioned {
 		return h.noHistory()
 	}
+	own, err := h.past(ctx)
+	if err != nil {
+		return err
+	}
 	trashed := h.trashedFolders(ctx, path)
-	w := walk{History: h, top: path, visit: visit, isFolder: func(file drive.Path) bool { return trashed[file] || isFolder(file) }}
-	return cmp.Or(w.over(ctx, h.data.Versions(ctx, h.home.Key(path))), w.hidden)
+	w := walk{History: h, own: own, top: path, visit: visit, isFolder: func(file drive.Path) bool { return trashed[file] || isFolder(file) }}
+	return cmp.Or(w.over(ctx, own.versions(ctx, h.home.Key(path))), w.hidden)
 }
 
 // trashedFolders returns the paths that the trash's folders had around a path, if the store may hide any.
@@ -56,6 +60,7 @@ func (h *History) trashedFolders(ctx context.Context, around drive.Path) map[dri
 
 type walk struct {
 	*History
+	own      past
 	isFolder func(drive.Path) bool
 	top      drive.Path
 	visit    func(drive.Path, []bucket.Listed) error
@@ -64,29 +69,30 @@ type walk struct {
 	hidden error
 }
 
-func (w *walk) over(ctx context.Context, listing iter.Seq2[bucket.Listed, error]) error {
+func (w *walk) over(ctx context.Context, listing iter.Seq2[listed, error]) error {
+	var key string
 	var versions []bucket.Listed
-	for listed, err := range listing {
-		if err == nil && len(versions) > 0 && versions[0].Key != listed.Key {
-			err, versions = w.key(ctx, versions), nil
+	for v, err := range listing {
+		if err == nil && len(versions) > 0 && key != v.key {
+			err, versions = w.key(ctx, key, versions), nil
 		}
 		if err != nil {
 			return err
 		}
-		versions = append(versions, listed)
+		key, versions = v.key, append(versions, v.Listed)
 	}
 	if len(versions) == 0 {
 		return nil
 	}
-	return w.key(ctx, versions)
+	return w.key(ctx, key, versions)
 }
 
 // key handles the versions of one file, or of one folder's marker.
-func (w *walk) key(ctx context.Context, versions []bucket.Listed) error {
-	key, isMarker := strings.CutSuffix(versions[0].Key, "/")
+func (w *walk) key(ctx context.Context, key string, versions []bucket.Listed) error {
+	key, isMarker := strings.CutSuffix(key, "/")
 	rest, inHome := strings.CutPrefix(key, w.home.Key(drive.Root))
 	path, usable := drive.PathOfKey(rest)
-	if !inHome || !usable || path == drive.Root || !w.top.Contains(path) || strings.HasPrefix(key, drive.StateFolder+"/") {
+	if !inHome || !usable || path == drive.Root || !w.top.Contains(path) {
 		return nil
 	}
 	w.stems = slices.DeleteFunc(w.stems, func(stem string) bool { return !strings.HasPrefix(key, stem) })
@@ -97,7 +103,7 @@ func (w *walk) key(ctx context.Context, versions []bucket.Listed) error {
 		}
 		return w.visit(path, versions)
 	}
-	if !slices.Contains(w.stems, key) {
+	if !slices.Contains(w.stems, key) || versions[0].Key != key+"/" { // a marker from before the home moved hides nothing here
 		return nil
 	}
 	beneath, err := w.data.HiddenVersions(ctx, versions[0])
@@ -107,11 +113,11 @@ func (w *walk) key(ctx context.Context, versions []bucket.Listed) error {
 	} else if err != nil {
 		return fmt.Errorf("listing the versions in %q: %w", "/"+path, err)
 	}
-	return w.over(ctx, func(yield func(bucket.Listed, error) bool) {
+	return w.over(ctx, w.own.within(w.own.eras[0], func(yield func(bucket.Listed, error) bool) {
 		for _, listed := range beneath {
 			if !yield(listed, nil) {
 				return
 			}
 		}
-	})
+	}))
 }

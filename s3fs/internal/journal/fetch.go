@@ -8,6 +8,7 @@ import (
 
 	"github.com/bucketdav/bucketdav/internal/record"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/ledger"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
@@ -40,6 +41,9 @@ func (j *Journal) fetch(ctx context.Context, known *snapshot) (*snapshot, error)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", j.headKey(), err)
 	}
+	if err := j.checkOpen(head); err != nil {
+		return nil, err
+	}
 
 	state, adopted := j.stateOf(ctx, head), false
 	if head.Bucket != j.config.Owner.Bucket() {
@@ -59,11 +63,26 @@ func (j *Journal) fetch(ctx context.Context, known *snapshot) (*snapshot, error)
 
 // startOver returns an empty head to take the place of the object with an ETag, or of none.
 func (j *Journal) startOver(ctx context.Context, etag string) (*snapshot, error) {
-	head := manifest.NewHead(string(j.home))
+	moves, err := ledger.Read(ctx, j.config.Bucket)
+	if err != nil {
+		return nil, err
+	}
+	head := moves.NewHead(j.home)
+	if err := j.checkOpen(head); err != nil {
+		return nil, err
+	}
 	if _, err := j.config.Owner.Vet(ctx, j.home, j.stateOf(ctx, head), time.Time{}); err != nil {
 		return nil, err
 	}
 	return &snapshot{head: head, etag: etag}, nil
+}
+
+// checkOpen keeps a closed head out of the cache, so that nothing is answered from it or committed on it.
+func (j *Journal) checkOpen(head *manifest.Head) error {
+	if j.config.OpensClosed {
+		return nil
+	}
+	return head.Closed.Err()
 }
 
 // restored recognises a head that has been put back: it is older than one that was seen

@@ -43,6 +43,8 @@ type Config struct {
 	Clock   *lease.Clock
 	Log     *slog.Logger
 	OnRetry func() // called for each commit that lost a race
+	// OpensClosed is for the process that moves a home. To all others a closed head is an error.
+	OpensClosed bool
 }
 
 // Journal is safe for concurrent use.

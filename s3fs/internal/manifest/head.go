@@ -16,6 +16,7 @@ type Head struct {
 	Bucket    string     `json:"bucket,omitempty"`
 	Written   time.Time  `json:"written,omitzero"`
 	ReadLease *ReadLease `json:"readLease,omitempty"`
+	Closed    Closure    `json:"closed,omitempty"`
 
 	Root *Entry `json:"root"`
 	IDs  Index  `json:"ids,omitzero"`

@@ -1,0 +1,219 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/bucketdav/bucketdav/gateway"
+	"github.com/bucketdav/bucketdav/internal/account"
+	"github.com/bucketdav/bucketdav/internal/app"
+	"github.com/bucketdav/bucketdav/internal/drive"
+)
+
+// homeMove is one run of `user move`.
+type homeMove struct {
+	cmd *cobra.Command
+	app *app.App
+	account.Relocation
+
+	passwordFile  string
+	passwordStdin bool
+}
+
+// newMove takes the settings that the flags of `user` fill in.
+func newMove(settings *app.Settings) *cobra.Command {
+	m := new(homeMove)
+	cmd := &cobra.Command{
+		Use:   "move NAME PREFIX",
+		Short: "Move a home with its files, links and devices, and make a single user an account",
+		Long: "Move NAME's home to the folder PREFIX of the bucket, with all accounts that share it. Clients transfer nothing again.\n" +
+			"If NAME is the single user of BUCKETDAV_USER, they become an administrator's account with the same password.\n" +
+			"Gateways answer 503 for this home meanwhile. If the command is interrupted, run it again.",
+		Args: cobra.ExactArgs(2),
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
+			if m.To, err = account.CleanHome(args[1]); err != nil {
+				return err
+			}
+			return withApp(cmd.Context(), *settings, func(a *app.App) error {
+				m.cmd, m.app = cmd, a
+				return m.run(cmd.Context(), args[0])
+			})
+		},
+	}
+	cmd.Flags().StringVar(&settings.User, "user", "", "the name of the single user, whose password is BUCKETDAV_PASSWORD")
+	cmd.Flags().StringVar(&settings.Prefix, "prefix", "", "the key prefix that the single user's files have now")
+	cmd.Flags().StringVar(&m.passwordFile, "password-file", "", "a `file` that holds the single user's password")
+	cmd.Flags().BoolVar(&m.passwordStdin, "password-stdin", false, "read the single user's password from standard input")
+	return cmd
+}
+
+func newFreeHome(settings *app.Settings) *cobra.Command {
+	return &cobra.Command{
+		Use:   "free-home PREFIX",
+		Short: "Let a prefix that a home has left be a home again",
+		Long: "Let a prefix that a home has left be a home again. First make sure that no gateway still has it as a single user's:\n" +
+			"that one would show an empty home, and its desktops would delete their files.",
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			prefix, err := account.CleanHome(args[0])
+			if err != nil {
+				return err
+			}
+			return withApp(cmd.Context(), *settings, func(a *app.App) error {
+				return done(cmd, a.Store.Mover().FreeHome(cmd.Context(), prefix), printable("/"+prefix)+" can be a home again.")
+			})
+		},
+	}
+}
+
+func (m *homeMove) run(ctx context.Context, name string) error {
+	users, err := m.app.Accounts.Users(ctx)
+	if err != nil {
+		return err
+	}
+	moves, err := m.app.Store.Mover().Moves(ctx)
+	if err != nil {
+		return err
+	}
+	own := slices.IndexFunc(users, func(user account.User) bool { return strings.EqualFold(user.Name, name) })
+	switch {
+	// The variable of a single user whose home has moved may still be set.
+	case strings.EqualFold(name, m.app.User) && (own < 0 || !hasLeft(moves, m.app.Prefix)):
+		m.Single, m.From = m.app.User, m.app.Prefix
+	case own < 0:
+		return fmt.Errorf("there is no account %q. For a single user, set BUCKETDAV_USER and any --prefix as the server has them", name)
+	default:
+		m.From = users[own].Home
+	}
+	last, resumed := unfinished(moves)
+	if resumed = resumed && last.To == m.To && (m.From == last.From || m.From == last.To); resumed {
+		m.From = last.From // the accounts may have been switched already
+	}
+	if m.From == m.To {
+		return done(m.cmd, nil, fmt.Sprintf("The home of %s is %s already.", name, printable("/"+m.To)))
+	}
+	if m.Single != "" && (own < 0 || m.passwordStdin || m.passwordFile != "" || os.Getenv("BUCKETDAV_PASSWORD") != "") {
+		if m.Password, err = m.readPassword(); err != nil {
+			return err
+		}
+	}
+	if !resumed {
+		if err := m.check(ctx, moves); err != nil {
+			return err
+		}
+	}
+	if err := m.move(ctx, users); err != nil {
+		return err
+	}
+	m.sayDone(name, own >= 0)
+	return nil
+}
+
+func (m *homeMove) readPassword() (string, error) {
+	if m.passwordStdin || m.passwordFile == "" && os.Getenv("BUCKETDAV_PASSWORD") == "" {
+		return newPassword(m.cmd, m.passwordStdin, "The password of "+m.Single+": ", account.CheckPassword)
+	}
+	return loadPassword(m.cmd, m.passwordFile)
+}
+
+func (m *homeMove) check(ctx context.Context, moves []drive.HomeMove) error {
+	if hasLeft(moves, m.From) {
+		return errClosed(m.From)
+	}
+	if m.Single != "" {
+		// With the wrong prefix, the account would get an empty home, and its desktops would delete their files.
+		survey, err := m.app.Store.Admin().Survey(ctx, m.From)
+		if err != nil {
+			return err
+		}
+		if !survey.HomeIndexed && survey.OtherIndexed {
+			return fmt.Errorf("this bucket has been served with another home than %q. Give --prefix as the server has it or, if it is right, run `bucketdav scan` with it first", "/"+m.From)
+		}
+	}
+	if err := m.app.Accounts.CheckRelocation(ctx, m.Relocation); err != nil {
+		return err
+	}
+	return m.app.Store.Check(ctx)
+}
+
+func (m *homeMove) move(ctx context.Context, users []account.User) error {
+	shown := newProgress(m.cmd.ErrOrStderr())
+	plan := drive.MovePlan{
+		From: m.From, To: m.To, Progress: func(p drive.MoveProgress) { shown.showLine(describeProgress(p)) },
+		Switch: func(ctx context.Context) error { return m.app.Accounts.Relocate(ctx, m.Relocation) },
+	}
+	for _, user := range users {
+		if user.Home != m.From && !slices.Contains(plan.Others, user.Home) {
+			plan.Others = append(plan.Others, user.Home)
+		}
+	}
+	left, err := m.app.Store.Mover().MoveHome(ctx, plan)
+	shown.clear()
+	if err != nil {
+		return m.explainFailure(ctx, err)
+	}
+	for _, key := range left {
+		fmt.Fprintf(m.cmd.ErrOrStderr(), "Warning: %s stays where it is. Another tool may have written it during the move.\n", printable(key))
+	}
+	// The links note their files' new objects, by which they outlast a rebuild.
+	if err := gateway.Sweep(ctx, m.app.Store, m.To); err != nil {
+		m.app.Log.WarnContext(ctx, "could not tidy the links; left for the next scan", "cause", err)
+	}
+	return nil
+}
+
+// explainFailure adds what to do, unless the move is known not to have begun.
+func (m *homeMove) explainFailure(ctx context.Context, failure error) error {
+	moves, err := m.app.Store.Mover().Moves(ctx)
+	if last, open := unfinished(moves); err == nil && (!open || last.To != m.To) {
+		return failure
+	}
+	return fmt.Errorf("%w. Nothing is lost, but the home may stay closed until a run of this command has finished", failure)
+}
+
+func describeProgress(p drive.MoveProgress) string {
+	switch {
+	case p.Total > 0:
+		return fmt.Sprintf("%s: %d of %d", p.Stage, p.Done, p.Total)
+	case p.Done > 0:
+		return fmt.Sprintf("%s: %d files", p.Stage, p.Done)
+	}
+	return string(p.Stage)
+}
+
+func (m *homeMove) sayDone(name string, hadAccount bool) {
+	out := m.cmd.OutOrStdout()
+	fmt.Fprintf(out, "Moved the home of %s to %s.\n", name, printable("/"+m.To))
+	if m.Single == "" {
+		fmt.Fprintln(out, spreads, "One with a single user in the old home answers 503 until it is restarted with accounts.")
+		return
+	}
+	password := "the same password"
+	if hadAccount {
+		password = "the password of that account"
+	}
+	fmt.Fprintf(out, "%s is now an account and an administrator, with %s.\n", m.Single, password)
+	fmt.Fprintln(out, "Restart each gateway without BUCKETDAV_USER, BUCKETDAV_PASSWORD and --prefix, or deploy the stack with Login=accounts. Until then it answers 503.")
+}
+
+func unfinished(moves []drive.HomeMove) (drive.HomeMove, bool) {
+	if len(moves) == 0 {
+		return drive.HomeMove{}, false
+	}
+	last := moves[len(moves)-1]
+	return last, !last.Finished
+}
+
+// hasLeft reports whether a prefix is closed because its home has moved.
+func hasLeft(moves []drive.HomeMove, prefix string) bool {
+	return slices.ContainsFunc(moves, func(move drive.HomeMove) bool { return move.From == prefix && move.Closes() })
+}
+
+func errClosed(prefix string) error {
+	return fmt.Errorf("%q is closed, since its home has moved. Choose another home, or see `bucketdav user free-home --help`", "/"+prefix)
+}

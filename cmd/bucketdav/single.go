@@ -1,0 +1,85 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/bucketdav/bucketdav/internal/account"
+	"github.com/bucketdav/bucketdav/internal/app"
+	"github.com/bucketdav/bucketdav/internal/clients"
+	"github.com/bucketdav/bucketdav/internal/drive"
+)
+
+// checkNewHome is called before an account gets a home. It refuses one that a move
+// has closed, and warns if a gateway with a single user seems to keep the account out.
+func checkNewHome(cmd *cobra.Command, a *app.App, name, home string) (err error) {
+	user := account.User{Name: name}
+	if user.Home, err = account.CleanHome(home); err != nil {
+		return err
+	}
+	moves, err := a.Store.Mover().Moves(cmd.Context())
+	if err != nil {
+		return err
+	}
+	if last, open := unfinished(moves); open && (strings.HasPrefix(user.Home, last.From) || strings.HasPrefix(user.Home, last.To)) {
+		return fmt.Errorf("the move of %q to %q is unfinished; run `bucketdav user move` again first", "/"+last.From, "/"+last.To)
+	}
+	if hasLeft(moves, user.Home) {
+		return errClosed(user.Home)
+	}
+	var warning string
+	if os.Getenv("BUCKETDAV_USER") != "" {
+		warning = namedSingleUser(user, moves)
+	} else {
+		warning, err = likelySingleUser(cmd.Context(), a, user, moves)
+	}
+	if warning != "" {
+		fmt.Fprintln(cmd.ErrOrStderr(), "Warning:", warning)
+	}
+	return err
+}
+
+// namedSingleUser goes by the variables that a gateway would read too.
+func namedSingleUser(user account.User, moves []drive.HomeMove) string {
+	name := clients.Quote(os.Getenv("BUCKETDAV_USER"))
+	home, _ := account.CleanHome(os.Getenv("BUCKETDAV_PREFIX")) // no gateway starts with a bad one
+	const restart = "restart the gateway without BUCKETDAV_USER, BUCKETDAV_PASSWORD and --prefix."
+	cause := fmt.Sprintf("%s cannot log in while BUCKETDAV_USER gives the gateway a single user.", user.Name)
+	switch {
+	case user.Name == os.Getenv("BUCKETDAV_USER") && user.Home == home:
+		return ""
+	case hasLeft(moves, home):
+		return cause + " Its home has moved, so " + restart
+	case user.Home != home && strings.HasPrefix(user.Home, home):
+		return fmt.Sprintf("%s Run `bucketdav user move %s %[2]s`, which makes that user an account with a folder of their own. Then %s", cause, name, restart)
+	}
+	return fmt.Sprintf("%s Make that user an account with `bucketdav user add --home %s %s`, or with `bucketdav user move`. Then %s", cause, clients.Quote("/"+home), name, restart)
+}
+
+// likelySingleUser looks for a home that has been served, belongs to no account, and would hold the user's.
+func likelySingleUser(ctx context.Context, a *app.App, user account.User, moves []drive.HomeMove) (string, error) {
+	homes, err := a.Accounts.Homes(ctx)
+	if err != nil {
+		return "", err
+	}
+	for end := 0; end < len(user.Home); end += strings.IndexByte(user.Home[end:], '/') + 1 {
+		above := user.Home[:end]
+		if slices.Contains(homes, above) || hasLeft(moves, above) {
+			continue
+		}
+		survey, err := a.Store.Admin().Survey(ctx, above)
+		if err != nil {
+			return "", err
+		}
+		if survey.HomeIndexed {
+			return fmt.Sprintf("%q has been served or scanned as a home, is no account's, and holds the home of %s. If the gateway has a single user, "+
+				"%[2]s cannot log in. Run `bucketdav user move NAME NAME` with that gateway's settings, and restart it without BUCKETDAV_USER.", "/"+above, user.Name), nil
+		}
+	}
+	return "", nil
+}

@@ -1,0 +1,170 @@
+package e2e
+
+import (
+	"fmt"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/bucketdav/bucketdav/internal/testkit/devstore"
+	"github.com/bucketdav/bucketdav/internal/testkit/sam"
+	"github.com/bucketdav/bucketdav/internal/testkit/testdav"
+	"github.com/bucketdav/bucketdav/internal/testkit/testoauth"
+	"github.com/bucketdav/bucketdav/internal/testkit/testrun"
+	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
+)
+
+// familyGuide returns the guide's commands: two for `serve`, and three for AWS.
+func familyGuide(t *testing.T) (lines []string) {
+	page, err := os.ReadFile(filepath.Join(devstore.Root(), "docs/guides/family.md"))
+	must(t, err)
+	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(string(page), -1) {
+		for line := range strings.Lines(strings.TrimSpace(block[1])) {
+			lines = append(lines, strings.TrimPrefix(strings.TrimSpace(line), "bucketdav "))
+		}
+	}
+	if len(lines) != 5 {
+		t.Fatalf("nothing runs all of %q", lines)
+	}
+	return lines
+}
+
+func serveAccounts(t *testing.T, bucket *teststore.Bucket) *testrun.Server {
+	return testrun.Start(t, testrun.On(bucket), testrun.Program(t, "cmd/bucketdav"), "serve")
+}
+
+func TestASingleUserBecomesAFamilyAndNoClientTransfersAnything(t *testing.T) {
+	t.Parallel()
+	c, guide := newCluster(t), familyGuide(t)
+	single, plain := command{t, testrun.On(c.bucket, testrun.Login...)}, command{t, testrun.On(c.bucket)}
+	own, next, mirror := newDesktop(t, "owncloudcmd", c.Server), newDesktop(t, "nextcloudcmd", c.Server), newFolder(t)
+	c.bucket.Put("theirs/from another tool", []byte("foreign"))
+	for _, name := range []string{"x", "alice/x", "alice/alice/x", "bob/diary", "é 1+1.txt"} {
+		own.write(name, "in "+name)
+	}
+	own.write("large", noise(1, 11<<20))
+	rclone := testrun.Rclone(t, c.Client, "owncloud")
+	syncAll := func() {
+		own.sync()
+		next.sync()
+		testrun.Run(t, rclone, testrun.Client(t, "rclone"), "sync", "dav:", mirror.top)
+	}
+	wantAllThere := func() {
+		t.Helper()
+		own.wantSame(next.folder, 7)
+		own.wantSame(mirror, 7)
+	}
+	syncAll()
+	syncAll()
+	link := strings.TrimSpace(single.run("link add bob --public-url " + c.Server))
+	shared := "/public.php/dav/files/" + link[strings.LastIndex(link, "/")+1:] + "/diary"
+	device := testoauth.OwnCloudDesktop.SignIn(c.direct)
+	space := func() string {
+		reply := testoauth.Send(c.direct, http.MethodGet, "/graph/v1.0/me/drives", "", "Authorization", device.Bearer()).Want(200)
+		return strings.Join(regexp.MustCompile(`"(id|eTag)":"(\\"|[^"])*"`).FindAllString(reply.Body, -1), " ")
+	}
+	spaceBefore := space()
+
+	single.run("user add --password-stdin carol", "carol cannot log in", "bucketdav user move alice alice")
+	plain.run("user invite dave", "dave cannot log in", "bucketdav user move")
+	single.fails("user move --prefix typo alice alice", "another home than")
+	plain.fails("user move alice alice", "set BUCKETDAV_USER")
+	single.fails("user move alice carol", "the home of carol")
+	testrun.Serve(t, c.bucket).AwaitOutput("cannot log in")
+
+	// The first run is killed once it has begun to copy.
+	words := single.words(guide[0])
+	killed := exec.CommandContext(t.Context(), words[0], words[1:]...)
+	killed.Env = testrun.Environment(single.variables...)
+	must(t, killed.Start())
+	testrun.Eventually(t, "an object has moved", func() bool { return len(c.bucket.Keys("alice/alice/alice/")) > 0 })
+	must(t, killed.Process.Kill())
+	_ = killed.Wait()
+	wantClosed := func(says string) {
+		t.Helper()
+		c.Do("PROPFIND", "", "", "Depth", "1").Want(503, says)
+		c.Do("PUT", "lost", "x").Want(503, says)
+		c.As("", "").Send("GET", shared, "").Want(503)
+		own.trySync()
+		next.trySync()
+		wantAllThere()
+	}
+	wantClosed("being moved")
+	plain.fails("user add --password-stdin bob", "unfinished")
+	single.run(guide[0], "an administrator")
+	single.run(guide[0], "already")
+	wantClosed("has moved")
+
+	c.replace(serveAccounts(t, c.bucket), serveAccounts(t, c.bucket))
+	const changes = transfers + "|^(DELETE|MOVE|MKCOL)"
+	equal(t, "what the clients transfer or delete", strings.Join(c.during(changes, syncAll), ", "), "")
+	equal(t, "the space", space(), spaceBefore)
+	c.As("", "").Send("GET", shared, "").Want(200, "in bob/diary")
+	if output := plain.run(guide[1] + " --password-stdin"); output != "Added bob.\n" {
+		t.Errorf("adding bob said %q", output)
+	}
+	equal(t, "the entries that bob sees", len(c.As("bob", "a long password").List("")), 1)
+
+	c.bucket.Delete(slices.DeleteFunc(c.bucket.Keys(".bucketdav/homes/"), func(key string) bool { return !strings.HasSuffix(key, "/head") })...)
+	equal(t, "what they transfer after a rebuild", strings.Join(c.during(changes, syncAll), ", "), "")
+	wantAllThere()
+	c.As("", "").Send("GET", shared, "").Want(200, "in bob/diary")
+	own.write("x", "edited")
+	own.sync()
+	equal(t, "the edited object", string(c.bucket.Get("alice/x")), "edited")
+}
+
+func TestAccountsThatShareAHomeMoveWithIt(t *testing.T) {
+	t.Parallel()
+	bucket := teststore.New(t)
+	c := command{t, testrun.On(bucket)}
+	c.run("user add --password-stdin --home / alice")
+	c.run("user add --password-stdin --home / --read-only guest")
+	c.fails("user add --password-stdin bob", "bucketdav user move")
+	password := strings.TrimSpace(c.run("user app-password add guest phone"))
+	s := serveAccounts(t, bucket)
+	s.As("alice", "a long password").Put("f", "shared")
+
+	c.run("user move alice first")
+	c.run("user move guest second")
+	testrun.Eventually(t, "the running gateway follows", func() bool {
+		reply := s.As("guest", password).Do("GET", "f", "")
+		if reply.Status != http.StatusServiceUnavailable {
+			reply.Want(200, "shared")
+		}
+		return reply.Status == http.StatusOK
+	})
+	c.fails("user add --password-stdin first", "free-home")
+	c.fails("user free-home second", "not closed")
+	c.run("user free-home first")
+	c.run("user add --password-stdin first")
+	equal(t, "the entries of the freed home", len(s.As("first", "a long password").List("")), 1)
+}
+
+func TestAStackBecomesAFamily(t *testing.T) {
+	t.Parallel()
+	r, guide := &awsReader{t: t, files: teststore.NewVersioned(t), state: teststore.New(t), values: make(sam.Values)}, familyGuide(t)[2:]
+	update := strings.Fields(guide[1])[2:]
+	r.deploy(update[:len(update)-2])
+	admin := func() testdav.Client { return r.stack.As("admin", testdav.Password) }
+	admin().Put("f", "kept")
+	before := admin().Stat("f")
+	run := func(line string) {
+		line = strings.Replace(strings.TrimPrefix(line, "PasswordCommand | bucketdav "), "CommandFlags", r.outputs["CommandFlags"], 1)
+		variables := append(r.files.Environment(), "BUCKETDAV_S3_ENDPOINT="+r.files.URL)
+		if output, err := testrun.Try(t, variables, testdav.Password+"\n", command{t: t}.words(line)...); err != nil {
+			t.Fatalf("%s: %v: %s", line, err, output)
+		}
+	}
+	run(guide[0])
+	admin().Do("GET", "f", "").Want(503, "has moved")
+	r.deploy(update)
+	run(guide[2] + " --password-stdin")
+	equal(t, "the file", fmt.Sprint(admin().Stat("f")), fmt.Sprint(before))
+	r.stack.As("kim", testdav.Password).Do("GET", "f", "").Want(404)
+}

@@ -1,0 +1,83 @@
+package account
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+)
+
+// Relocation takes everybody who has one home along to its new prefix. Unlike
+// another home given by Set, it is the same home, so their links and sessions stay.
+type Relocation struct {
+	From, To string
+	// Single names the single user whose home it is, if any. They become an
+	// administrator, with Password unless they have an account with a password already.
+	Single, Password string
+}
+
+// CheckRelocation returns the error that Relocate would, and refuses a destination that is somebody else's.
+func (d *Directory) CheckRelocation(ctx context.Context, move Relocation) error {
+	r, _, err := d.read(ctx)
+	if err != nil {
+		return err
+	}
+	if i := slices.IndexFunc(r.Accounts, func(a account) bool { return a.Home == move.To && a.Name != move.Single }); i >= 0 {
+		return fmt.Errorf("%w: %q is the home of %s; choose another prefix", drive.ErrInvalid, "/"+move.To, r.Accounts[i].Name)
+	}
+	return r.relocate(move)
+}
+
+// Relocate is safe to repeat.
+func (d *Directory) Relocate(ctx context.Context, move Relocation) error {
+	return d.manage(ctx, func(r *roster) error { return r.relocate(move) })
+}
+
+func (r *roster) relocate(move Relocation) error {
+	for i, was := range r.Accounts {
+		if was.Home == move.From {
+			r.Accounts[i].Home = move.To
+			r.carry(was, r.Accounts[i])
+		}
+	}
+	if move.Single != "" {
+		if err := r.promote(move); err != nil {
+			return err
+		}
+	}
+	// Only now, since those who share the home would have been nested in between.
+	for i, a := range r.Accounts {
+		if a.Home != move.To {
+			continue
+		}
+		if err := r.place(i, a.User); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// promote makes a single user an account.
+func (r *roster) promote(move Relocation) error {
+	if !r.taken(move.Single) {
+		if err := r.add(User{Name: move.Single, Home: move.To}, ""); err != nil {
+			return err
+		}
+		r.Accounts[len(r.Accounts)-1].Generation = 0 // as their links and locks have it
+	}
+	i := r.index(move.Single)
+	a := &r.Accounts[i]
+	if a.Name != move.Single || a.Home != move.To {
+		return fmt.Errorf("%w: there is an account %s already, with the home %q; remove it first", drive.ErrInvalid, a.Name, "/"+a.Home)
+	}
+	r.carry(account{User: User{Name: move.Single, Home: move.From}, single: true}, *a)
+	if a.Admin = true; a.Hash != "" {
+		return nil
+	}
+	if err := CheckPassword(move.Password); err != nil {
+		return fmt.Errorf("%s becomes an account: %w; give one in BUCKETDAV_PASSWORD or with --password-stdin", a.Name, err)
+	}
+	r.setHash(i, hashPassword(move.Password))
+	return nil
+}

@@ -1,0 +1,80 @@
+package drive
+
+import (
+	"context"
+	"fmt"
+	"strings"
+)
+
+// The refusals of a closed home. Clients take ErrBusy for a reason to wait, and never for an absence.
+var (
+	ErrHomeMoving = fmt.Errorf("%w: this home is being moved; try again once `bucketdav user move` has finished", ErrBusy)
+	ErrHomeMoved  = fmt.Errorf("%w: this home has moved; if this lasts, restart the server without BUCKETDAV_USER and --prefix", ErrBusy)
+)
+
+// Mover moves whole homes to other prefixes, one at a time. It is for a command, and no gateway uses it.
+type Mover interface {
+	// MoveHome moves a home with its objects and its state. After any failure but an *ObstacleError, call it again to go on.
+	// It returns the first keys that other tools have written meanwhile, which stay at the old prefix.
+	MoveHome(ctx context.Context, plan MovePlan) (left []string, err error)
+	// Moves returns the moves that have been begun, oldest first.
+	Moves(ctx context.Context) ([]HomeMove, error)
+	// FreeHome opens a prefix that a home has left, as an empty home.
+	FreeHome(ctx context.Context, prefix string) error
+}
+
+// HomeMove names two key prefixes, each of which is empty or ends in a slash.
+type HomeMove struct {
+	From, To string
+	Finished bool
+	// Freed is set once From may be a home again.
+	Freed bool
+}
+
+// Closes reports whether the move has left From closed.
+func (m HomeMove) Closes() bool { return m.Finished && !m.Freed }
+
+// MovePlan describes a move. Its functions are called one at a time.
+type MovePlan struct {
+	From, To string
+	// Others are the homes of other people. Those that lie inside From must be empty.
+	Others []string
+	// Switch sends the home's users to its new place, just before that opens. It must be safe to repeat.
+	Switch   func(ctx context.Context) error
+	Progress func(MoveProgress)
+}
+
+// MoveProgress says how far one stage of a move is. Total is 0 where that is not known.
+type MoveProgress struct {
+	Stage       MoveStage
+	Done, Total int
+}
+
+// MoveStage is fit to show.
+type MoveStage string
+
+// The stages of a move.
+const (
+	MoveWaiting  MoveStage = "waiting for an earlier run to end"
+	MoveListing  MoveStage = "listing"
+	MoveChecking MoveStage = "checking"
+	MoveCopying  MoveStage = "moving"
+)
+
+// ObstacleError refuses a move that has changed nothing.
+type ObstacleError struct {
+	// First has some of the obstacles, by key.
+	First []Finding
+	Count int
+}
+
+func (e *ObstacleError) Error() string {
+	lines := []string{"nothing has been moved, because of these keys"}
+	for _, obstacle := range e.First {
+		lines = append(lines, fmt.Sprintf("%q: %s", obstacle.Key, obstacle.Detail))
+	}
+	if more := e.Count - len(e.First); more > 0 {
+		lines = append(lines, fmt.Sprintf("and %d more", more))
+	}
+	return strings.Join(lines, "\n")
+}

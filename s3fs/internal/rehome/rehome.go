@@ -1,0 +1,245 @@
+// Package rehome moves a whole home to another prefix: its objects, its manifest and its shelf.
+//
+// It does not use a job. A job works inside one home while that is served, gives up on single
+// files, and cannot move a tree into itself. Here both homes are closed, and every file must arrive.
+//
+//  1. The home is checked while it is served. It is closed once it has no job, and checked again. So is the destination.
+//  2. The ledger notes that the move has begun. Until then an obstacle opens both again.
+//  3. The manifest is copied. The objects follow in batches, each of which is safe to repeat.
+//  4. The users are switched over, the new home opens, and the old one stays closed.
+//
+// Invariants:
+//   - One process works on a move at a time, under a lease in the ledger that every try of every write checks.
+//   - No object changes unless both heads are closed, and a gateway answers nothing from a closed head.
+//   - A source is deleted only after its copy exists, and just after a look has shown it unchanged.
+//   - A key is used again, and a home opens, only once no unanswered request can still arrive.
+package rehome
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/home"
+	"github.com/bucketdav/bucketdav/s3fs/internal/keys"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
+	"github.com/bucketdav/bucketdav/s3fs/internal/ledger"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+	"github.com/bucketdav/bucketdav/s3fs/internal/upload"
+)
+
+// Mover implements drive.Mover.
+type Mover struct {
+	config      home.Config
+	data, state *bucket.Bucket
+	clock       *lease.Clock
+}
+
+// New makes no request.
+func New(config home.Config) *Mover {
+	config.Journal.OpensClosed, config.Resident, config.Defer = true, false, func(context.Context, string) {}
+	return &Mover{config: config, data: config.Data, state: config.Journal.Bucket, clock: config.Journal.Clock}
+}
+
+// run is one process's work on a move.
+type run struct {
+	*Mover
+	plan     drive.MovePlan
+	from, to *home.Home
+	// move is as this run has last stored it.
+	move  ledger.Move
+	lease *lease.Lease
+	// doubt is raised by a write that got no answer.
+	doubt *atomic.Bool
+
+	// saving keeps progress and renewals from racing for the ledger.
+	saving  *semaphore.Weighted
+	showing sync.Mutex
+}
+
+// Moves implements drive.Mover.
+func (m *Mover) Moves(ctx context.Context) (moves []drive.HomeMove, err error) {
+	l, err := ledger.Read(ctx, m.state)
+	if err != nil {
+		return nil, err
+	}
+	for _, move := range l.Moves {
+		moves = append(moves, drive.HomeMove{From: string(move.From), To: string(move.To), Finished: move.Finished, Freed: move.Freed})
+	}
+	return moves, nil
+}
+
+// MoveHome implements drive.Mover.
+func (m *Mover) MoveHome(ctx context.Context, plan drive.MovePlan) (left []string, err error) {
+	if strings.HasPrefix(plan.From, plan.To) {
+		return nil, fmt.Errorf("%w: the home %q cannot move to itself, or to a prefix that holds it", drive.ErrInvalid, "/"+plan.From)
+	}
+	r := &run{Mover: m, plan: plan, saving: semaphore.NewWeighted(1), from: home.New(m.config, plan.From), to: home.New(m.config, plan.To)}
+	l, err := ledger.Read(ctx, m.state)
+	if err != nil {
+		return nil, err
+	}
+	if last := l.Latest(r.source()); last != nil && last.Finished && !last.Freed && r.means(*last) {
+		return nil, nil
+	}
+	if err := r.admit(l); err != nil {
+		return nil, err
+	}
+	if l.Unfinished() == nil {
+		if err := r.check(ctx, true); err != nil {
+			return nil, err
+		}
+	}
+	if err := r.acquire(ctx, l.Unfinished()); err != nil {
+		return nil, err
+	}
+	leased, held := m.clock.Keep(ctx, r.move.Expires, r.renewal(r.move.Holder))
+	r.lease = held
+	leased, r.doubt = bucket.WithDoubt(leased)
+	left, err = r.work(leased)
+	if held.Stop(); err != nil {
+		r.release(ctx)
+	}
+	return left, err
+}
+
+func (r *run) source() keys.Home { return keys.Home(r.plan.From) }
+func (r *run) target() keys.Home { return keys.Home(r.plan.To) }
+
+func (r *run) means(move ledger.Move) bool { return move.From == r.source() && move.To == r.target() }
+
+// admit refuses a move that does not fit those in the ledger.
+func (r *run) admit(l *ledger.Ledger) error {
+	if open := l.Unfinished(); open != nil {
+		if r.means(*open) {
+			return nil
+		}
+		return fmt.Errorf("%w: the move of %q to %q is unfinished; run that command again first", drive.ErrBusy, "/"+open.From, "/"+open.To)
+	}
+	for _, prefix := range []keys.Home{r.source(), r.target()} {
+		if last := l.Latest(prefix); last != nil && last.From == prefix && !last.Freed {
+			return fmt.Errorf("%w: %q is closed, since its home has moved to %q; see `bucketdav user free-home --help`", drive.ErrInvalid, "/"+prefix, "/"+last.To)
+		}
+	}
+	return nil
+}
+
+func (r *run) work(ctx context.Context) (left []string, err error) {
+	if r.move.Began.IsZero() {
+		if err := r.begin(ctx); err != nil {
+			return nil, err
+		}
+	}
+	if r.move.Ended.IsZero() {
+		if err := r.carry(ctx); err != nil {
+			return nil, err
+		}
+	}
+	if err := r.plan.Switch(ctx); err != nil {
+		return nil, err
+	}
+	if err := r.mark(ctx, r.to, manifest.Open); err != nil {
+		return nil, err
+	}
+	if left, err = r.retire(ctx); err != nil {
+		return nil, err
+	}
+	// A late delete of the old state must not meet a home that has been freed.
+	if err := r.settle(ctx); err != nil {
+		return nil, err
+	}
+	return left, r.save(ctx, func(move *ledger.Move) { move.Finished = true })
+}
+
+// begin closes both homes, and notes that there is no way back. If it meets an obstacle it opens them again.
+func (r *run) begin(ctx context.Context) error {
+	err := r.closeAndCheck(ctx)
+	if _, refused := errors.AsType[*drive.ObstacleError](err); refused {
+		if failure := r.giveUp(ctx); failure != nil {
+			return failure
+		}
+	}
+	if err != nil {
+		return err
+	}
+	state, err := r.from.Journal().Read(ctx)
+	if err != nil {
+		return err
+	}
+	began, err := r.nextSecond(ctx)
+	if err != nil {
+		return err
+	}
+	return r.save(ctx, func(move *ledger.Move) { move.Began, move.Life, move.Root = began, state.Life, state.Root.ID })
+}
+
+func (r *run) closeAndCheck(ctx context.Context) error {
+	for _, h := range []*home.Home{r.from, r.to} {
+		if err := r.close(ctx, h); err != nil {
+			return err
+		}
+	}
+	// An upload whose last step was left to maintenance has all its content, and its client may not come back. None expires here.
+	if _, err := upload.New(r.from, 100*365*24*time.Hour, upload.NewShared()).Sweep(ctx); err != nil {
+		return err
+	}
+	if err := r.close(ctx, r.from); err != nil { // which ends those uploads' jobs
+		return err
+	}
+	if err := r.check(ctx, false); err != nil {
+		return err
+	}
+	return r.checkWritable(ctx)
+}
+
+func (r *run) close(ctx context.Context, h *home.Home) error {
+	err := h.CommitAtRest(ctx, r.marking(manifest.Moving))
+	if errors.Is(err, drive.ErrBusy) {
+		return obstacle(h.Key(drive.Root), err.Error()+", and see `bucketdav jobs`")
+	}
+	return err
+}
+
+func (r *run) giveUp(ctx context.Context) error {
+	for _, h := range []*home.Home{r.from, r.to} {
+		if err := r.mark(ctx, h, manifest.Open); err != nil {
+			return err
+		}
+	}
+	return ledger.Update(ctx, r.state, func(l *ledger.Ledger) error {
+		if open := l.Unfinished(); open != nil && open.Holder == r.move.Holder {
+			l.Moves = l.Moves[:len(l.Moves)-1]
+		}
+		return nil
+	})
+}
+
+func (r *run) mark(ctx context.Context, h *home.Home, closure manifest.Closure) error {
+	return h.Journal().Commit(ctx, r.marking(closure))
+}
+
+func (r *run) marking(closure manifest.Closure) func(*manifest.State) error {
+	return func(state *manifest.State) error {
+		if state.Closed != closure {
+			state.Closed = closure
+			state.Touch()
+		}
+		return r.lease.Check() // a commit drops its context's guard
+	}
+}
+
+func (r *run) show(stage drive.MoveStage, done, total int) {
+	r.showing.Lock()
+	defer r.showing.Unlock()
+	if r.plan.Progress != nil {
+		r.plan.Progress(drive.MoveProgress{Stage: stage, Done: done, Total: total})
+	}
+}
