@@ -87,7 +87,7 @@ func fill(body io.Reader, buffer []byte, filled int) (_ part, err error) {
 		n, err = body.Read(buffer[filled:])
 		filled += n
 	}
-	if err != nil && err != io.EOF { //nolint:errorlint // only a bare EOF is the end
+	if err != nil && err != io.EOF { // only a bare EOF is the end
 		return part{}, err
 	}
 	return part{data: buffer[:filled], last: err != nil, release: func() {}}, nil
