@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"sync"
 	"time"
 
@@ -63,6 +64,7 @@ func simulateLinks(w *sim.World) {
 	w.Offer(8, func() *sim.Op { return l.onSome(l.visit) })
 	w.Offer(2, func() *sim.Op { return l.onSome(l.narrow) })
 	w.Offer(8, func() *sim.Op { return l.onSome(l.goOn) })
+	w.Offer(4, l.drop)
 	w.AtEnd(func() {
 		for _, made := range l.made {
 			// The Then of each judges its outcome.
@@ -119,6 +121,34 @@ func (l *simLinks) create() *sim.Op {
 			if err == nil {
 				l.made = append(l.made, made)
 			}
+		},
+	}
+}
+
+// simInMemory is the largest file that needs a multipart upload in no seed. An upload-only link moves
+// a larger one into place, and the checks know only of the moves that they have planned themselves.
+const simInMemory = 400
+
+// drop sends a file through a new upload-only link. It replaces nothing, which the checks of every other file then show.
+func (l *simLinks) drop() *sim.Op {
+	folder, name := l.Folder(), sim.Pick[drive.Path](l.World, drive.Path(l.File().Name()), "dropped/f")
+	content, modTime := l.NewContent()
+	if len(content) > simInMemory {
+		return nil
+	}
+	return &sim.Op{
+		Text: fmt.Sprintf("DROP %s into /%s", name, folder), Adds: []drive.Path{folder},
+		Run: func(ctx context.Context, i *sim.Instance) error {
+			made, err := l.service(i).Create(ctx, l.owner, folder, link.Settings{Rights: new(link.UploadOnly)})
+			if err != nil {
+				return err
+			}
+			visit, err := l.service(i).Open(ctx, made.Token, link.Credentials{})
+			if err != nil {
+				return err
+			}
+			write := drive.Write{Size: int64(len(content)), ModTime: modTime}
+			return failure(visit.Drive.Put(drive.WithPrincipal(ctx, visit.Principal()), name, strings.NewReader(content), write))
 		},
 	}
 }
