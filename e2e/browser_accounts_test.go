@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"image/png"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -25,10 +26,10 @@ const typedPassword = "a long password"
 // submit types texts into a form's fields, given as names and texts in turn, and sends the form with Enter.
 func (b tab) submit(form string, fields ...string) {
 	b.t.Helper()
-	for i := 0; i < len(fields); i += 2 {
-		b.focus(fmt.Sprintf(`document.querySelector("%s [name=%s]")`, form, fields[i]))
+	for field := range slices.Chunk(fields, 2) {
+		b.focus(fmt.Sprintf(`document.querySelector("%s [name=%s]")`, form, field[0]))
 		b.keys("a", kb.ModifierCtrl)
-		b.keys(fields[i+1])
+		b.keys(field[1])
 	}
 	b.text(`window.sent = true`)
 	b.keys(kb.Enter)

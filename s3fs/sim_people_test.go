@@ -2,6 +2,7 @@ package s3fs
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"strings"
@@ -34,8 +35,8 @@ type simSession struct {
 type simPeople struct {
 	*sim.World
 	sessions []*simSession
-	// ending counts the changes to the whole account whose outcome is not known.
-	ending int
+	// begun counts the changes that end all sessions, and settled those of them that are known to be over.
+	begun, settled int
 
 	mu          sync.Mutex
 	directories map[*sim.Instance]*account.Directory
@@ -79,17 +80,19 @@ func (p *simPeople) next() *sim.Op {
 		return p.end("END session "+fmt.Sprint(s.number), []*simSession{s}, func(ctx context.Context, d *account.Directory) error {
 			return d.EndSession(ctx, s.credential.User.Name, s.credential.Session)
 		})
-	case p.Chance(0.1):
-		return p.endAll("REMOVE the account", func(ctx context.Context, d *account.Directory) error { return d.Remove(ctx, s.credential.User.Name) })
-	case p.Chance(0.1):
-		return p.endAll("SIGN OUT everywhere", func(ctx context.Context, d *account.Directory) error { return d.SignOut(ctx, s.credential.User.Name) })
+	case p.Chance(0.2):
+		name := s.credential.User.Name
+		if p.Chance(0.5) {
+			return p.endAll("REMOVE the account", func(ctx context.Context, d *account.Directory) error { return d.Remove(ctx, name) })
+		}
+		return p.endAll("SIGN OUT everywhere", func(ctx context.Context, d *account.Directory) error { return d.SignOut(ctx, name) })
 	default:
 		return p.use(s)
 	}
 }
 
 func (p *simPeople) signIn() *sim.Op {
-	s, doubted := new(simSession), p.ending
+	s, settled := new(simSession), p.settled
 	return &sim.Op{
 		Text: "SIGN IN",
 		Run: func(ctx context.Context, i *sim.Instance) error {
@@ -101,7 +104,7 @@ func (p *simPeople) signIn() *sim.Op {
 		},
 		Then: func(err error) {
 			if err == nil {
-				s.number, s.doubted = len(p.sessions), doubted+p.ending > 0
+				s.number, s.doubted = len(p.sessions), p.begun > settled
 				p.sessions = append(p.sessions, s)
 			}
 		},
@@ -126,12 +129,12 @@ func (p *simPeople) end(text string, sessions []*simSession, change func(context
 }
 
 func (p *simPeople) endAll(text string, change func(context.Context, *account.Directory) error) *sim.Op {
-	p.ending++
+	p.begun++
 	op := p.end(text, p.sessions, change)
 	then := op.Then
 	op.Then = func(err error) {
 		if then(err); err == nil {
-			p.ending--
+			p.settled++
 		}
 	}
 	return op
@@ -166,7 +169,7 @@ func (p *simPeople) use(s *simSession) *sim.Op {
 
 // useSecretsTwice gives an invitation, a code and a recovery code to two instances each.
 func (p *simPeople) useSecretsTwice() {
-	const password = "kim's own password"
+	password := rand.Text()
 	var made account.Invitation
 	var entry account.Entry
 	var recovery []string

@@ -223,3 +223,22 @@ func withoutAccounts(t *testing.T, raw []byte) []byte {
 	expect(t, err, nil)
 	return raw
 }
+
+func TestAnUpgradeKeepsWhatLiveAccountsHold(t *testing.T) {
+	raw := record.Seal([]byte(`{"removals":1,"accounts":[{"name":"carol","home":"carol/","generation":1}]}`))
+	synctest.Test(t, func(t *testing.T) {
+		d := New(&memoryRecords{data: raw, revision: "old"}, nil)
+		retired := func() string {
+			roll, err := d.Roll(ctx)
+			return fmt.Sprint(roll.Retired("carol", "carol/"), roll.Retired("carol/1", "carol/"), roll.Retired("solo", "solo/"), err)
+		}
+		users, err := d.Users(ctx)
+		if err != nil || users[0].Principal() != "carol" || retired() != "false false false <nil>" {
+			t.Errorf("the accounts are %+v (%v), and retired are %s", users, err, retired())
+		}
+		expect(t, errors.Join(d.Remove(ctx, "carol"), d.Add(ctx, User{Name: "carol", Home: "carol"}, "first password")), nil)
+		if retired() != "true true false <nil>" {
+			t.Errorf("after her removal, retired are %s", retired())
+		}
+	})
+}

@@ -36,6 +36,8 @@ type User struct {
 	ReadOnly bool   `json:"readOnly,omitempty"`
 	// Generation tells the account from an earlier one of the same name that was removed.
 	Generation int `json:"generation,omitempty"`
+	// Unnumbered is set for an account from format 1 or 2, whose locks and uploads have its bare name whatever its generation.
+	Unnumbered bool `json:"unnumbered,omitempty"`
 	// Tenure rises whenever the account is given another home, so that what has ended by that stays so if it returns.
 	Tenure int `json:"tenure,omitempty"`
 	// Admin may manage the other accounts on the page. A disabled account opens nothing, and nor do its devices and links.
@@ -47,6 +49,13 @@ type User struct {
 
 // Principal returns the name under which this life of the account holds locks and uploads.
 func (u User) Principal() string {
+	if u.Unnumbered {
+		return u.Name
+	}
+	return u.numbered()
+}
+
+func (u User) numbered() string {
 	if u.Generation == 0 {
 		return u.Name
 	}

@@ -44,7 +44,8 @@ func (r *roster) inherit(a account) {
 // upgrade brings a roster of format 1 or 2 up to date. Whatever no account inherits now is a single user's.
 func (r *roster) upgrade() {
 	if !r.NamesHomes {
-		for _, a := range r.Accounts {
+		for i, a := range r.Accounts {
+			r.Accounts[i].Unnumbered = a.Generation != 0
 			r.inherit(a)
 		}
 	}

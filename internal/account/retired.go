@@ -21,7 +21,8 @@ func (d *Directory) Roll(ctx context.Context) (Roll, error) {
 
 func (r Roll) find(principal string) (_ User, found bool) {
 	name, _, _ := strings.Cut(principal, "/")
-	if i := r.roster.index(name); i >= 0 && r.roster.Accounts[i].Principal() == principal {
+	// A link knows only its account's name and generation, and so always numbers it.
+	if i := r.roster.index(name); i >= 0 && (r.roster.Accounts[i].Principal() == principal || r.roster.Accounts[i].numbered() == principal) {
 		return r.roster.Accounts[i].User, true
 	}
 	return User{Name: name}, false
@@ -34,7 +35,7 @@ func (r Roll) Retired(principal, home string) bool {
 	}
 	switch user, found := r.find(principal); {
 	case !found:
-		return r.roster.nextGeneration(user.Name) != 0
+		return user.Name != principal || r.roster.wasRemoved(user.Name) // no single user has a number
 	case user.Home != home:
 		return user.Tenure > 0
 	default:
