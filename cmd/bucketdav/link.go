@@ -207,7 +207,7 @@ func (l *linkCommands) list(cmd *cobra.Command, _ []string) error {
 		return err
 	}
 	table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "ID\tACCESS\tPASSWORD\tEXPIRES\tMADE BY\tADDRESS\tPATH\tLABEL")
+	fmt.Fprintln(table, "ID\tACCESS\tPASSWORD\tEXPIRES\tADDRESS\tPATH\tLABEL\tMADE BY")
 	for _, shared := range links {
 		access, password, expires := "write", "no", "never"
 		for name, rights := range accessNames {
@@ -222,7 +222,7 @@ func (l *linkCommands) list(cmd *cobra.Command, _ []string) error {
 			expires = shared.Expires.Format(time.RFC3339)
 		}
 		fmt.Fprintf(table, "%d\t%s\t%s\t%s\t%s\t%s\t%s\t%s\n",
-			shared.ID, access, password, expires, printable(shared.Owner), l.address(shared), printable(string(shared.File.Path)), printable(shared.Label))
+			shared.ID, access, password, expires, l.address(shared), printable(string(shared.File.Path)), printable(shared.Label), printable(shared.Owner))
 	}
 	return table.Flush()
 }
