@@ -76,6 +76,9 @@ func TestThePageInvitesResetsAndRemoves(t *testing.T) {
 	ann.submit("#invite", "quota", "5 kB")
 	invitation := ann.shown("#new-link")
 	ann.shoot("invited")
+	ann.run(chromedp.Reload())
+	ann.says("Make a new invitation")
+	equal(t, "whether a reload has sent the form again", ann.text(`Boolean(document.querySelector(".problem"))`), "false")
 
 	kim := newTab(t, invitation)
 	kim.submit("form", "new", "kim's own password", "again", "kim's typing error")
@@ -175,6 +178,10 @@ func TestThePageChangesAPasswordAndTurnsASecondFactorOn(t *testing.T) {
 	library.until(listed)
 
 	laptop.choose("Devices")
+	laptop.until(`document.querySelector("button[value=Phone]")`)
+	twice := laptop.text(`[1, 2].map(() => document.querySelector("button[value=Phone]").form.dispatchEvent(new Event("submit", {cancelable: true})))`)
+	equal(t, "which of two clicks send the form", twice, "true,false")
+	laptop.run(chromedp.Reload())
 	laptop.choose("Connect a phone by QR code")
 	phone := laptop.shown("#new-password")
 	equal(t, "the QR code", laptop.scan(), "nc://login/user:ann&password:"+phone+"&server:"+door.Server)

@@ -187,7 +187,7 @@ func TestThePageOfAGuestsLinkAndOfARefusedDrop(t *testing.T) {
 	ann := server.As("ann", "a long password")
 	ann.Mkdir("Album", "Inbox")
 	guests, inbox := linkByCommand(operator, "Album --account guest"), linkByCommand(operator, "Inbox --account ann --access upload")
-	operator.run("link list --account ann", "guest", guests, inbox)
+	operator.run("link list --account Ann", "guest", guests, inbox)
 	equal(t, "whether the guest is shown the owner's link", strings.Contains(operator.run("link list --account guest", guests), inbox), false)
 
 	b, local := newTab(t, server.Server+inbox), newFolder(t)

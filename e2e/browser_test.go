@@ -4,7 +4,9 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"net/http"
 	"net/http/httptest"
+	"path"
 	"strings"
 	"testing"
 	"time"
@@ -317,6 +319,32 @@ func TestAFailedUploadIsShownOnThePageAndCanBeRepeated(t *testing.T) {
 	b.choose("Upload")
 	b.run(chromedp.SetUploadFiles(chromedp.CSS("#pick-files"), []string{local.path("picked.txt")}))
 	b.shows("album", "b.txt", "picked.txt")
+}
+
+func TestLeavingThePageDropsItsUnfinishedUpload(t *testing.T) {
+	c := newCluster(t)
+	b, local := signedIn(t, c.Server), newFolder(t)
+	local.write("film", noise(1, 9<<20))
+	chunks, left := make(chan string, 1), make(chan struct{})
+	defer close(left)
+	c.tampering(func(w http.ResponseWriter, r *http.Request, proxy http.Handler) {
+		if r.Header.Get("Bucketdav-Method") != http.MethodPut {
+			proxy.ServeHTTP(w, r)
+			return
+		}
+		select {
+		case chunks <- r.Header.Get("Bucketdav-Target"):
+		default:
+		}
+		<-left
+	}, func() {
+		b.drop(local.path("film"))
+		testrun.Eventually(t, "a chunk is on its way", func() bool { return len(chunks) > 0 })
+		upload := path.Dir(<-chunks)
+		c.Send("PROPFIND", upload, "", "Depth", "0").Want(207)
+		b.text(`dispatchEvent(new Event("pagehide"))`)
+		testrun.Eventually(t, "the upload is gone", func() bool { return c.Send("PROPFIND", upload, "", "Depth", "0").Status == 404 })
+	})
 }
 
 // crowdedStorage lists 20,000 made-up files in the folder "crowd", and fails to delete all of that folder.

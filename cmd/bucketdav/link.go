@@ -85,7 +85,7 @@ func (l *linkCommands) findOwner(ctx context.Context, a *app.App) (account.User,
 	if err != nil {
 		return account.User{}, err
 	}
-	if i := slices.IndexFunc(users, func(u account.User) bool { return u.Name == l.account }); i >= 0 {
+	if i := slices.IndexFunc(users, func(u account.User) bool { return strings.EqualFold(u.Name, l.account) }); i >= 0 {
 		return users[i], nil
 	}
 	return account.User{}, fmt.Errorf("there is no account %q; see `bucketdav user list`", l.account)

@@ -96,7 +96,7 @@ func TestADisabledAccountIsToldSoAndKeepsItsDevices(t *testing.T) {
 func TestANameIsFoundInAnyCase(t *testing.T) {
 	withAnn(t, func(t *testing.T, admin, _ *Directory, records *memoryRecords) {
 		single := New(records, &Single{Name: "Solo", Password: "the password"})
-		for _, c := range []Credential{credentialOf(t, admin, "ANN", "first password"), credentialOf(t, admin, "Ann", appPassword(t, admin, "aNN"))} {
+		for _, c := range []Credential{credentialOf(t, admin, "ANN ", "first password"), credentialOf(t, admin, "Ann", appPassword(t, admin, "aNN"))} {
 			if c.User.Name != "ann" {
 				t.Errorf("the credential is %s's", c.User.Name)
 			}

@@ -126,19 +126,19 @@ func (d *Directory) invited(r *roster, token string) int {
 	})
 }
 
-// Invited returns the name of a token's account, or ErrNoInvitation. The token stays good, since messengers open links to preview them.
-func (d *Directory) Invited(ctx context.Context, token string) (name string, err error) {
+// Invited returns a token's account, or ErrNoInvitation. The token stays good, since messengers open links to preview them.
+func (d *Directory) Invited(ctx context.Context, token string) (invited Profile, err error) {
 	found, err := d.accepts(ctx, func(r *roster) bool {
 		i := d.invited(r, token)
 		if i >= 0 {
-			name = r.Accounts[i].Name
+			invited = d.profile(r, r.Accounts[i])
 		}
 		return i >= 0
 	})
 	if !found {
-		return "", cmp.Or(err, ErrNoInvitation)
+		return Profile{}, cmp.Or(err, ErrNoInvitation)
 	}
-	return name, nil
+	return invited, nil
 }
 
 // Accept sets the password of a token's account, and signs in with it. A second factor stays.

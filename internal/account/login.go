@@ -49,7 +49,7 @@ func (d *Directory) prove(ctx context.Context, name, password, client string) (C
 func (d *Directory) identify(ctx context.Context, name, password, client string) (Credential, error) {
 	arrived := time.Now()
 	if d.single == nil || name != d.single.Name {
-		name = secret.FromANSI(name)
+		name = strings.TrimSpace(secret.FromANSI(name)) // a phone's keyboard adds a space
 	}
 	known, stored := new(roster), d.single == nil || strings.HasPrefix(password, devicePrefix)
 	if stored {

@@ -11,7 +11,7 @@ import (
 )
 
 type welcome struct {
-	Name    string
+	account.Profile
 	Problem web.Problem
 }
 
@@ -36,11 +36,11 @@ func serveWelcome(c *call.Call) error {
 			return err
 		}
 	}
-	name, err := c.Accounts.Invited(c.Context(), c.Rest)
+	invited, err := c.Accounts.Invited(c.Context(), c.Rest)
 	if err != nil {
 		return err
 	}
-	return web.Render(c, cmp.Or(problem.Status, http.StatusOK), "welcome", "Choose your password", welcome{Name: name, Problem: problem})
+	return web.Render(c, cmp.Or(problem.Status, http.StatusOK), "welcome", "Choose your password", welcome{Profile: invited, Problem: problem})
 }
 
 func accept(c *call.Call) (account.Entry, error) {

@@ -49,6 +49,11 @@ export async function request(method, route, options = {}) {
   }
 }
 
+/** Sends a request that outlives the page, and asks for no reply. @param {string} method @param {string} route @returns {void} */
+export function requestOnLeaving(method, route) {
+  fetch(config.base + "/tunnel", { method: "POST", keepalive: true, headers: { "Bucketdav-Method": method, "Bucketdav-Target": route } }).catch(() => {});
+}
+
 /** Uses XMLHttpRequest, as fetch reports no progress. @param {string} method @param {string} route @param {Options} options @returns {Promise<Reply>} */
 function sendOnce(method, route, { headers, destination, body, onProgress, signal }) {
   return new Promise((resolve, reject) => {

@@ -1,7 +1,7 @@
 // Sends one file: whole if it is small, and otherwise in chunks that fit the front door.
 
 import { config } from "./config.js";
-import { busyOrUnanswered, refusedWith, request } from "./request.js";
+import { busyOrUnanswered, refusedWith, request, requestOnLeaving } from "./request.js";
 
 const preferredChunk = 8 << 20;
 /** S3 joins at most 10,000 parts. */
@@ -23,13 +23,18 @@ export async function sendFile(file, path, { overwrite, onProgress, signal }) {
   const upload = `${config.uploads}web-${crypto.getRandomValues(new Uint32Array(4)).join("-")}`;
   const whole = { destination: target, headers: { ...headers, "OC-Total-Length": String(file.size) } };
   await request("MKCOL", upload, { ...whole, signal });
+  // Nothing could finish it after that, and its chunks would take the room that sending the file again needs.
+  const abandon = () => requestOnLeaving("DELETE", upload);
+  addEventListener("pagehide", abandon);
   try {
     for (let offset = 0; offset < file.size; offset += chunkSize) {
       const body = file.slice(offset, offset + chunkSize);
       await request("PUT", `${upload}/${offset}`, { body, onProgress: (sent) => onProgress(offset + sent), signal, retryOn: busyOrUnanswered });
     }
+    removeEventListener("pagehide", abandon);
     await request("MOVE", `${upload}/.file`, { ...whole, retryOn: busyOrUnanswered });
   } catch (error) {
+    removeEventListener("pagehide", abandon);
     // After a 503 the server may still be joining the chunks. If this fails too, the upload expires.
     if (!refusedWith(error, 503)) await request("DELETE", upload, { retryOn: [] }).catch(() => {});
     throw error;
