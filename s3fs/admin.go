@@ -77,6 +77,21 @@ func (a admin) Survey(ctx context.Context, home string) (survey drive.Survey, er
 	return survey, explain(a.files, err)
 }
 
+func (a admin) Hides(ctx context.Context, home string) (bool, error) {
+	if home == "" {
+		return false, nil
+	}
+	// Only where there is such an object is it worth asking for the store's habits.
+	hidden, err := a.files.Shadows(ctx, strings.TrimSuffix(home, "/"))
+	if hidden && err == nil {
+		hidden, err = a.files.HidesVersions(ctx, home)
+	}
+	if errors.Is(err, bucket.ErrRefused) { // a policy may allow only the keys inside the home
+		return false, nil
+	}
+	return hidden, explain(a.files, err)
+}
+
 // holdsBeside reports whether a folder holds anything but the state and one other folder.
 func holdsBeside(ctx context.Context, b *bucket.Bucket, folder, other string) (bool, error) {
 	for listed, err := range b.List(ctx, bucket.Query{Prefix: folder, Shallow: true, PageSize: 4}) {

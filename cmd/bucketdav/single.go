@@ -16,7 +16,7 @@ import (
 )
 
 // checkNewHome is called before an account gets a home. It refuses one that a move
-// has closed, and warns if a gateway with a single user seems to keep the account out.
+// has closed or that the store hides, and warns if a gateway with a single user seems to keep the account out.
 func checkNewHome(cmd *cobra.Command, a *app.App, name, home string) (err error) {
 	user := account.User{Name: name}
 	if user.Home, err = account.CleanHome(home); err != nil {
@@ -31,6 +31,11 @@ func checkNewHome(cmd *cobra.Command, a *app.App, name, home string) (err error)
 	}
 	if hasLeft(moves, user.Home) {
 		return errClosed(user.Home)
+	}
+	if hidden, err := a.Store.Admin().Hides(cmd.Context(), user.Home); err != nil {
+		return err
+	} else if hidden {
+		return fmt.Errorf("the store cannot list %q, because a file has or had that name; choose another home with --home", "/"+user.Home)
 	}
 	var warning string
 	if os.Getenv("BUCKETDAV_USER") != "" {

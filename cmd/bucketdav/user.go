@@ -128,8 +128,8 @@ func openAccount(cmd *cobra.Command, a *app.App, user account.User, store func(a
 	if i := slices.IndexFunc(others, func(other account.User) bool { return other.Home == user.Home }); i >= 0 {
 		fmt.Fprintf(cmd.ErrOrStderr(), "%s shares the home %s with %s.\n", user.Name, home, others[i].Name)
 	} else if survey.HomeIndexed || survey.InHome {
-		fmt.Fprintf(cmd.ErrOrStderr(), "The home %[2]s has been used before. %[1]s gets the files in it, and whatever the bucket keeps of deleted ones.\n"+
-			"If they are somebody else's, give %[1]s an empty home now: bucketdav user set %[1]s --home PREFIX\n", user.Name, home)
+		fmt.Fprintf(cmd.ErrOrStderr(), "The home %[2]s has been used before. %[1]s gets any files that are still there, and deleted ones too, except those of a home that has moved.\n"+
+			"If they may be somebody else's, give %[1]s an empty home now: bucketdav user set %[1]s --home PREFIX\n", user.Name, home)
 	}
 	return inheritDevices(ctx, a, user, survey)
 }

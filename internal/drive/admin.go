@@ -18,6 +18,8 @@ type Admin interface {
 	CheckPair(ctx context.Context) error
 	// Survey looks at what the buckets hold, as an account with some home would find it.
 	Survey(ctx context.Context, home string) (Survey, error)
+	// Hides reports whether the store could list nothing in a home, because an object with its name has versions.
+	Hides(ctx context.Context, home string) (bool, error)
 	// EnableVersioning makes the files' bucket keep versions.
 	EnableVersioning(ctx context.Context) error
 	// ExpireVersions sets lifecycle rules on the files' bucket: for the old versions of any state that

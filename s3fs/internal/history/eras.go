@@ -2,6 +2,7 @@ package history
 
 import (
 	"context"
+	"fmt"
 	"iter"
 	"strings"
 
@@ -50,6 +51,25 @@ func (p past) versions(ctx context.Context, prefix string) iter.Seq2[listed, err
 		}
 	}
 	return all
+}
+
+// checkShown gives errHidden if the store hides a folder at a prefix that the home has left. Its marker has gone from there, so no query shows it.
+func (p past) checkShown(ctx context.Context, folder drive.Path) error {
+	if folder == drive.Root {
+		return nil
+	}
+	for _, era := range p.eras[1:] {
+		key := era.Home.File(folder)
+		hidden, err := p.data.Shadows(ctx, key)
+		if err != nil {
+			return err
+		}
+		if hidden {
+			return fmt.Errorf("%w. The versions of %q from before its home moved are still in the bucket, hidden by the object %q. "+
+				"If neither that nor its versions are needed, remove them with `mc rm --versions`, and try again", errHidden, "/"+folder, key)
+		}
+	}
+	return nil
 }
 
 // within keeps the versions that are of one era.

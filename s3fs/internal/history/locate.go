@@ -1,6 +1,7 @@
 package history
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -70,7 +71,7 @@ func (h *History) whyNoVersion(ctx context.Context, file drive.Path) error {
 			return errHiddenBy(folder)
 		}
 	}
-	return errExpired(file)
+	return cmp.Or(h.checkShownEarlier(ctx, file.Parent()), errExpired(file))
 }
 
 // checkShown gives errHidden if no query shows the versions in a folder.
@@ -82,7 +83,18 @@ func (h *History) checkShown(ctx context.Context, folder drive.Path) error {
 	if hidden {
 		return errHiddenBy(folder)
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	return h.checkShownEarlier(ctx, folder)
+}
+
+func (h *History) checkShownEarlier(ctx context.Context, folder drive.Path) error {
+	own, err := h.past(ctx)
+	if err != nil {
+		return err
+	}
+	return own.checkShown(ctx, folder)
 }
 
 func errHiddenBy(name drive.Path) error {

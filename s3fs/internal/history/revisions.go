@@ -84,6 +84,9 @@ func (h *History) revisions(ctx context.Context, file drive.Info) (revisions []r
 	}
 	// Versions that can be shown are shown. But a list with no earlier one must not be the store's oversight.
 	if len(revisions) == 1 {
+		if err := own.checkShown(ctx, file.Path.Parent()); err != nil {
+			return nil, explain(err, file.Path)
+		}
 		for _, path := range l.unseen {
 			if err := h.checkShown(ctx, path.Parent()); err != nil {
 				return nil, explain(err, file.Path)
