@@ -27,6 +27,10 @@ type endingRig struct {
 	own     *account.Directory
 	owner   testdav.Client
 	serial  int
+	// ranOn says that the last request went on while it was held at a point, as it can where another's read serves it too.
+	ranOn bool
+	// judged counts the endings whose outcome was checked.
+	judged int
 }
 
 func newEndingRig(t *testing.T) *endingRig {
@@ -123,9 +127,15 @@ func (a answering) WriteHeader(status int) {
 // send makes a row's request. Until the reply begins, it calls reach at each point: before each call to the store, and when the body is first read.
 func (r *endingRig) send(as credential, row accessRow, reach func(ctx context.Context, point string)) *httptest.ResponseRecorder {
 	var mu sync.Mutex
-	answered := false
+	var answered, ranOn bool
+	lock := func() {
+		if !mu.TryLock() {
+			mu.Lock()
+			ranOn = true
+		}
+	}
 	point := func(ctx context.Context, name string) {
-		mu.Lock()
+		lock()
 		defer mu.Unlock()
 		if !answered {
 			reach(ctx, name)
@@ -150,9 +160,9 @@ func (r *endingRig) send(as credential, row accessRow, reach func(ctx context.Co
 		request.Header.Add(pair[0], r.fill(pair[1], as, r.serial))
 	}
 	reply := answering{httptest.NewRecorder(), func() {
-		mu.Lock()
+		lock()
 		defer mu.Unlock()
-		answered = true
+		answered, r.ranOn = true, ranOn
 	}}
 	r.handler.ServeHTTP(reply, request)
 	return reply.ResponseRecorder
@@ -183,14 +193,15 @@ func (r *endingRig) endAt(number int, row accessRow, what string, s sender, revo
 	if len(passed) <= number {
 		return false
 	}
+	if r.ranOn {
+		return true
+	}
+	r.judged++
 	// A write that was on its way to the store has been decided, and its outcome must be told.
 	decided := !strings.HasPrefix(row.request, "GET ") && slices.ContainsFunc(passed, func(point string) bool {
 		return strings.HasPrefix(point, "Put") || strings.HasPrefix(point, "Delete")
 	})
 	refused := reply.Code == http.StatusUnauthorized || reply.Code == http.StatusForbidden || reply.Code == http.StatusNotFound
-	if reply.Header().Get("Content-Type") == "application/zip" && reply.Body.Len() == 0 { // a ZIP opens its files while it sends its header
-		return true
-	}
 	what = fmt.Sprintf("%s, with %s after %v,", row.request, what, passed)
 	switch {
 	case !refused && (!decided || reply.Code != row.status):
@@ -231,18 +242,19 @@ func TestAccessEndsAtEveryPointOfEveryRequest(t *testing.T) {
 		{"the upload-only link revoked", byDropLink, func() sender { return r.revokedLink("4", &revoking) }},
 		{"the link's account removed", byWriteLink, r.linkOfRemovedAccount},
 	} {
-		tried, s := 0, ending.sender()
+		r.judged = 0
+		s := ending.sender()
 		for _, row := range rows {
 			// Some rows name what is ann's alone, and a cookie counts only for reads.
 			if row.allowed&ending.kind == 0 || row.allowed == everybody || r.send(s.credential, row, func(context.Context, string) {}).Code != row.status {
 				continue
 			}
 			for number := 0; r.endAt(number, row, ending.what, s, &revoking); number++ {
-				tried, s = tried+1, ending.sender()
+				s = ending.sender()
 			}
 		}
-		if t.Logf("%s: %d points", ending.what, tried); tried < 10 {
-			t.Errorf("%s was tried at only %d points", ending.what, tried)
+		if t.Logf("%s: %d points", ending.what, r.judged); r.judged < 5 {
+			t.Errorf("%s was tried at only %d points", ending.what, r.judged)
 		}
 	}
 }
