@@ -136,13 +136,58 @@ var table = []mutant{
 	},
 	{
 		name: "copy-stays-for-an-unseen-source", file: core + "jobs/copy.go",
-		text: " || errors.Is(r.cause, errUnseen)", replacement: "",
+		text: "r.source, r.sourceUnseen, r.cause = nil, true, nil", replacement: "",
 		pkg: inS3fs, run: "TestAnUndoneMoveKeepsAFileThatHasArrivedThoughOneKeyCannotBeSeen",
 	},
 	{
-		name: "unseen-copy-goes-by-its-source", file: core + "jobs/copy.go",
-		text: "return t.goBySource(ctx, r, planned)", replacement: "return nil",
-		pkg: inS3fs, run: "TestAnUndoneMoveKeepsAFileThatHasArrivedThoughOneKeyCannotBeSeen",
+		name: "unseen-copy-deletes-no-source", file: core + "jobs/copy.go",
+		text: "r.cause = entryFor(found, nil), planned, errUnseen", replacement: "r.cause, r.done = entryFor(found, nil), planned, errUnseen, true",
+		pkg: inS3fs, run: "TestAnUndoneMoveDeletesNoSourceWhoseCopyItHasNotSeen",
+	},
+	{
+		name: "unseen-copy-keeps-the-id", file: core + "jobs/copy.go",
+		text: "case mayHaveMoved &&", replacement: "case false &&",
+		pkg: inS3fs, run: "TestAnotherToolsFileDoesNotGetTheIDOfOneThatHasArrivedUnseen",
+	},
+	{
+		name: "unseen-source-is-listed-later", file: core + "jobs/place.go",
+		text: "if r.sourceUnseen {", replacement: "if false {",
+		pkg: inS3fs, run: "TestAnObjectThatAnUndoneMoveLeavesUnseenIsListedLater",
+	},
+	{
+		name: "unseen-target-is-listed-later", file: core + "jobs/place.go",
+		text: "if r.targetUnseen &&", replacement: "if false &&",
+		pkg: inS3fs, run: "TestAnObjectThatAnUndoneMoveLeavesUnseenIsListedLater",
+	},
+	{
+		name: "doubt-outlasts-its-folder", file: core + "jobs/place.go",
+		text: " || !current.Folder.Unindexed", replacement: " || true",
+		pkg: inS3fs, run: "TestAnObjectThatAnUndoneMoveLeavesUnseenIsListedLater",
+	},
+	{
+		name: "file-seen-nowhere-wins-its-id", file: core + "jobs/place.go",
+		text: "Doubt(r.path, r.sourceUnseen)", replacement: "Doubt(r.path, false)",
+		pkg: inS3fs, run: "TestAFileThatHasArrivedUnseenKeepsItsID",
+	},
+	{
+		name: "hidden-key-is-no-absence", file: core + "object/look.go",
+		text: "if hidden {", replacement: "if hidden && false {",
+		pkg: inS3fs, run: "TestAnUndoneMoveTakesNoHiddenListingForAnAbsence",
+	},
+	{
+		name: "denied-key-fails-no-folder", file: core + "reconcile/compare.go",
+		text: "object.Refusal(err) != nil", replacement: "false",
+		pkg: inS3fs, run: "TestADeadPutOnADeniedTopLevelKeyDoesNotFailTheHome",
+	},
+	{
+		name: "denied-key-is-no-absence", file: core + "reconcile/compare.go",
+		text: "found == nil {\n\t\t\treturn c.known, nil", replacement: "found == nil {\n\t\t\treturn nil, nil",
+		pkg: inS3fs, run: "TestADeniedKeyThatAListingLacksKeepsItsEntry",
+	},
+	{
+		name: "marker-needs-a-head-with-its-job", file: core + "jobs/marker.go",
+		text: "stillHeld(state, t.job); err != nil", replacement: "stillHeld(state, t.job); err != nil && false",
+		pkg: inS3fs, run: "TestAJobThatIsNoLongerHeldRecordsNoMarker",
 	},
 	{
 		name: "unanswered-copy-is-awaited", file: core + "jobs/copy.go",
@@ -371,8 +416,23 @@ var table = []mutant{
 	},
 	{
 		name: "unseen-put-is-listed-later", file: core + "jobs/findings.go",
-		text: " && f.unseen[i] {", replacement: " && false {",
+		text: " && outcome.Unseen {", replacement: " && false {",
 		pkg: inS3fs, run: "TestADeadPutWhoseKeyAPolicyDeniesFailsOnlyItsFolder",
+	},
+	{
+		name: "hidden-put-is-unseen", file: core + "object/look.go",
+		text: "return s.Listed(ctx, key, err)", replacement: "return s.Listed(ctx, key, nil)",
+		pkg: inS3fs, run: "TestADeadPutTakesNoHiddenListingForAnAbsence",
+	},
+	{
+		name: "unseen-overwrite-is-doubted", file: core + "manifest/repair.go",
+		text: "contest || known.IsFile()", replacement: "contest || known.IsFolder()",
+		pkg: inS3fs, run: "TestADeadOverwriteWhoseKeyIsDeniedIsNotShownAsTheOldVersion",
+	},
+	{
+		name: "unseen-new-file-outdates-nothing", file: core + "jobs/findings.go",
+		text: "Doubt(job.Path, false)", replacement: "Doubt(job.Path, true)",
+		pkg: inS3fs, run: "TestADeadPutOfANewFileLeavesItsNeighboursAnswered",
 	},
 
 	// Claims.

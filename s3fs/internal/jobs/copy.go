@@ -72,7 +72,7 @@ func (t *turn) copyFile(ctx context.Context, r *result, planned *manifest.Entry)
 		var kept *bucket.Attributes
 		if careful || r.entry.Object.Foreign {
 			var err error
-			if kept, err = t.lookAtSource(ctx, r); err != nil || r.cause != nil {
+			if kept, err = t.lookAtSource(ctx, r, planned); err != nil || r.cause != nil {
 				return err
 			}
 		}
@@ -100,7 +100,8 @@ func (t *turn) copyFile(ctx context.Context, r *result, planned *manifest.Entry)
 func (t *turn) lookAtTarget(ctx context.Context, r *result, planned *manifest.Entry) error {
 	found, err := t.look(ctx, t.Keys.File(r.path))
 	if errors.Is(err, errUnseen) {
-		return t.goBySource(ctx, r, planned)
+		r.targetUnseen = true
+		return nil
 	}
 	if err != nil || t.finds(r.target, found) {
 		return err
@@ -121,27 +122,19 @@ func (t *turn) lookAtTarget(ctx context.Context, r *result, planned *manifest.En
 	return nil
 }
 
-// goBySource takes a file to have arrived if its source has gone, where the store will not show its new key.
-func (t *turn) goBySource(ctx context.Context, r *result, planned *manifest.Entry) error {
-	source, err := t.look(ctx, t.Keys.File(r.from))
-	if errors.Is(err, errUnseen) {
-		return nil
-	}
-	if err == nil && source == nil && t.job.Kind == manifest.Move {
-		r.target, r.done = planned, true
-	}
-	return err
-}
-
 // lookAtSource returns the attributes that a copy must keep, or notes why there can be no copy.
-func (t *turn) lookAtSource(ctx context.Context, r *result) (*bucket.Attributes, error) {
+func (t *turn) lookAtSource(ctx context.Context, r *result, planned *manifest.Entry) (*bucket.Attributes, error) {
 	found, err := t.look(ctx, t.Keys.File(r.from))
+	mayHaveMoved := r.targetUnseen && t.job.Kind == manifest.Move
 	switch {
 	case errors.Is(err, errUnseen):
-		r.cause = err
+		r.sourceUnseen, r.cause = mayHaveMoved, err
 		return nil, nil
 	case err != nil:
 		return nil, err
+	case mayHaveMoved && !t.finds(r.entry, found): // it can only be at its new key; but no copy was seen, so it is not done
+		r.source, r.target, r.cause = entryFor(found, nil), planned, errUnseen
+		return nil, nil
 	case !t.finds(r.entry, found):
 		r.source, r.cause = entryFor(found, r.entry), ErrStale
 		if t.job.Kind == manifest.Stamp {
@@ -183,12 +176,16 @@ func (t *turn) finishMoves(ctx context.Context, results []*result) error {
 	if err := t.deleteSources(ctx, copied, false); err != nil {
 		return err
 	}
+	for _, r := range copied {
+		if errors.Is(r.cause, errUnseen) { // the source may have gone in an earlier turn, so the copy is the file
+			r.source, r.sourceUnseen, r.cause = nil, true, nil
+		}
+	}
 	// A copy that has replaced a file must stay, and so must one whose source an unanswered delete may still take.
 	if t.job.Overwrites != nil || t.job.Undoing && t.doubt.Load() {
 		return nil
 	}
-	// A source that cannot be seen may have gone in an earlier turn.
-	return t.takeBack(ctx, slices.DeleteFunc(copied, func(r *result) bool { return r.cause == nil || errors.Is(r.cause, errUnseen) }))
+	return t.takeBack(ctx, slices.DeleteFunc(copied, func(r *result) bool { return r.cause == nil }))
 }
 
 func (t *turn) takeBack(ctx context.Context, results []*result) error {

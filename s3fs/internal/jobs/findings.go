@@ -25,18 +25,17 @@ type findings struct {
 	state        *manifest.State
 	puts, claims []manifest.Job
 	outcomes     []manifest.Outcome // of the puts
-	unseen       []bool             // of the puts: it has expired, and the store will neither describe nor list its key
 	withLanded   manifest.State     // the state with those of them that have landed
 	listings     []claimListing     // of the claims
 }
 
 func (r *Runner) look(ctx context.Context, state *manifest.State, puts, claims []manifest.Job) (*findings, error) {
 	f := &findings{state: state, withLanded: *state, puts: puts, claims: claims, listings: make([]claimListing, len(claims))}
-	f.outcomes, f.unseen = make([]manifest.Outcome, len(puts)), make([]bool, len(puts))
+	f.outcomes = make([]manifest.Outcome, len(puts))
 	err := r.config.Limit.Each(ctx, len(puts), func(i int) (err error) {
 		f.outcomes[i], err = r.inspect(ctx, state, puts[i])
-		if object.Refusal(err) != nil && puts[i].Expired(state.Now) && puts[i].Path.Parent() != drive.Root {
-			f.outcomes[i], f.unseen[i], err = manifest.Outcome{Unchanged: true}, true, nil
+		if object.Refusal(err) != nil && puts[i].Expired(state.Now) {
+			f.outcomes[i], err = manifest.Outcome{Unchanged: true, Unseen: true}, nil
 		}
 		return err
 	})
@@ -96,7 +95,7 @@ func (r *Runner) conclude(ctx context.Context, f *findings, wantHead bool) (*man
 }
 
 // settle ends the jobs that have died. What another tool has left at a Put's key counts only if the job still holds that key.
-// Where the store hides what a dead job has written, its folder becomes unindexed. That alone then fails, and not every read above it.
+// Where the store hides what a dead job has written, its folder must be listed again. That alone then fails, and not every read above it.
 func (f *findings) settle(current *manifest.State) error {
 	for i, job := range f.puts {
 		outcome := f.outcomes[i]
@@ -105,8 +104,8 @@ func (f *findings) settle(current *manifest.State) error {
 		var err error
 		if !outcome.Unchanged {
 			err = settle(current, job.ID, outcome)
-		} else if dropIfDead(current, job, f.state.Now) && f.unseen[i] {
-			err = current.Unindex(job.Path.Parent(), manifest.NewToken())
+		} else if dropIfDead(current, job, f.state.Now) && outcome.Unseen {
+			err = current.Doubt(job.Path, false)
 		}
 		if err != nil {
 			return err
@@ -128,7 +127,7 @@ func (f *findings) settle(current *manifest.State) error {
 
 // standsIn reports whether the findings are still valid, given a newer head: whether the looks have missed no write.
 func (f *findings) standsIn(newer *manifest.State) bool {
-	if slices.Contains(f.unseen, true) {
+	if slices.ContainsFunc(f.outcomes, func(o manifest.Outcome) bool { return o.Unseen }) {
 		return false
 	}
 	for i, job := range f.puts {

@@ -155,7 +155,12 @@ func (t *turn) keepParent(ctx context.Context) error {
 	if err != nil || cause != nil {
 		return err
 	}
-	return t.Journal.Commit(ctx, func(state *manifest.State) error { return setMarker(state, path, marked.Object) })
+	return t.Journal.Commit(ctx, func(state *manifest.State) error {
+		if _, err := stillHeld(state, t.job); err != nil {
+			return err
+		}
+		return setMarker(state, path, marked.Object)
+	})
 }
 
 // mark writes a folder's marker, and returns the folder with the marker that is there afterwards.

@@ -40,7 +40,24 @@ func (p *placement) placeAll(results []*result) error {
 			return err
 		}
 	}
+	for _, r := range files {
+		if err := p.doubtUnseen(r); err != nil {
+			return err
+		}
+	}
 	return nil
+}
+
+// doubtUnseen leaves the keys that could not be seen to the reconciler, which goes by their objects' labels.
+func (p *placement) doubtUnseen(r *result) (err error) {
+	if r.sourceUnseen {
+		err = p.state.Doubt(r.from, false)
+	}
+	if r.targetUnseen && err == nil {
+		// If the file was seen at neither key, what is found at this one may take its id.
+		err = p.state.Doubt(r.path, r.sourceUnseen)
+	}
+	return err
 }
 
 func (p *placement) place(r *result) error {
@@ -82,7 +99,10 @@ func (p *placement) placeFolder(r *result) error {
 	if empty, err := p.emptyAt(r.path); !empty {
 		return err
 	}
-	return p.state.Set(r.path, nil, manifest.NewToken())
+	if err := p.state.Set(r.path, nil, manifest.NewToken()); err != nil || !current.Folder.Unindexed {
+		return err
+	}
+	return p.state.Doubt(r.path, current.Folder.Outdated) // for an earlier batch's unseen key
 }
 
 // placeSource lists again what has stayed at the path that a step was to leave. The step is part of a tree that lay at top.

@@ -34,6 +34,9 @@ type result struct {
 	done bool
 	// cause says why the object has stayed.
 	cause error
+	// sourceUnseen and targetUnseen are set for a file's key that the job may have changed, and that the store will not show.
+	// Source or target is then only the likelier answer, and the reconciler has the last word.
+	sourceUnseen, targetUnseen bool
 }
 
 func (r *result) isFolder() bool { return r.entry.IsFolder() }
@@ -75,11 +78,11 @@ func (p *report) err(ended bool) error {
 func (t *turn) careful() bool { return t.compared.AtMost() > lease.Length }
 
 // look returns the object at a key. A job that is being undone must end, so it makes do with a listing,
-// and gets errUnseen if the store refuses that too.
+// and gets errUnseen if the store refuses to show the key either way.
 func (t *turn) look(ctx context.Context, key string) (*bucket.Object, error) {
 	found, err := t.Objects.Look(ctx, key)
 	if err != nil && t.job.Undoing {
-		found, err = t.Objects.Listed(ctx, key)
+		found, err = t.Objects.Listed(ctx, key, err)
 	}
 	if object.Refusal(err) != nil {
 		if t.report.refusal.CompareAndSwap(nil, &errUnseen); t.job.Undoing {

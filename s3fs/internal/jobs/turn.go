@@ -72,7 +72,7 @@ type effort struct {
 // errUnfinished ends a turn that has not failed, but has work left.
 var errUnfinished = errors.New("the job has work left")
 
-var errLookAgain = errors.New("cannot retry: the last request timed out, and the object may have changed since")
+var errLookAgain = errors.New("cannot go on: a request has failed but may still take effect, and the object may have changed since")
 
 // turn is one holder's work on a job: batches of objects, each followed by a commit of its progress.
 type turn struct {

@@ -67,6 +67,26 @@ func (s *State) leaveToReconciler(job Job) error {
 	return nil
 }
 
+// Doubt has the nearest folder above path indexed again, because the store has not shown what a job has left there.
+// That folder becomes Outdated if it lists a file at path, or if what is found may contest another entry's id.
+func (s *State) Doubt(path drive.Path, contest bool) error {
+	known, err := s.Known(path)
+	if err != nil {
+		return err
+	}
+	at, folder, err := s.Nearest(path.Parent())
+	switch {
+	case err != nil:
+		return err
+	case folder.IsFile(): // which hides whatever lies beneath its name
+		return nil
+	case contest || known.IsFile():
+		folder = folder.MarkOutdated()
+		return s.Set(at, folder, folder.ETag)
+	}
+	return s.Unindex(at, NewToken())
+}
+
 // Unindex marks the folder at path, if there is one, as holding objects that may have no entry.
 func (s *State) Unindex(path drive.Path, change Token) error {
 	folder, err := s.Known(path)

@@ -11,6 +11,8 @@ type Outcome struct {
 	// Unchanged means that nothing landed. Otherwise Entry is what is at the key: nil for nothing.
 	Unchanged bool
 	Entry     *Entry
+	// Unseen qualifies Unchanged: the store will neither describe nor list the key, so the Put may have landed after all.
+	Unseen bool
 	// Interim means that the Put may still land, so readers must go on looking for it.
 	Interim bool
 	// FenceUntil, if set, keeps others out for as long as an earlier try may land.

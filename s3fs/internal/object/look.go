@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
@@ -19,21 +20,29 @@ func (s *Store) Look(ctx context.Context, key string) (*bucket.Object, error) {
 	case errors.Is(err, bucket.ErrNotFound):
 		return nil, nil
 	case errors.Is(err, bucket.ErrRefused):
-		return s.Listed(ctx, key)
+		return s.Listed(ctx, key, err)
 	}
 	return nil, err
 }
 
-// Listed is Look by way of a listing.
-func (s *Store) Listed(ctx context.Context, key string) (*bucket.Object, error) {
+// Listed is Look by way of a listing, after a failure to describe the object.
+// A listing that may hide the key shows no absence, so then that failure stands.
+func (s *Store) Listed(ctx context.Context, key string, failure error) (*bucket.Object, error) {
 	// A key comes before all others that start with it.
 	for listed, err := range s.Bucket.List(ctx, bucket.Query{Prefix: key, PageSize: 1}) {
-		if err != nil || listed.Key != key {
+		if err != nil {
 			return nil, err
 		}
-		return &listed.Object, nil
+		if listed.Key == key {
+			return &listed.Object, nil
+		}
+		break
 	}
-	return nil, nil
+	hidden, err := s.Bucket.HidesVersions(ctx, key[:strings.LastIndexByte(key, '/')+1])
+	if hidden {
+		return nil, failure
+	}
+	return nil, err
 }
 
 // Refusal words for the client why the store refuses for good to read or write one object.

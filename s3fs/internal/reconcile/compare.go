@@ -63,6 +63,11 @@ func (r *Reconciler) examineFile(ctx context.Context, path drive.Path, parent *m
 	if !c.probed && !described && (found != nil || c.known.IsFile()) {
 		found, err = r.Objects.Look(ctx, r.Keys.File(path))
 	}
+	if object.Refusal(err) != nil { // one denied key must not fail its folder, and is no absence
+		if found = c.file; found == nil {
+			return c.known, nil
+		}
+	}
 	if found == nil {
 		return nil, err
 	}
