@@ -1,8 +1,10 @@
 package e2e
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -11,12 +13,14 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/testkit/devstore"
 	"github.com/bucketdav/bucketdav/internal/testkit/sam"
 	"github.com/bucketdav/bucketdav/internal/testkit/testdav"
 	"github.com/bucketdav/bucketdav/internal/testkit/testoauth"
 	"github.com/bucketdav/bucketdav/internal/testkit/testrun"
 	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
+	"github.com/bucketdav/bucketdav/s3fs"
 )
 
 // familyGuide returns the guide's commands: two for `serve`, and three for AWS.
@@ -36,6 +40,14 @@ func familyGuide(t *testing.T) (lines []string) {
 
 func serveAccounts(t *testing.T, bucket *teststore.Bucket) *testrun.Server {
 	return testrun.Start(t, testrun.On(bucket), testrun.Program(t, "cmd/bucketdav"), "serve")
+}
+
+func singleUsersAppPassword(t *testing.T, bucket *teststore.Bucket) string {
+	store, err := s3fs.Open(t.Context(), s3fs.Config{Bucket: bucket.Name, Endpoint: bucket.URL, AWS: bucket.AWS()})
+	must(t, err)
+	password, err := account.New(store.Records(), &account.Single{Name: testdav.User}).AddDevice(t.Context(), testdav.User, "phone")
+	must(t, errors.Join(err, store.Close()))
+	return password
 }
 
 func TestASingleUserBecomesAFamilyAndNoClientTransfersAnything(t *testing.T) {
@@ -64,6 +76,7 @@ func TestASingleUserBecomesAFamilyAndNoClientTransfersAnything(t *testing.T) {
 	link := strings.TrimSpace(single.run("link add bob --public-url " + c.Server))
 	shared := "/public.php/dav/files/" + link[strings.LastIndex(link, "/")+1:] + "/diary"
 	device := testoauth.OwnCloudDesktop.SignIn(c.direct)
+	appPassword := singleUsersAppPassword(t, c.bucket)
 	space := func() string {
 		reply := testoauth.Send(c.direct, http.MethodGet, "/graph/v1.0/me/drives", "", "Authorization", device.Bearer()).Want(200)
 		return strings.Join(regexp.MustCompile(`"(id|eTag)":"(\\"|[^"])*"`).FindAllString(reply.Body, -1), " ")
@@ -90,14 +103,19 @@ func TestASingleUserBecomesAFamilyAndNoClientTransfersAnything(t *testing.T) {
 		c.Do("PROPFIND", "", "", "Depth", "1").Want(503, says)
 		c.Do("PUT", "lost", "x").Want(503, says)
 		c.As("", "").Send("GET", shared, "").Want(503)
+		// The refresh succeeds, since apps sign out after a few that fail.
+		device = testoauth.Exchange(c.direct, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {device.Refresh}, "client_id": {testoauth.OwnCloudDesktop.ID}})
+		testoauth.Send(c.direct, http.MethodGet, "/graph/v1.0/me/drives", "", "Authorization", device.Bearer()).Want(503, says)
+		c.As("alice", appPassword).Do("PROPFIND", "", "", "Depth", "1").Want(503, says)
 		own.trySync()
 		next.trySync()
 		wantAllThere()
 	}
 	wantClosed("being moved")
 	plain.fails("user add --password-stdin bob", "unfinished")
-	single.run(guide[0], "an administrator")
+	command{t, testrun.On(c.bucket, "BUCKETDAV_PASSWORD="+testdav.Password)}.run(guide[0], "an administrator") // without BUCKETDAV_USER
 	single.run(guide[0], "already")
+	c.replace(testrun.Serve(t, c.bucket), testrun.Serve(t, c.bucket)) // which have no copy of the accounts from before
 	wantClosed("has moved")
 
 	c.replace(serveAccounts(t, c.bucket), serveAccounts(t, c.bucket))
@@ -117,6 +135,7 @@ func TestASingleUserBecomesAFamilyAndNoClientTransfersAnything(t *testing.T) {
 	own.write("x", "edited")
 	own.sync()
 	equal(t, "the edited object", string(c.bucket.Get("alice/x")), "edited")
+	plain.run("adopt", "stays closed")
 }
 
 func TestAccountsThatShareAHomeMoveWithIt(t *testing.T) {

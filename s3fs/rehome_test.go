@@ -21,6 +21,8 @@ import (
 	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
 )
 
+const ledgerKey = drive.StateFolder + "/records/moves"
+
 // household has names that the move to alice/ must take from each other, some with equal content.
 var household = tree{
 	"x": "outer", "alice/": "", "alice/x": "middle", "alice/alice/": "", "alice/alice/x": "inner", "same": "twin", "alice/same": "twin",
@@ -33,9 +35,17 @@ func moveOf(from, to string) drive.MovePlan {
 
 func (i *instance) moveHome(from, to string) {
 	i.t.Helper()
-	left, err := i.store.Mover().MoveHome(ctx, moveOf(from, to))
+	report, err := i.store.Mover().MoveHome(ctx, moveOf(from, to))
 	must(i.t, err)
-	equal(i.t, "what is left behind", strings.Join(left, " "), "")
+	equal(i.t, "what is left behind", remarked(report), "")
+}
+
+func remarked(report drive.MoveReport) string {
+	var keys []string
+	for _, remark := range report.Remarks {
+		keys = append(keys, remark.Key)
+	}
+	return strings.Join(keys, " ")
 }
 
 // at returns the same process with another home.
@@ -77,11 +87,13 @@ func (i *instance) wantSameIdentities(before map[drive.Path]drive.Info) {
 // furnish fills a lab's home, and returns its tree and what clients see of it.
 func furnish(l *lab, p *process) (tree, map[drive.Path]drive.Info) {
 	l.Put(filesBucket, memstore.Object{Key: "implied/theirs", Body: []byte("foreign"), Attributes: memstore.Attributes{Metadata: map[string]string{"colour": "red"}}})
+	l.Put(filesBucket, memstore.Object{Key: "marked/", Attributes: memstore.Attributes{Metadata: map[string]string{"colour": "blue"}}})
 	p.make(household)
 	for _, path := range []drive.Path{"x", "alice"} {
 		must(l.t, failure(p.Patch(ctx, path, drive.Patch{Mark: drive.Favourite, Props: []drive.PropChange{{Prop: drive.Prop{Name: "own"}}}}, none)))
 	}
 	must(l.t, p.Shelf().Put(ctx, "links/all", []byte("links")))
+	must(l.t, p.Shelf().Put(ctx, "previews/p", []byte("preview")))
 	return p.tree(), seenByClients(p.infos())
 }
 
@@ -142,6 +154,9 @@ func TestAMovedHomeLooksTheSame(t *testing.T) {
 				must(t, err)
 				equal(t, "the links", string(links), "links")
 				equal(t, "another tool's metadata", l.Object(filesBucket, c.to+"implied/theirs").Metadata["colour"], "red")
+				equal(t, "its metadata of a folder", l.Object(filesBucket, c.to+"marked/").Metadata["colour"], "blue")
+				_, _, err = moved.Shelf().Get(ctx, "previews/p")
+				wantErr(t, err, drive.ErrNotFound)
 				equal(t, "the old home's state objects", len(l.Objects(c.state, old.statePrefix())), 2)
 
 				equal(t, "the requests of a refused poll", len(old.during(func() { wantErr(t, failure(old.Stat(ctx, drive.Root)), drive.ErrHomeMoved) })), 1)
@@ -157,7 +172,8 @@ func TestAMovedHomeLooksTheSame(t *testing.T) {
 	}
 }
 
-// A fault is drawn from the seed for each call of the move in turn. Gateways go on reading both homes.
+// A fault is drawn from the seed for each call of the move in turn. A gateway reads, writes and scans all the while,
+// and a second run, which has found the ledger empty, wakes at or after the fault.
 func TestAMoveSurvivesAFaultAtEveryCall(t *testing.T) {
 	t.Parallel()
 	for at, reached := 1, true; reached && !t.Failed(); at++ {
@@ -181,14 +197,28 @@ func TestAMoveSurvivesAFaultAtEveryCall(t *testing.T) {
 func moveWithFault(l *lab, kind string, at int) (reached bool) {
 	l.limits.Batch = 3
 	gateway, first := l.start(), l.start()
+	l.outside("served/", "")
 	want, before := furnish(l, gateway)
+	var switched atomic.Bool
+	plan := moveOf("", "alice/")
+	plan.Switch = func(context.Context) error {
+		switched.Store(true)
+		return nil
+	}
 	running, interrupt := context.WithCancel(ctx)
 	defer interrupt()
 	var calls atomic.Int64
 	var failing sync.Map
 	var late sync.WaitGroup
+	random := rand.New(rand.NewPCG(*seed+1, uint64(at)))
+	wakeAt := at + random.IntN(30)
+	wake, secondEnded := stalledRun(l, plan, 2+random.IntN(40))
+	stopServing := serveBeside(gateway, want, time.Duration(50+random.IntN(400))*time.Millisecond)
 	fault := func(call *memstore.Call) {
 		n := int(calls.Add(1))
+		if n == wakeAt {
+			wake()
+		}
 		switch {
 		case n < at:
 		case kind == "interrupt":
@@ -215,27 +245,37 @@ func moveWithFault(l *lab, kind string, at int) (reached bool) {
 	first.before.Store(&fault)
 	l.refuse.Store(&refuse)
 
-	plan, switched := moveOf("", "alice/"), false
-	plan.Switch = func(context.Context) error {
-		switched = true
-		return nil
-	}
 	_, err := first.store.Mover().MoveHome(running, plan)
+	wake()
+	_ = secondEnded() // it may be refused, or finish the move
+	written := stopServing()
+	maps.Copy(want, written)
 	if _, statErr := gateway.Stat(ctx, drive.Root); statErr == nil {
 		gateway.wantTree(want)
 	} else {
 		wantErr(l.t, statErr, drive.ErrBusy)
 		// Until it is closed too, the destination is just a folder of the home, and nobody's.
-		if moved := l.start().at("alice/"); switched && moved.Drive.(homeDrive).CheckOpen(ctx) == nil {
+		if moved := l.start().at("alice/"); switched.Load() && moved.Drive.(homeDrive).CheckOpen(ctx) == nil {
 			moved.wantTree(want)
 		}
 	}
 	if err != nil {
 		must(l.t, failure(l.start().store.Mover().MoveHome(ctx, plan)))
 	}
-	equal(l.t, "whether the users were switched", switched, true)
+	equal(l.t, "whether the users were switched", switched.Load(), true)
 	moved := l.start().at("alice/")
-	moved.wantUnchanged(before)
+	after := seenByClients(moved.infos())
+	for _, infos := range []map[drive.Path]drive.Info{before, after} {
+		maps.DeleteFunc(infos, func(path drive.Path, _ drive.Info) bool { return len(written) > 0 && path.Overlaps("served") })
+		for path, info := range infos {
+			info.HomeSize = 0 // which those writes change too
+			infos[path] = info
+		}
+	}
+	if !reflect.DeepEqual(after, before) {
+		l.t.Errorf("clients see\n%+v\nbut saw\n%+v", after, before)
+	}
+	equal(l.t, "another tool's metadata of a folder", l.Object(filesBucket, "alice/marked/").Metadata["colour"], "blue")
 	want["x"], want["alice/x"] = "edited", "edited too"
 	moved.put("x", want["x"])
 	moved.put("alice/x", want["alice/x"])
@@ -244,6 +284,55 @@ func moveWithFault(l *lab, kind string, at int) (reached bool) {
 	l.start().at("alice/").wantTree(want)
 	wantErr(l.t, failure(gateway.Stat(ctx, drive.Root)), drive.ErrHomeMoved)
 	return int(calls.Load()) >= at
+}
+
+// stalledRun starts a move, and returns once that is stalled: at a call, or else before it enters the ledger.
+func stalledRun(l *lab, plan drive.MovePlan, at int) (wake func(), ended func() error) {
+	p, stalled, woken, result := l.start(), make(chan struct{}), make(chan struct{}), make(chan error, 1)
+	stall := sync.OnceFunc(func() { close(stalled) })
+	var calls atomic.Int64
+	before := func(call *memstore.Call) {
+		if int(calls.Add(1)) >= at || callOf("PutObject", ledgerKey)(call) {
+			stall()
+			<-woken
+		}
+	}
+	p.before.Store(&before)
+	go func() { result <- failure(p.store.Mover().MoveHome(ctx, plan)) }()
+	<-stalled
+	return sync.OnceFunc(func() { close(woken) }), func() error { return <-result }
+}
+
+// serveBeside has a gateway work on a home, which must be whole or refuse. Stop returns the writes that it has acknowledged.
+func serveBeside(gateway *process, want tree, pause time.Duration) (stop func() tree) {
+	written, want := tree{}, maps.Clone(want)
+	var stopped atomic.Bool
+	var serving sync.WaitGroup
+	serving.Go(func() {
+		names := slices.Sorted(maps.Keys(want))
+		for n := 0; !stopped.Load(); n++ {
+			time.Sleep(pause)
+			var err error
+			switch name := fmt.Sprint("served/", n); {
+			case n%4 == 1 && len(written) < 3:
+				if _, err = gateway.tryPut(ctx, drive.Path(name), name, none); err == nil {
+					written[name] = name
+				}
+			case n%4 == 3:
+				_, err = gateway.Scan(ctx, drive.Root, drive.ScanOptions{})
+			default:
+				_, err = gateway.Stat(ctx, drive.Path(strings.TrimSuffix(names[n%len(names)], "/")))
+			}
+			if err != nil && !errors.Is(err, drive.ErrBusy) {
+				gateway.t.Errorf("request %d to the gateway got %v", n, err)
+			}
+		}
+	})
+	return func() tree {
+		stopped.Store(true)
+		serving.Wait()
+		return written
+	}
 }
 
 func TestAMoveTakesAlongEveryWriteThatWasAcknowledged(t *testing.T) {
@@ -347,6 +436,20 @@ func TestAMoveNamesItsObstaclesAndChangesNothing(t *testing.T) {
 			plan.From = "d/"
 			l.refusing("PutObject", "alice/", http.StatusForbidden, "AccessDenied")
 		},
+		"cannot be deleted": func(l *lab, _ *drive.MovePlan) { l.refusing("Delete", "", http.StatusForbidden, "AccessDenied") },
+		"cannot be copied":  func(l *lab, _ *drive.MovePlan) { l.refusing("Copy", "", http.StatusForbidden, "AccessDenied") },
+		"written to":        func(l *lab, _ *drive.MovePlan) { l.refusing("PutObject", "", http.StatusForbidden, "AccessDenied") },
+		`"alice/alice"`:     func(l *lab, _ *drive.MovePlan) { l.outside("alice/alice", "a file") },
+		`"a/b/a"`: func(l *lab, plan *drive.MovePlan) {
+			plan.To = "a/b/"
+			l.outside("a/b/a", "a file")
+		},
+		"its links": func(l *lab, _ *drive.MovePlan) {
+			must(l.t, l.start().at("alice/").Shelf().Put(ctx, "links/all", []byte("x")))
+		},
+		"its trash": func(l *lab, _ *drive.MovePlan) {
+			must(l.t, l.start().at("alice/").Shelf().Put(ctx, "history/trash/1", []byte("x")))
+		},
 		"cannot list": func(l *lab, _ *drive.MovePlan) {
 			l.MakeBucket(filesBucket, memstore.Dialect{Versioned: true, Shadows: true})
 			l.outside("alice", "once a file")
@@ -369,7 +472,7 @@ func TestAnObstacleThatAppearsLateOpensTheHomeAgain(t *testing.T) {
 	inLab(t, func(t *testing.T, l *lab) {
 		p, mover := l.start(), l.start()
 		p.put("f", "F")
-		mover.interrupt(func() { l.outside("un//usable", "x") }, callOf("PutObject", ".bucketdav/records/moves"))
+		mover.interrupt(func() { l.outside("un//usable", "x") }, callOf("PutObject", ledgerKey))
 		if _, refused := errors.AsType[*drive.ObstacleError](failure(mover.store.Mover().MoveHome(ctx, moveOf("", "alice/")))); !refused {
 			t.Fatal("the move was not refused")
 		}
@@ -402,9 +505,9 @@ func TestAMoveKeepsWhatAnotherToolWritesMeanwhile(t *testing.T) {
 		}
 		wantErr(t, failure(mover.store.Mover().MoveHome(ctx, moveOf("", "other/"))), drive.ErrBusy)
 		l.Delete(filesBucket, "alice/d")
-		left, err := mover.store.Mover().MoveHome(ctx, moveOf("", "alice/"))
+		report, err := mover.store.Mover().MoveHome(ctx, moveOf("", "alice/"))
 		must(t, err)
-		equal(t, "what is left behind", strings.Join(left, " "), "new")
+		equal(t, "what is missing or left behind", remarked(report), "c new")
 		l.start().at("alice/").wantTree(tree{"a": "changed after its copy", "b": "changed before", "d": "D"})
 	})
 }

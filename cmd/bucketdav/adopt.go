@@ -22,11 +22,23 @@ func newAdopt() *cobra.Command {
 				if err := a.Store.Adopt(cmd.Context()); err != nil {
 					return err
 				}
-				_, err := fmt.Fprintf(cmd.OutOrStdout(), "The state now belongs to %q. Run `bucketdav scan`, or just serve it.\n", a.Bucket)
-				return err
+				fmt.Fprintf(cmd.OutOrStdout(), "The state now belongs to %q. Run `bucketdav scan`, or just serve it.\n", a.Bucket)
+				return sayClosed(cmd, a)
 			})
 		},
 	}
 	settings.StoreFlags(cmd.Flags())
 	return cmd
+}
+
+// sayClosed names the homes that have moved, since state from before a move still has their old prefixes.
+func sayClosed(cmd *cobra.Command, a *app.App) error {
+	moves, err := a.Store.Mover().Moves(cmd.Context())
+	for _, move := range moves {
+		if move.Begun && !move.Freed {
+			fmt.Fprintf(cmd.ErrOrStderr(), "Warning: %s stays closed, since its home has moved to %s. "+
+				"State that was saved before that move must not be restored; see docs/guides/backup.md.\n", printable("/"+move.From), printable("/"+move.To))
+		}
+	}
+	return err
 }

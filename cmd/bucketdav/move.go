@@ -1,11 +1,13 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -65,10 +67,23 @@ func newFreeHome(settings *app.Settings) *cobra.Command {
 				return err
 			}
 			return withApp(cmd.Context(), *settings, func(a *app.App) error {
-				return done(cmd, a.Store.Mover().FreeHome(cmd.Context(), prefix), printable("/"+prefix)+" can be a home again.")
+				return done(cmd, freeHome(cmd.Context(), a, prefix), printable("/"+prefix)+" can be a home again.")
 			})
 		},
 	}
+}
+
+func freeHome(ctx context.Context, a *app.App, prefix string) error {
+	moves, err := a.Store.Mover().Moves(ctx)
+	if err != nil {
+		return err
+	}
+	if _, open := unfinished(moves); !open && hasLeft(moves, prefix) { // or else FreeHome opens nothing
+		if err := a.Accounts.ForgetHome(ctx, prefix); err != nil {
+			return err
+		}
+	}
+	return a.Store.Mover().FreeHome(ctx, prefix)
 }
 
 func (m *homeMove) run(ctx context.Context, name string) error {
@@ -80,8 +95,15 @@ func (m *homeMove) run(ctx context.Context, name string) error {
 	if err != nil {
 		return err
 	}
-	own := slices.IndexFunc(users, func(user account.User) bool { return strings.EqualFold(user.Name, name) })
+	index := func(name string) int {
+		return slices.IndexFunc(users, func(user account.User) bool { return strings.EqualFold(user.Name, name) })
+	}
+	own := index(name)
+	last, resumed := unfinished(moves)
+	resumed = resumed && last.Begun && last.To == m.To
 	switch {
+	case resumed && last.Single != "" && strings.EqualFold(name, last.Single):
+		m.From = last.From
 	// The variable of a single user whose home has moved may still be set.
 	case strings.EqualFold(name, m.app.User) && (own < 0 || !hasLeft(moves, m.app.Prefix)):
 		m.Single, m.From = m.app.User, m.app.Prefix
@@ -90,14 +112,14 @@ func (m *homeMove) run(ctx context.Context, name string) error {
 	default:
 		m.From = users[own].Home
 	}
-	last, resumed := unfinished(moves)
-	if resumed = resumed && last.To == m.To && (m.From == last.From || m.From == last.To); resumed {
-		m.From = last.From // the accounts may have been switched already
+	if resumed = resumed && (m.From == last.From || m.From == last.To); resumed {
+		m.From, m.Single = last.From, cmp.Or(last.Single, m.Single) // the accounts may have been switched already
 	}
+	hadAccount := index(m.Single) >= 0
 	if m.From == m.To {
 		return done(m.cmd, nil, fmt.Sprintf("The home of %s is %s already.", name, printable("/"+m.To)))
 	}
-	if m.Single != "" && (own < 0 || m.passwordStdin || m.passwordFile != "" || os.Getenv("BUCKETDAV_PASSWORD") != "") {
+	if m.Single != "" && (!hadAccount || m.passwordStdin || m.passwordFile != "" || os.Getenv("BUCKETDAV_PASSWORD") != "") {
 		if m.Password, err = m.readPassword(); err != nil {
 			return err
 		}
@@ -110,7 +132,7 @@ func (m *homeMove) run(ctx context.Context, name string) error {
 	if err := m.move(ctx, users); err != nil {
 		return err
 	}
-	m.sayDone(name, own >= 0)
+	m.sayDone(name, hadAccount)
 	return nil
 }
 
@@ -144,7 +166,7 @@ func (m *homeMove) check(ctx context.Context, moves []drive.HomeMove) error {
 func (m *homeMove) move(ctx context.Context, users []account.User) error {
 	shown := newProgress(m.cmd.ErrOrStderr())
 	plan := drive.MovePlan{
-		From: m.From, To: m.To, Progress: func(p drive.MoveProgress) { shown.showLine(describeProgress(p)) },
+		From: m.From, To: m.To, Single: m.Single, Progress: func(p drive.MoveProgress) { shown.showLine(describeProgress(p)) },
 		Switch: func(ctx context.Context) error { return m.app.Accounts.Relocate(ctx, m.Relocation) },
 	}
 	for _, user := range users {
@@ -152,13 +174,16 @@ func (m *homeMove) move(ctx context.Context, users []account.User) error {
 			plan.Others = append(plan.Others, user.Home)
 		}
 	}
-	left, err := m.app.Store.Mover().MoveHome(ctx, plan)
+	report, err := m.app.Store.Mover().MoveHome(ctx, plan)
 	shown.clear()
 	if err != nil {
 		return m.explainFailure(ctx, err)
 	}
-	for _, key := range left {
-		fmt.Fprintf(m.cmd.ErrOrStderr(), "Warning: %s stays where it is. Another tool may have written it during the move.\n", printable(key))
+	for _, remark := range report.Remarks {
+		fmt.Fprintf(m.cmd.ErrOrStderr(), "Warning: %s: %s.\n", printable(remark.Key), remark.Detail)
+	}
+	if report.More > 0 {
+		fmt.Fprintf(m.cmd.ErrOrStderr(), "Warning: %d more objects were missing or could not be deleted.\n", report.More)
 	}
 	// The links note their files' new objects, by which they outlast a rebuild.
 	if err := gateway.Sweep(ctx, m.app.Store, m.To); err != nil {
@@ -169,6 +194,8 @@ func (m *homeMove) move(ctx context.Context, users []account.User) error {
 
 // explainFailure adds what to do, unless the move is known not to have begun.
 func (m *homeMove) explainFailure(ctx context.Context, failure error) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second) // the failure may be an interrupt
+	defer cancel()
 	moves, err := m.app.Store.Mover().Moves(ctx)
 	if last, open := unfinished(moves); err == nil && (!open || last.To != m.To) {
 		return failure

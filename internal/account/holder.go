@@ -8,6 +8,9 @@ type holder struct {
 	User string `json:"user"`
 	// Home is the one that it opens. It is nil for a single user of format 1 or 2, which did not record it.
 	Home *string `json:"home,omitempty"`
+	// Left has the closed prefixes from which its home has moved. A gateway that still has
+	// one as its single user's knows the holder, and so answers 503 rather than signing it out.
+	Left []string `json:"left,omitempty"`
 }
 
 func (a account) holder() holder { return holder{User: a.Name, Home: &a.Home} }
@@ -16,7 +19,7 @@ func (a account) owns(h holder) bool {
 	if h.Home == nil {
 		return h.User == a.Name && a.single
 	}
-	return h.User == a.Name && *h.Home == a.Home
+	return h.User == a.Name && (*h.Home == a.Home || a.single && slices.Contains(h.Left, a.Home))
 }
 
 // eachHolder calls visit for every device, session and grant.
@@ -56,7 +59,7 @@ func (r *roster) upgrade() {
 func (r *roster) carry(from, to account) {
 	r.eachHolder(func(h *holder) {
 		if from.owns(*h) {
-			*h = to.holder()
+			h.User, h.Home = to.Name, &to.Home
 		}
 	})
 }

@@ -26,7 +26,27 @@ func (d *Directory) CheckRelocation(ctx context.Context, move Relocation) error 
 	if i := slices.IndexFunc(r.Accounts, func(a account) bool { return a.Home == move.To && a.Name != move.Single }); i >= 0 {
 		return fmt.Errorf("%w: %q is the home of %s; choose another prefix", drive.ErrInvalid, "/"+move.To, r.Accounts[i].Name)
 	}
+	if i := r.index(move.Single); i >= 0 {
+		if flaw := r.Accounts[i].unlikeSingle(); flaw != "" {
+			return fmt.Errorf("%w: there is an account %s already, which %s; remove it first", drive.ErrInvalid, r.Accounts[i].Name, flaw)
+		}
+	}
 	return r.relocate(move)
+}
+
+// unlikeSingle says what a single user would lose by becoming this account, if anything.
+func (a account) unlikeSingle() string {
+	switch {
+	case a.Disabled:
+		return "is disabled"
+	case a.ReadOnly:
+		return "is read-only"
+	case a.Generation != 0:
+		return "has replaced a removed one, so the single user's links would end"
+	case a.Tenure != 0:
+		return "has had another home, so the single user's links would end"
+	}
+	return ""
 }
 
 // Relocate is safe to repeat.
@@ -34,11 +54,29 @@ func (d *Directory) Relocate(ctx context.Context, move Relocation) error {
 	return d.manage(ctx, func(r *roster) error { return r.relocate(move) })
 }
 
+// ForgetHome must be called before a prefix that a home has left is opened again, so that no device of that home opens it.
+func (d *Directory) ForgetHome(ctx context.Context, prefix string) error {
+	return d.manage(ctx, func(r *roster) error {
+		r.eachHolder(func(h *holder) { h.Left = slices.DeleteFunc(h.Left, func(left string) bool { return left == prefix }) })
+		return nil
+	})
+}
+
+// takeAlong is carry for a home that has moved.
+func (r *roster) takeAlong(from, to account) {
+	r.eachHolder(func(h *holder) {
+		if from.owns(*h) && !slices.Contains(h.Left, from.Home) {
+			h.Left = append(h.Left, from.Home)
+		}
+	})
+	r.carry(from, to)
+}
+
 func (r *roster) relocate(move Relocation) error {
 	for i, was := range r.Accounts {
 		if was.Home == move.From {
 			r.Accounts[i].Home = move.To
-			r.carry(was, r.Accounts[i])
+			r.takeAlong(was, r.Accounts[i])
 		}
 	}
 	if move.Single != "" {
@@ -71,7 +109,7 @@ func (r *roster) promote(move Relocation) error {
 	if a.Name != move.Single || a.Home != move.To {
 		return fmt.Errorf("%w: there is an account %s already, with the home %q; remove it first", drive.ErrInvalid, a.Name, "/"+a.Home)
 	}
-	r.carry(account{User: User{Name: move.Single, Home: move.From}, single: true}, *a)
+	r.takeAlong(account{User: User{Name: move.Single, Home: move.From}, single: true}, *a)
 	if a.Admin = true; a.Hash != "" {
 		return nil
 	}

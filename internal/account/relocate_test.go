@@ -1,6 +1,7 @@
 package account
 
 import (
+	"errors"
 	"testing"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
@@ -34,4 +35,44 @@ func TestASingleUserIsRelocatedWithTheirDevices(t *testing.T) {
 		}
 	}
 	expect(t, login(accounts, elsewhere), ErrDenied)
+}
+
+func TestAGatewayWithTheOldHomeKnowsItsDevicesUntilThatIsFreed(t *testing.T) {
+	records := new(memoryRecords)
+	accounts := New(records, nil)
+	single := func(home string) *Directory {
+		return New(records, &Single{Name: "ann", Password: "her password", Home: home})
+	}
+	phone, err := single("").AddDevice(ctx, "ann", "phone")
+	expect(t, err, nil)
+	expect(t, accounts.Relocate(ctx, Relocation{To: "ann/", Single: "ann", Password: "her password"}), nil)
+	expect(t, accounts.Relocate(ctx, Relocation{From: "ann/", To: "people/ann/"}), nil)
+	expect(t, login(single(""), phone), nil)
+	expect(t, login(single("other/"), phone), ErrDenied)
+	expect(t, accounts.ForgetHome(ctx, ""), nil)
+	expect(t, login(single(""), phone), ErrDenied)
+	expect(t, login(single("ann/"), phone), nil)
+	expect(t, login(accounts, phone), nil)
+}
+
+func TestASingleUserDoesNotBecomeALesserAccount(t *testing.T) {
+	set := func(change func(*User)) func(*Directory) error {
+		return func(d *Directory) error { return d.Set(ctx, "ann", change) }
+	}
+	for name, change := range map[string]func(*Directory) error{
+		"disabled":  set(func(u *User) { u.Disabled = true }),
+		"read-only": set(func(u *User) { u.ReadOnly = true }),
+		"tenure":    set(func(u *User) { u.Home = "ann/" }),
+		"generation": func(d *Directory) error {
+			return errors.Join(d.Remove(ctx, "ann"), d.Add(ctx, User{Name: "ann"}, "her password"))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			accounts, move := New(new(memoryRecords), nil), Relocation{To: "ann/", Single: "ann", Password: "her password"}
+			expect(t, accounts.Add(ctx, User{Name: "ann"}, "her password"), nil)
+			expect(t, accounts.CheckRelocation(ctx, move), nil)
+			expect(t, change(accounts), nil)
+			expect(t, accounts.CheckRelocation(ctx, move), drive.ErrInvalid)
+		})
+	}
 }

@@ -14,10 +14,10 @@ var (
 
 // Mover moves whole homes to other prefixes, one at a time. It is for a command, and no gateway uses it.
 type Mover interface {
-	// MoveHome moves a home with its objects and its state. After any failure but an *ObstacleError, call it again to go on.
-	// It returns the first keys that other tools have written meanwhile, which stay at the old prefix.
-	MoveHome(ctx context.Context, plan MovePlan) (left []string, err error)
-	// Moves returns the moves that have been begun, oldest first.
+	// MoveHome moves a home with its objects and its state. A failure before the move has begun opens
+	// the home again or, if the store is out of reach, leaves that to any next call. After a later one, call it again to go on.
+	MoveHome(ctx context.Context, plan MovePlan) (MoveReport, error)
+	// Moves returns the moves on record, oldest first.
 	Moves(ctx context.Context) ([]HomeMove, error)
 	// FreeHome opens a prefix that a home has left, as an empty home.
 	FreeHome(ctx context.Context, prefix string) error
@@ -26,7 +26,10 @@ type Mover interface {
 // HomeMove names two key prefixes, each of which is empty or ends in a slash.
 type HomeMove struct {
 	From, To string
-	Finished bool
+	// Single is that of the plan.
+	Single string
+	// Begun is set once the move can only go forward.
+	Begun, Finished bool
 	// Freed is set once From may be a home again.
 	Freed bool
 }
@@ -37,12 +40,24 @@ func (m HomeMove) Closes() bool { return m.Finished && !m.Freed }
 // MovePlan describes a move. Its functions are called one at a time.
 type MovePlan struct {
 	From, To string
+	// Single names the single user whom Switch makes an account, if any. It is kept for a run that resumes the move.
+	Single string
 	// Others are the homes of other people. Those that lie inside From must be empty.
 	Others []string
 	// Switch sends the home's users to its new place, just before that opens. It must be safe to repeat.
 	Switch   func(ctx context.Context) error
 	Progress func(MoveProgress)
 }
+
+// MoveReport names what a finished move has left at an old key, or has not found.
+type MoveReport struct {
+	Remarks []MoveRemark
+	// More counts the objects that would not move and are not named.
+	More int
+}
+
+// MoveRemark is fit to show.
+type MoveRemark struct{ Key, Detail string }
 
 // MoveProgress says how far one stage of a move is. Total is 0 where that is not known.
 type MoveProgress struct {

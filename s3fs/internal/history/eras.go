@@ -83,7 +83,7 @@ func (p past) within(era ledger.Era, listing iter.Seq2[bucket.Listed, error]) it
 				return
 			}
 			since, present := era.Since(v.Key), v.Current && !v.Deleted
-			if !v.Modified.Before(era.Until) || v.Modified.Before(since) && !present || strings.HasPrefix(v.Key, drive.StateFolder+"/") {
+			if !v.Modified.Before(era.Until) || v.Modified.Before(since) && !present || strings.HasPrefix(v.Key, drive.StateFolder+"/") || strings.HasSuffix(v.Key, keys.Probe) {
 				continue
 			}
 			if len(pending) > 0 && pending[0].Key != v.Key {

@@ -103,7 +103,7 @@ func (j *Journal) likelyCurrent() *snapshot {
 	contended := j.Contended()
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if contended || j.confirmedAt.AtMost() > trustCacheFor {
+	if contended || j.closed.Load() || j.confirmedAt.AtMost() > trustCacheFor {
 		return nil
 	}
 	return j.cached

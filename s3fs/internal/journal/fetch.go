@@ -1,6 +1,7 @@
 package journal
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,25 +19,27 @@ const restoredAfter = sendWithin + time.Minute
 // fetch reads the head, unless it is still the known one.
 func (j *Journal) fetch(ctx context.Context, known *snapshot) (*snapshot, error) {
 	var knownETag string
-	if known != nil {
+	// A head that has been put back may be the very one that was cached before the home was closed.
+	wasClosed := j.closed.Load()
+	if known != nil && !wasClosed {
 		knownETag = known.etag
 	}
 	raw, stored, err := j.config.Bucket.Fetch(ctx, j.headKey(), knownETag)
 	switch {
-	case errors.Is(err, bucket.ErrNotModified), errors.Is(err, bucket.ErrNotFound) && known != nil && knownETag == "":
+	case errors.Is(err, bucket.ErrNotModified):
 		return known, nil
 	case errors.Is(err, bucket.ErrNotFound):
-		return j.startOver(ctx, "")
+		return j.startOver(ctx, known, "")
 	case err != nil:
 		return nil, err
 	}
-	if newer := j.last(); newer != nil && newer.etag == stored.ETag {
+	if newer := j.last(); newer != nil && newer.etag == stored.ETag && !wasClosed {
 		return newer, nil // this instance's own commit, which needs no decoding
 	}
 	head, err := manifest.DecodeHead(raw, stored.Modified)
 	if errors.Is(err, record.ErrDamaged) {
 		j.config.Log.WarnContext(ctx, "rebuilding a damaged manifest from the bucket", "key", j.headKey(), "cause", err)
-		return j.startOver(ctx, stored.ETag)
+		return j.startOver(ctx, known, stored.ETag)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", j.headKey(), err)
@@ -51,7 +54,19 @@ func (j *Journal) fetch(ctx context.Context, known *snapshot) (*snapshot, error)
 			return nil, err
 		}
 	}
-	if adopted || j.restored(head, stored.Modified, known) {
+	copied := adopted || j.restored(head, stored.Modified, known)
+	if copied || wasClosed {
+		moves, err := ledger.Read(ctx, j.config.Bucket)
+		if err != nil {
+			return nil, err
+		}
+		state.Closed = cmp.Or(moves.Closure(j.home), state.Closed)
+		if err := j.checkOpen(&state.Head); err != nil {
+			return nil, err
+		}
+		j.closed.Store(false)
+	}
+	if copied {
 		j.config.Log.WarnContext(ctx, "the manifest is a copy or a backup; comparing it with the bucket", "key", j.headKey())
 		if err := j.repairing(ctx, state, (*manifest.State).Distrust); err != nil {
 			return nil, err
@@ -62,7 +77,7 @@ func (j *Journal) fetch(ctx context.Context, known *snapshot) (*snapshot, error)
 }
 
 // startOver returns an empty head to take the place of the object with an ETag, or of none.
-func (j *Journal) startOver(ctx context.Context, etag string) (*snapshot, error) {
+func (j *Journal) startOver(ctx context.Context, known *snapshot, etag string) (*snapshot, error) {
 	moves, err := ledger.Read(ctx, j.config.Bucket)
 	if err != nil {
 		return nil, err
@@ -70,6 +85,10 @@ func (j *Journal) startOver(ctx context.Context, etag string) (*snapshot, error)
 	head := moves.NewHead(j.home)
 	if err := j.checkOpen(head); err != nil {
 		return nil, err
+	}
+	j.closed.Store(false)
+	if known != nil && known.etag == "" && etag == "" && known.head.Root.ID == head.Root.ID {
+		return known, nil
 	}
 	if _, err := j.config.Owner.Vet(ctx, j.home, j.stateOf(ctx, head), time.Time{}); err != nil {
 		return nil, err
@@ -79,9 +98,10 @@ func (j *Journal) startOver(ctx context.Context, etag string) (*snapshot, error)
 
 // checkOpen keeps a closed head out of the cache, so that nothing is answered from it or committed on it.
 func (j *Journal) checkOpen(head *manifest.Head) error {
-	if j.config.OpensClosed {
+	if j.config.OpensClosed || head.Closed == manifest.Open {
 		return nil
 	}
+	j.closed.Store(true)
 	return head.Closed.Err()
 }
 

@@ -12,6 +12,7 @@ import (
 	"context"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
@@ -57,6 +58,8 @@ type Journal struct {
 
 	reading chan struct{}
 	leading chan struct{}
+	// closed is set from when the home is found closed until the ledger agrees with an open head.
+	closed atomic.Bool
 
 	mu          sync.Mutex
 	cached      *snapshot

@@ -14,6 +14,9 @@ const (
 	Homes = drive.StateFolder + "/homes/"
 	// Head is the name of the head among one home's state objects.
 	Head = "head"
+	// Probe ends the keys of the empty objects on which the move of a home tries its writes.
+	// Like Hadoop's markers, they are shown to no client. Nor are they part of any history.
+	Probe = ".bucketdav-probe_$folder$"
 )
 
 // Home is the key prefix of a home's files. It is empty or ends in a slash.

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/record"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
 	"github.com/bucketdav/bucketdav/s3fs/internal/keys"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
@@ -32,15 +33,17 @@ type Move struct {
 	ID   manifest.Token `json:"id"`
 	From keys.Home      `json:"from"`
 	To   keys.Home      `json:"to"`
+	// Single names the single user who becomes an account by it, if any.
+	Single string `json:"single,omitempty"`
 
 	// Began is set once the move can only go forward. What the home held is older, and what the move writes is not.
 	Began time.Time `json:"began,omitzero"`
-	// Life is that of the closed head at From, and Root the id of its top folder.
-	Life manifest.Token `json:"life,omitempty"`
-	Root manifest.Token `json:"root,omitempty"`
-	// Done counts the files and folders that have moved.
-	Done int `json:"done,omitempty"`
-	// Ended is set once all have. What the move wrote is older, and what is written afterwards is not.
+	// Life and Commits are those of the closed head at From, and Root is the id of its top folder.
+	Life    manifest.Token `json:"life,omitempty"`
+	Commits int            `json:"commits,omitempty"`
+	Root    manifest.Token `json:"root,omitempty"`
+	Progress
+	// Ended is set once all files and folders have moved. What the move wrote is older, and what is written afterwards is not.
 	Ended    time.Time `json:"ended,omitzero"`
 	Finished bool      `json:"finished,omitempty"`
 	// Freed is set once From may be a home again.
@@ -51,12 +54,28 @@ type Move struct {
 	Expires time.Time      `json:"expires,omitzero"`
 }
 
+// Progress is how far the objects are.
+type Progress struct {
+	// Done counts the files and folders that have moved, and Last is the old key of the latest.
+	Done int    `json:"done,omitempty"`
+	Last string `json:"last,omitempty"`
+	// Remarks are the first of those for the report, and Unnamed counts the others.
+	Remarks []Remark `json:"remarks,omitempty"`
+	Unnamed int      `json:"unnamed,omitempty"`
+}
+
+// Remark names an object that has not simply moved.
+type Remark struct {
+	Key    string `json:"key"`
+	Detail string `json:"detail"`
+}
+
 // Ledger is the record.
 type Ledger struct {
 	Moves []Move `json:"moves"`
 }
 
-// Read returns the ledger in the state bucket. A damaged one is an error, since it keeps homes' old versions apart.
+// Read returns the ledger in the state bucket. A damaged one is an error, since it keeps prefixes closed and homes' old versions apart.
 func Read(ctx context.Context, state *bucket.Bucket) (*Ledger, error) {
 	l, _, err := read(ctx, state)
 	return l, err
@@ -66,6 +85,9 @@ func read(ctx context.Context, state *bucket.Bucket) (*Ledger, string, error) {
 	l, etag, err := bucket.Load[Ledger](ctx, state, key)
 	if errors.Is(err, bucket.ErrNotFound) {
 		return new(Ledger), "", nil
+	}
+	if errors.Is(err, record.ErrDamaged) {
+		err = fmt.Errorf("%w; restore it from a backup or an old version, or delete it if no server has a prefix that a home has left", err)
 	}
 	return l, etag, err
 }
@@ -105,6 +127,22 @@ func (l *Ledger) Latest(home keys.Home) *Move {
 	return nil
 }
 
+// Closure says whether the moves keep a home closed, whatever its head says.
+func (l *Ledger) Closure(home keys.Home) manifest.Closure {
+	for _, m := range slices.Backward(l.Moves) {
+		switch {
+		case m.Began.IsZero(), m.From != home && m.To != home:
+		case m.Ended.IsZero():
+			return manifest.Moving
+		case m.From == home && !m.Freed:
+			return manifest.Moved
+		default:
+			return manifest.Open
+		}
+	}
+	return manifest.Open
+}
+
 // NewHead returns the head of a home that has none. It is closed if the lost one was, and keeps the id of a moved top folder.
 func (l *Ledger) NewHead(home keys.Home) *manifest.Head {
 	head := manifest.NewHead(string(home))
@@ -112,13 +150,12 @@ func (l *Ledger) NewHead(home keys.Home) *manifest.Head {
 		switch {
 		case m.Began.IsZero():
 		case m.To == home:
-			head.Root.ID, head.Closed = m.Root, manifest.Open
+			head.Root.ID = m.Root
 		case m.From == home:
-			if head = manifest.NewHead(string(home)); !m.Freed {
-				head.Closed = manifest.Moved
-			}
+			head = manifest.NewHead(string(home))
 		}
 	}
+	head.Closed = l.Closure(home)
 	// A new home inside the one that is moving would show some of its files.
 	if m := l.Unfinished(); m != nil && !m.Began.IsZero() && (overlap(home, m.From) || overlap(home, m.To)) {
 		head.Closed = manifest.Moving

@@ -24,6 +24,9 @@ const maxNamed = 20
 
 var errOpaque = errors.New("the store refuses to describe the object, so a copy would lose its metadata")
 
+// errOwnFolder is for a file such as alice/alice on the way to alice/. A store on a file system refuses its copy, and MinIO hides it.
+var errOwnFolder = errors.New("the move needs a folder at this file's key while the file is still there; rename it, or choose another prefix")
+
 // obstacles collects what keeps a home from moving. It is safe for concurrent use.
 type obstacles struct {
 	mu    sync.Mutex
@@ -54,22 +57,22 @@ func obstacle(key, detail string) error {
 
 // check compares the home with the bucket, and returns a *drive.ObstacleError unless all of it can move.
 // While the home is still served it takes the time to finish its jobs, and to try reading every file.
-func (r *run) check(ctx context.Context, served bool) error {
+func (r *run) check(ctx context.Context, h *home.Home, served bool) error {
 	found := new(obstacles)
 	if served {
-		if err := r.from.FinishJobs(ctx); errors.Is(err, jobs.ErrStuck) {
+		if err := h.FinishJobs(ctx); errors.Is(err, jobs.ErrStuck) {
 			found.add(r.plan.From, err.Error())
 		} else if err != nil {
 			return err
 		}
 	}
-	if err := r.checkPlaces(ctx, found); err != nil || found.err() != nil {
+	if err := r.checkPlaces(ctx, h, found); err != nil || found.err() != nil {
 		return cmp.Or(err, found.err())
 	}
-	if err := r.scan(ctx, found); err != nil {
+	if err := r.scan(ctx, h, found); err != nil {
 		return err
 	}
-	state, err := r.from.Journal().Read(ctx)
+	state, err := h.Journal().Read(ctx)
 	if err != nil {
 		return err
 	}
@@ -84,10 +87,10 @@ func (r *run) check(ctx context.Context, served bool) error {
 }
 
 // checkPlaces looks at the destination, and at the other homes that lie inside this one.
-func (r *run) checkPlaces(ctx context.Context, found *obstacles) error {
+func (r *run) checkPlaces(ctx context.Context, h *home.Home, found *obstacles) error {
 	for end := len(r.plan.To) - 1; end > 0; end = strings.LastIndexByte(r.plan.To[:end], '/') {
 		key := r.plan.To[:end]
-		file, err := r.from.Objects().Look(ctx, key)
+		file, err := h.Objects().Look(ctx, key)
 		if err != nil {
 			return err
 		}
@@ -115,19 +118,20 @@ func (r *run) checkPlaces(ctx context.Context, found *obstacles) error {
 			return err
 		}
 	}
-	return nil
+	return r.checkShelf(ctx, found)
 }
 
-// checkWritable gives the new home a marker, since a policy may confine the credentials to the old one. Inside that, it would be a new folder.
-func (r *run) checkWritable(ctx context.Context) error {
-	if strings.HasPrefix(r.plan.To, r.plan.From) {
-		return nil
+// checkShelf refuses a destination that has been a home, and has records that cannot be made again.
+func (r *run) checkShelf(ctx context.Context, found *obstacles) error {
+	for _, records := range [][2]string{{links, "links"}, {trash, "trash"}} {
+		prefix := r.target().State() + records[0]
+		if held, err := r.state.Holds(ctx, prefix); err != nil {
+			return err
+		} else if held {
+			found.add(r.plan.To, "an earlier home at this prefix would lose its "+records[1]+"; choose another prefix, or delete "+prefix)
+		}
 	}
-	_, err := r.data.Put(ctx, r.plan.To, bucket.Content{}, bucket.Condition{})
-	if refusal := object.Refusal(err); refusal != nil {
-		return obstacle(r.plan.To, "the new home cannot be written to: "+refusal.Error())
-	}
-	return err
+	return nil
 }
 
 func (r *run) checkEmpty(ctx context.Context, prefix, detail string, found *obstacles) error {
@@ -151,7 +155,7 @@ func (r *run) firstKeys(ctx context.Context, prefix string, wanted func(key stri
 	return held, nil
 }
 
-func (r *run) scan(ctx context.Context, found *obstacles) error {
+func (r *run) scan(ctx context.Context, h *home.Home, found *obstacles) error {
 	options := drive.ScanOptions{
 		Progress: func(soFar drive.ScanReport) { r.show(drive.MoveListing, soFar.Files, 0) },
 		Found: func(finding drive.Finding) {
@@ -160,9 +164,9 @@ func (r *run) scan(ctx context.Context, found *obstacles) error {
 			}
 		},
 	}
-	report, err := r.from.Reconcile(ctx, drive.Root, options)
+	report, err := h.Reconcile(ctx, drive.Root, options)
 	if err == nil && report.Resumed { // it has left out what an interrupted scan had done
-		_, err = r.from.Reconcile(ctx, drive.Root, options)
+		_, err = h.Reconcile(ctx, drive.Root, options)
 	}
 	return err
 }
@@ -186,6 +190,8 @@ func (r *run) checkTree(ctx context.Context, state *manifest.State, found *obsta
 			switch {
 			case entry.IsFolder() && cause == nil:
 				return r.checkFolder(ctx, r.source().Folder(path), indexed, found)
+			case strings.HasPrefix(r.target().File(path), r.source().Folder(path)):
+				cause = errOwnFolder
 			case entry.Object.Archived:
 				cause = drive.ErrArchived
 			case entry.Object.Opaque:

@@ -8,6 +8,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/sleep"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
+	"github.com/bucketdav/bucketdav/s3fs/internal/home"
 	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
 	"github.com/bucketdav/bucketdav/s3fs/internal/ledger"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
@@ -33,7 +34,7 @@ func (r *run) acquire(ctx context.Context, seen *ledger.Move) error {
 			if err := r.admit(l); err != nil {
 				return err
 			}
-			l.Moves = append(l.Moves, ledger.Move{ID: manifest.NewToken(), From: r.source(), To: r.target()})
+			l.Moves = append(l.Moves, ledger.Move{ID: manifest.NewToken(), From: r.source(), To: r.target(), Single: r.plan.Single})
 			open = l.Unfinished()
 		case open != nil && open.Holder == holder:
 		case seen == nil || !unchanged(open, *seen):
@@ -43,6 +44,18 @@ func (r *run) acquire(ctx context.Context, seen *ledger.Move) error {
 		r.move = *open
 		return nil
 	})
+}
+
+// hold keeps the lease until it is stopped, and returns the context for the work under it.
+func (r *run) hold(ctx context.Context) context.Context {
+	ctx, r.lease = r.clock.Keep(ctx, r.move.Expires, r.renewal(r.move.Holder))
+	ctx, r.doubt = bucket.WithDoubt(ctx)
+	r.from, r.to = home.New(r.config, r.plan.From), home.New(r.config, r.plan.To)
+	// A commit drops its context's guard, so every state that is read or committed checks the lease instead.
+	for _, h := range []*home.Home{r.from, r.to} {
+		h.Journal().Overlay(func(*manifest.State) error { return r.lease.Check() })
+	}
+	return ctx
 }
 
 func unchanged(now *ledger.Move, seen ledger.Move) bool {
@@ -92,8 +105,11 @@ func (r *run) update(ctx context.Context, holder manifest.Token, change func(*le
 
 // save records progress.
 func (r *run) save(ctx context.Context, change func(*ledger.Move)) error {
-	change(&r.move)
-	return r.update(ctx, r.move.Holder, change)
+	err := r.update(ctx, r.move.Holder, change)
+	if err == nil {
+		change(&r.move)
+	}
+	return err
 }
 
 func (r *run) renewal(holder manifest.Token) lease.Renew {

@@ -4,12 +4,13 @@
 // files, and cannot move a tree into itself. Here both homes are closed, and every file must arrive.
 //
 //  1. The home is checked while it is served. It is closed once it has no job, and checked again. So is the destination.
-//  2. The ledger notes that the move has begun. Until then an obstacle opens both again.
+//  2. The ledger notes that the move has begun. Until then any failure opens both again, and so does the next run.
 //  3. The manifest is copied. The objects follow in batches, each of which is safe to repeat.
 //  4. The users are switched over, the new home opens, and the old one stays closed.
 //
 // Invariants:
 //   - One process works on a move at a time, under a lease in the ledger that every try of every write checks.
+//     Without the lease it sees a home as a gateway does, so it cannot change a closed head.
 //   - No object changes unless both heads are closed, and a gateway answers nothing from a closed head.
 //   - A source is deleted only after its copy exists, and just after a look has shown it unchanged.
 //   - A key is used again, and a home opens, only once no unanswered request can still arrive.
@@ -19,6 +20,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -38,27 +40,33 @@ import (
 
 // Mover implements drive.Mover.
 type Mover struct {
-	config      home.Config
-	data, state *bucket.Bucket
-	clock       *lease.Clock
+	// config opens closed heads, and served does not.
+	config, served home.Config
+	data, state    *bucket.Bucket
+	clock          *lease.Clock
 }
 
 // New makes no request.
-func New(config home.Config) *Mover {
-	config.Journal.OpensClosed, config.Resident, config.Defer = true, false, func(context.Context, string) {}
-	return &Mover{config: config, data: config.Data, state: config.Journal.Bucket, clock: config.Journal.Clock}
+func New(served home.Config) *Mover {
+	served.Resident, served.Defer = false, func(context.Context, string) {}
+	config := served
+	config.Journal.OpensClosed = true
+	return &Mover{config: config, served: served, data: config.Data, state: config.Journal.Bucket, clock: config.Journal.Clock}
 }
 
 // run is one process's work on a move.
 type run struct {
 	*Mover
-	plan     drive.MovePlan
+	plan drive.MovePlan
+	// from and to are set once the run has the lease.
 	from, to *home.Home
 	// move is as this run has last stored it.
 	move  ledger.Move
 	lease *lease.Lease
 	// doubt is raised by a write that got no answer.
 	doubt *atomic.Bool
+	// probed is set once the run may have written a probe.
+	probed bool
 
 	// saving keeps progress and renewals from racing for the ledger.
 	saving  *semaphore.Weighted
@@ -72,43 +80,51 @@ func (m *Mover) Moves(ctx context.Context) (moves []drive.HomeMove, err error) {
 		return nil, err
 	}
 	for _, move := range l.Moves {
-		moves = append(moves, drive.HomeMove{From: string(move.From), To: string(move.To), Finished: move.Finished, Freed: move.Freed})
+		moves = append(moves, drive.HomeMove{
+			From: string(move.From), To: string(move.To), Single: move.Single,
+			Begun: !move.Began.IsZero(), Finished: move.Finished, Freed: move.Freed,
+		})
 	}
 	return moves, nil
 }
 
 // MoveHome implements drive.Mover.
-func (m *Mover) MoveHome(ctx context.Context, plan drive.MovePlan) (left []string, err error) {
+func (m *Mover) MoveHome(ctx context.Context, plan drive.MovePlan) (report drive.MoveReport, err error) {
 	if strings.HasPrefix(plan.From, plan.To) {
-		return nil, fmt.Errorf("%w: the home %q cannot move to itself, or to a prefix that holds it", drive.ErrInvalid, "/"+plan.From)
+		return report, fmt.Errorf("%w: the home %q cannot move to itself, or to a prefix that holds it", drive.ErrInvalid, "/"+plan.From)
 	}
-	r := &run{Mover: m, plan: plan, saving: semaphore.NewWeighted(1), from: home.New(m.config, plan.From), to: home.New(m.config, plan.To)}
-	l, err := ledger.Read(ctx, m.state)
+	r := m.newRun(plan)
+	l, err := r.readLedger(ctx)
 	if err != nil {
-		return nil, err
+		return report, err
 	}
 	if last := l.Latest(r.source()); last != nil && last.Finished && !last.Freed && r.means(*last) {
-		return nil, nil
+		return report, nil
 	}
 	if err := r.admit(l); err != nil {
-		return nil, err
+		return report, err
 	}
 	if l.Unfinished() == nil {
-		if err := r.check(ctx, true); err != nil {
-			return nil, err
+		if err := r.check(ctx, home.New(m.served, plan.From), true); err != nil {
+			return report, err
 		}
 	}
 	if err := r.acquire(ctx, l.Unfinished()); err != nil {
-		return nil, err
+		return report, err
 	}
-	leased, held := m.clock.Keep(ctx, r.move.Expires, r.renewal(r.move.Holder))
-	r.lease = held
-	leased, r.doubt = bucket.WithDoubt(leased)
-	left, err = r.work(leased)
-	if held.Stop(); err != nil {
-		r.release(ctx)
+	leased := r.hold(ctx)
+	report, err = r.work(leased)
+	if r.lease.Stop(); err != nil {
+		// If this fails too, the next run does it.
+		if !r.move.Began.IsZero() || r.giveUp(ctx) != nil {
+			r.release(ctx)
+		}
 	}
-	return left, err
+	return report, err
+}
+
+func (m *Mover) newRun(plan drive.MovePlan) *run {
+	return &run{Mover: m, plan: plan, saving: semaphore.NewWeighted(1), doubt: new(atomic.Bool)}
 }
 
 func (r *run) source() keys.Home { return keys.Home(r.plan.From) }
@@ -132,42 +148,51 @@ func (r *run) admit(l *ledger.Ledger) error {
 	return nil
 }
 
-func (r *run) work(ctx context.Context) (left []string, err error) {
+func (r *run) work(ctx context.Context) (report drive.MoveReport, err error) {
 	if r.move.Began.IsZero() {
 		if err := r.begin(ctx); err != nil {
-			return nil, err
+			return report, err
 		}
 	}
 	if r.move.Ended.IsZero() {
 		if err := r.carry(ctx); err != nil {
-			return nil, err
+			return report, err
 		}
 	}
 	if err := r.plan.Switch(ctx); err != nil {
-		return nil, err
+		return report, err
 	}
-	if err := r.mark(ctx, r.to, manifest.Open); err != nil {
-		return nil, err
+	if err := r.to.Journal().Commit(ctx, marking(manifest.Open)); err != nil {
+		return report, err
 	}
-	if left, err = r.retire(ctx); err != nil {
-		return nil, err
+	left, err := r.retire(ctx)
+	if err != nil {
+		return report, err
 	}
 	// A late delete of the old state must not meet a home that has been freed.
 	if err := r.settle(ctx); err != nil {
-		return nil, err
+		return report, err
 	}
-	return left, r.save(ctx, func(move *ledger.Move) { move.Finished = true })
+	return r.report(left), r.save(ctx, func(move *ledger.Move) { move.Finished = true })
 }
 
-// begin closes both homes, and notes that there is no way back. If it meets an obstacle it opens them again.
-func (r *run) begin(ctx context.Context) error {
-	err := r.closeAndCheck(ctx)
-	if _, refused := errors.AsType[*drive.ObstacleError](err); refused {
-		if failure := r.giveUp(ctx); failure != nil {
-			return failure
+// report takes the keys that are left at the old prefix.
+func (r *run) report(left []string) drive.MoveReport {
+	report := drive.MoveReport{More: r.move.Unnamed}
+	for _, remark := range r.move.Remarks {
+		report.Remarks = append(report.Remarks, drive.MoveRemark(remark))
+	}
+	for _, key := range left {
+		if !slices.ContainsFunc(r.move.Remarks, func(remark ledger.Remark) bool { return remark.Key == key }) {
+			report.Remarks = append(report.Remarks, drive.MoveRemark{Key: key, Detail: "it stays where it is; another tool may have written it during the move"})
 		}
 	}
-	if err != nil {
+	return report
+}
+
+// begin closes both homes, and notes that there is no way back.
+func (r *run) begin(ctx context.Context) error {
+	if err := r.closeAndCheck(ctx); err != nil {
 		return err
 	}
 	state, err := r.from.Journal().Read(ctx)
@@ -178,7 +203,9 @@ func (r *run) begin(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return r.save(ctx, func(move *ledger.Move) { move.Began, move.Life, move.Root = began, state.Life, state.Root.ID })
+	return r.save(ctx, func(move *ledger.Move) {
+		move.Began, move.Life, move.Commits, move.Root = began, state.Life, state.Commits.Count, state.Root.ID
+	})
 }
 
 func (r *run) closeAndCheck(ctx context.Context) error {
@@ -194,45 +221,26 @@ func (r *run) closeAndCheck(ctx context.Context) error {
 	if err := r.close(ctx, r.from); err != nil { // which ends those uploads' jobs
 		return err
 	}
-	if err := r.check(ctx, false); err != nil {
+	if err := r.check(ctx, r.from, false); err != nil {
 		return err
 	}
 	return r.checkWritable(ctx)
 }
 
 func (r *run) close(ctx context.Context, h *home.Home) error {
-	err := h.CommitAtRest(ctx, r.marking(manifest.Moving))
+	err := h.CommitAtRest(ctx, marking(manifest.Moving))
 	if errors.Is(err, drive.ErrBusy) {
 		return obstacle(h.Key(drive.Root), err.Error()+", and see `bucketdav jobs`")
 	}
 	return err
 }
 
-func (r *run) giveUp(ctx context.Context) error {
-	for _, h := range []*home.Home{r.from, r.to} {
-		if err := r.mark(ctx, h, manifest.Open); err != nil {
-			return err
-		}
-	}
-	return ledger.Update(ctx, r.state, func(l *ledger.Ledger) error {
-		if open := l.Unfinished(); open != nil && open.Holder == r.move.Holder {
-			l.Moves = l.Moves[:len(l.Moves)-1]
-		}
-		return nil
-	})
-}
-
-func (r *run) mark(ctx context.Context, h *home.Home, closure manifest.Closure) error {
-	return h.Journal().Commit(ctx, r.marking(closure))
-}
-
-func (r *run) marking(closure manifest.Closure) func(*manifest.State) error {
+// marking commits even if the head is so marked already, which keeps an earlier commit from arriving late.
+func marking(closure manifest.Closure) func(*manifest.State) error {
 	return func(state *manifest.State) error {
-		if state.Closed != closure {
-			state.Closed = closure
-			state.Touch()
-		}
-		return r.lease.Check() // a commit drops its context's guard
+		state.Closed = closure
+		state.Touch()
+		return nil
 	}
 }
 

@@ -23,6 +23,12 @@ var carried = []string{"pages/", "shelf/", "receipts/"}
 // links stay behind too, so that a gateway with old settings finds a link and its closed home, and does not deny that there is one.
 const links = "shelf/links/"
 
+const (
+	trash = "shelf/history/trash/"
+	// previews are not carried, since they are many and are made again.
+	previews = "shelf/previews/"
+)
+
 // copyState gives the new home the old one's state, unless that has been done. The head comes last.
 func (r *run) copyState(ctx context.Context, old *manifest.State) error {
 	current, err := r.to.Journal().Read(ctx)
@@ -37,6 +43,7 @@ func (r *run) copyState(ctx context.Context, old *manifest.State) error {
 	}
 	for _, folder := range carried {
 		listing, err := r.state.ListAll(ctx, bucket.Query{Prefix: r.from.StatePrefix() + folder})
+		listing = slices.DeleteFunc(listing, func(listed bucket.Listed) bool { return strings.HasPrefix(listed.Key, r.from.StatePrefix()+previews) })
 		if err == nil {
 			err = r.config.Writes.Each(ctx, len(listing), func(i int) error { return r.copyRecord(ctx, listing[i].Key) })
 		}
@@ -49,7 +56,7 @@ func (r *run) copyState(ctx context.Context, old *manifest.State) error {
 		head.Life, head.Commits, head.Closed = r.move.ID, state.Commits, manifest.Moving
 		state.Head = head
 		state.Touch()
-		return r.lease.Check()
+		return nil
 	})
 }
 
@@ -99,7 +106,7 @@ func replaceHead(state *manifest.State, prefix keys.Home, closure manifest.Closu
 func (r *run) retire(ctx context.Context) ([]string, error) {
 	err := r.from.Journal().Commit(ctx, func(state *manifest.State) error {
 		replaceHead(state, r.source(), manifest.Moved)
-		return r.lease.Check()
+		return nil
 	})
 	if err == nil {
 		err = r.clearState(ctx, r.from, keys.Head, links)

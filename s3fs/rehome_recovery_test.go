@@ -1,0 +1,217 @@
+package s3fs
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/record"
+	"github.com/bucketdav/bucketdav/internal/testkit/memstore"
+	"github.com/bucketdav/bucketdav/s3fs/internal/home"
+)
+
+var fiveFiles = tree{"a": "A", "b": "B", "c": "C", "d": "D", "e": "E"}
+
+// stopHalfway leaves a move of fiveFiles to alice/ with two files moved, and a third copied.
+func stopHalfway(l *lab, plan drive.MovePlan) {
+	l.limits.Batch = 2
+	l.refusing("Copy", "d", http.StatusForbidden, "AccessDenied")
+	if _, err := l.start().store.Mover().MoveHome(ctx, plan); err == nil || !strings.Contains(err.Error(), `"d"`) {
+		l.t.Errorf("the move ended with %v", err)
+	}
+	l.heal()
+}
+
+func TestASecondRunLeavesAClosedManifestAlone(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		second := l.start()
+		l.start().make(fiveFiles)
+		var closed string
+		head := func() string { return string(l.Object(filesBucket, second.statePrefix()+"head").Body) }
+		second.interrupt(func() {
+			stopHalfway(l, moveOf("", "alice/"))
+			closed = head()
+		}, callOf("HeadObject", "alice"))
+		wantErr(t, failure(second.store.Mover().MoveHome(ctx, moveOf("", "alice/"))), drive.ErrBusy)
+		equal(t, "the closed head", head(), closed)
+		l.start().moveHome("", "alice/")
+		l.wantMoved(fiveFiles, "alice/")
+	})
+}
+
+func TestAMoveResumesWhateverHasBecomeOfTheOldHead(t *testing.T) {
+	t.Parallel()
+	for name, change := range map[string]func(*lab, *process){
+		"lost": func(l *lab, p *process) { l.Delete(filesBucket, p.statePrefix()+"head") },
+		"scanned": func(l *lab, p *process) {
+			config := p.store.homeConfig
+			config.Journal.OpensClosed = true
+			must(l.t, failure(home.New(config, "").Reconcile(ctx, drive.Root, drive.ScanOptions{})))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			inLab(t, func(t *testing.T, l *lab) {
+				p := l.start()
+				p.make(fiveFiles)
+				before := seenByClients(p.infos())
+				stopHalfway(l, moveOf("", "alice/"))
+				change(l, p)
+				l.start().moveHome("", "alice/")
+				l.wantMoved(fiveFiles, "alice/")
+				l.start().at("alice/").wantUnchanged(before)
+			})
+		})
+	}
+}
+
+func TestAnUnfinishedMoveRemembersItsSingleUser(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.start().make(fiveFiles)
+		plan := moveOf("", "alice/")
+		plan.Single = "ann"
+		stopHalfway(l, plan)
+		moves, err := l.start().store.Mover().Moves(ctx)
+		must(t, err)
+		equal(t, "the move", moves[0], drive.HomeMove{To: "alice/", Single: "ann", Begun: true})
+	})
+}
+
+func TestAHeadFromBeforeAMoveOpensNothing(t *testing.T) {
+	t.Parallel()
+	for _, known := range []string{"by its date", "by adoption", "as closed"} {
+		t.Run(known, func(t *testing.T) {
+			inLab(t, func(t *testing.T, l *lab) {
+				p := l.start().at("bob/")
+				p.make(tree{"a": "A", "b": "B"})
+				p.scan()
+				var saved []memstore.Object
+				for _, o := range l.Objects(filesBucket, drive.StateFolder+"/homes/") {
+					saved = append(saved, memstore.Object{Key: o.Key, Body: o.Body})
+				}
+				l.start().moveHome("bob/", "people/bob/")
+				wantErr(t, failure(p.Stat(ctx, drive.Root)), drive.ErrHomeMoved)
+				if known == "by its date" {
+					time.Sleep(time.Hour)
+				}
+				for _, o := range saved {
+					l.Put(filesBucket, o)
+				}
+				if known == "by adoption" {
+					must(t, l.start().store.Adopt(ctx))
+				}
+				if known != "as closed" {
+					p = l.start().at("bob/")
+				}
+				wantErr(t, failure(p.tryPut(ctx, "late", "lost", none)), drive.ErrHomeMoved)
+				wantErr(t, failure(p.List(ctx, drive.Root)), drive.ErrHomeMoved)
+				l.start().at("people/bob/").wantTree(tree{"a": "A", "b": "B"})
+				must(t, l.start().store.Mover().FreeHome(ctx, "bob/"))
+				p.scan()
+				p.wantTree(tree{})
+			})
+		})
+	}
+}
+
+func TestAnInstanceThatHasSeenNoHeadLearnsOfAMove(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		early := l.start().Drive.(homeDrive)
+		must(t, early.CheckOpen(ctx))
+		l.outside("f", "F")
+		l.start().moveHome("", "alice/")
+		l.loseManifests(filesBucket)
+		wantErr(t, early.CheckOpen(ctx), drive.ErrHomeMoved)
+	})
+}
+
+func TestADamagedLedgerNamesItsCureAndSparesHomesThatHaveAHead(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.start().at("bob/").put("f", "F")
+		l.outside(ledgerKey, "damaged")
+		l.start().at("bob/").wantTree(tree{"f": "F"})
+		_, err := l.start().at("new/").Stat(ctx, drive.Root)
+		if !errors.Is(err, record.ErrDamaged) || !strings.Contains(err.Error(), ledgerKey) || !strings.Contains(err.Error(), "restore it") {
+			t.Errorf("a new home got %v", err)
+		}
+		l.Delete(filesBucket, ledgerKey)
+		l.start().at("new/").wantTree(tree{})
+	})
+}
+
+func TestAMoveThatHasNotBegunBindsNobody(t *testing.T) {
+	t.Parallel()
+	for _, end := range []string{"interrupted", "killed"} {
+		t.Run(end, func(t *testing.T) {
+			inLab(t, func(t *testing.T, l *lab) {
+				p, mover := l.start(), l.start()
+				p.put("a", "A")
+				running, interrupt := context.WithCancel(ctx)
+				defer interrupt()
+				mover.interrupt(func() {
+					if interrupt(); end == "killed" {
+						outage := refusal(func(*memstore.Call, string) error { return memstore.Refusal(http.StatusServiceUnavailable, "SlowDown") })
+						l.refuse.Store(&outage)
+					}
+				}, callOf("PutObject", ledgerKey), func(call *memstore.Call) bool {
+					return call.Operation == "CopyObject" && strings.HasPrefix(call.Keys[0], "alcie/")
+				})
+				wantErr(t, failure(mover.store.Mover().MoveHome(running, moveOf("", "alcie/"))), context.Canceled)
+				if l.heal(); end == "killed" {
+					wantErr(t, failure(p.Stat(ctx, drive.Root)), drive.ErrHomeMoving)
+				} else {
+					p.scan()
+					p.wantTree(tree{"a": "A"})
+				}
+				l.start().moveHome("", "alice/")
+				l.wantMoved(tree{"a": "A"}, "alice/")
+				p.at("alcie/").wantTree(tree{})
+			})
+		})
+	}
+}
+
+func TestAMoveGetsPastASourceThatCannotBeDeleted(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p := l.start()
+		want := tree{"a": "A", "held": "H", "alice/": "", "alice/also held": "inner"}
+		p.make(want)
+		l.refusing("Delete", "held", http.StatusForbidden, "AccessDenied")
+		report, err := l.start().store.Mover().MoveHome(ctx, moveOf("", "alice/"))
+		must(t, err)
+		equal(t, "what is left behind", remarked(report), "alice/also held held")
+		equal(t, "whether the report says why", strings.Contains(report.Remarks[1].Detail, "cannot be deleted"), true)
+		moved := p.at("alice/")
+		moved.scan()
+		want["also held"] = "inner"
+		moved.wantTree(want)
+	})
+}
+
+func TestAMoveStopsAtASourceWhoseKeyItNeeds(t *testing.T) {
+	t.Parallel()
+	for _, want := range []tree{
+		{"x": "outer", "alice/": "", "alice/x": "inner"},
+		{"x/": "", "x/f": "outer", "alice/": "", "alice/x": "inner"},
+		{"d": "outer", "alice/": "", "alice/d/": "", "alice/d/x": "inner"},
+	} {
+		inLab(t, func(t *testing.T, l *lab) {
+			l.start().make(want)
+			l.refusing("Delete", "x", http.StatusForbidden, "AccessDenied")
+			if _, err := l.start().store.Mover().MoveHome(ctx, moveOf("", "alice/")); err == nil || !strings.Contains(err.Error(), "after its copy") {
+				t.Fatalf("the move of %v ended with %v", want, err)
+			}
+			l.heal()
+			l.start().moveHome("", "alice/")
+			l.wantMoved(want, "alice/")
+		})
+	}
+}
