@@ -102,7 +102,7 @@ func (r *run) checkPlaces(ctx context.Context, h *home.Home, found *obstacles) e
 	if hidden, err := r.data.Hides(ctx, r.plan.To); err != nil {
 		return err
 	} else if hidden {
-		found.add(r.plan.To, bucket.ErrHidden.Error())
+		found.add(r.plan.To, "the store cannot list this folder, because a file has or had its name; choose another prefix")
 	}
 	// A destination inside the home is one of its folders, and moves like any other.
 	if !strings.HasPrefix(r.plan.To, r.plan.From) {
