@@ -16,11 +16,12 @@ import (
 )
 
 // BenchmarkBesideSlowVisitors times one account's uploads alone, and then beside 200 visitors of another account's link.
-// Each of those begins a PUT of 8 MB and sends 1 KiB a second. Every other one sends 7.8 MB at once first.
+// Each of those begins a PUT of 16 MB and sends 1 KiB a second. Every other one sends 15.8 MB at once first.
+// Both accounts have a quota, so those PUTs are counted as staged, and so is the large upload.
 func BenchmarkBesideSlowVisitors(b *testing.B) {
 	bucket := delay(b, teststore.New(b))
 	for _, name := range []string{"ann", "bob"} {
-		_, err := testrun.Try(b, testrun.On(bucket.Bucket), testdav.Password, bucketdav(b), "user", "add", name, "--password-stdin")
+		_, err := testrun.Try(b, testrun.On(bucket.Bucket), testdav.Password, bucketdav(b), "user", "add", name, "--password-stdin", "--quota", "100GB")
 		must(b, err)
 	}
 	s := testrun.Start(b, testrun.On(bucket.Bucket), bucketdav(b), "serve", "--no-events")
@@ -76,8 +77,8 @@ func visitSlowly(b *testing.B, address, folder string) (leave func()) {
 		must(b, err)
 		connections = append(connections, connection)
 		visitors.Go(func() {
-			_, err := fmt.Fprintf(connection, "PUT %s%d HTTP/1.1\r\nHost: %s\r\nContent-Length: 8000000\r\n\r\n", folder, n, address)
-			for next := int64(n%2)*7_800_000 + 1; err == nil; next = 1 << 10 {
+			_, err := fmt.Fprintf(connection, "PUT %s%d HTTP/1.1\r\nHost: %s\r\nContent-Length: 16000000\r\n\r\n", folder, n, address)
+			for next := int64(n%2)*15_800_000 + 1; err == nil; next = 1 << 10 {
 				_, err = io.Copy(connection, noise(next))
 				time.Sleep(time.Second)
 			}

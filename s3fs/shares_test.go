@@ -132,13 +132,20 @@ func TestStagedBytesStayNearTheQuota(t *testing.T) {
 				instances := []*process{l.startWithQuota(quota), l.startWithQuota(quota), l.startWithQuota(quota)}
 				must(t, instances[0].beginAs(asLink, "one"))
 				var sending sync.WaitGroup
-				for n := range 30 {
-					sending.Go(func() { _ = send(instances[n%3], n) })
+				errs := make([]error, 30)
+				for n := range errs {
+					sending.Go(func() { errs[n] = send(instances[n%3], n) })
 				}
 				sending.Wait()
-				if staged := l.chunkBytes(); staged > quota {
-					t.Errorf("%d bytes are staged", staged)
+				refusals := slices.DeleteFunc(errs, func(err error) bool { return err == nil })
+				for _, err := range refusals {
+					if !errors.Is(err, drive.ErrBusy) {
+						wantErr(t, err, drive.ErrQuota)
+					}
 				}
+				equal(t, "the refusals", len(refusals), 29)
+				equal(t, "the staged bytes", l.chunkBytes(), len(content))
+				must(t, failure(instances[0].Upload(asLink, "link:1/one")))
 				must(t, instances[1].stageAs(asOwner, 0, content))
 				must(t, instances[2].stageAs(asSecondLink, 0, content[:quota/2]))
 				must(t, instances[0].Release(afterEndOf(ctx, "link:1", "link:2")))
@@ -155,7 +162,9 @@ func TestAnIdleUploadGivesWayToItsHoldersNext(t *testing.T) {
 		p, content := l.startWithQuota(1<<20), strings.Repeat("x", 1<<20)
 		must(t, errors.Join(p.stageAs(asLink, 0, content), p.stageAs(asOwner, 0, content)))
 		wantErr(t, p.stageAs(asOwner, 1, content), drive.ErrQuota)
-		time.Sleep(3 * time.Minute)
+		time.Sleep(59 * time.Minute)
+		wantErr(t, p.chunkAs(asOwner, 1, 0, content), drive.ErrQuota)
+		time.Sleep(2 * time.Minute)
 		must(t, p.chunkAs(asOwner, 1, 0, content))
 		wantErr(t, failure(p.Upload(ctx, "ann/0")), drive.ErrNotFound)
 		wantErr(t, p.stageAs(asSecondLink, 0, content), drive.ErrQuota)
@@ -180,7 +189,7 @@ func TestTheBodiesOfLargeWritesCountAsStaged(t *testing.T) {
 				slow := make(chan error)
 				go func() { slow <- put(asLink, p, rest) }()
 				time.Sleep(10 * time.Minute)
-				wantErr(t, put(asLink, other, strings.NewReader("x")), drive.ErrQuota)
+				wantErr(t, put(asLink, other, strings.NewReader("x")), drive.ErrBusy)
 				must(t, put(asOwner, other, strings.NewReader("x")))
 				sender.CloseWithError(io.ErrUnexpectedEOF)
 				wantErr(t, <-slow, drive.ErrIncomplete)

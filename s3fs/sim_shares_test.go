@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/testkit/sim"
@@ -15,10 +16,11 @@ import (
 func init() { simFeatures = append(simFeatures, simulateShares) }
 
 const (
-	stagedWithinShare = "11, what a principal has staged stays within its share"
-	shareIsKept       = "11, nobody can use up another's share"
-	endedHoldsNothing = "11, a principal that has ended holds nothing"
-	livingKeepsAll    = "11, a release takes nothing from a principal that lives"
+	stagedWithinShare   = "11, what a principal has staged stays within its share"
+	shareIsKept         = "11, nobody can use up another's share"
+	endedHoldsNothing   = "11, a principal that has ended holds nothing"
+	refusalTakesNothing = "4, a refusal for room takes no chunk that was acknowledged"
+	livingKeepsAll      = "11, a release takes nothing from a principal that lives"
 
 	simQuota, simChunk = 100 << 10, 45 << 10
 	// simShare is the quota with its slack, and the quarter by which uploads may outgrow their holds.
@@ -32,6 +34,8 @@ type simHolder struct {
 	tries int
 	// stored has the label of each chunk that was acknowledged.
 	stored []string
+	// began is when it first staged anything.
+	began time.Time
 }
 
 type simShares struct {
@@ -70,6 +74,9 @@ func (s *simShares) stage(h *simHolder) *sim.Op {
 	if h.tries++; h == s.owner && h.tries > 1 {
 		return nil
 	}
+	if h.tries == 1 {
+		h.began = time.Now()
+	}
 	id, chunk := fmt.Sprint(h.Name, "/", s.Rand.IntN(4)), drive.Chunk{Name: fmt.Sprint(h.tries), Offset: drive.Unknown, Size: simChunk}
 	label := fmt.Sprintf("%s chunk %d;", h.Name, h.tries)
 	return &sim.Op{
@@ -85,7 +92,7 @@ func (s *simShares) stage(h *simHolder) *sim.Op {
 		Then: func(err error) {
 			if err == nil {
 				h.stored = append(h.stored, label)
-			} else if h == s.owner && errors.Is(err, drive.ErrQuota) {
+			} else if h == s.owner && (errors.Is(err, drive.ErrQuota) || strings.Contains(err.Error(), "may hold")) {
 				s.Failf(shareIsKept, "%s was refused: %v", label, err)
 			}
 		},
@@ -120,6 +127,8 @@ func (s *simShares) audit() {
 	for _, link := range s.links {
 		if staged := s.staged(link); staged > simShare {
 			s.Failf(stagedWithinShare, "%s has %d bytes", link.Name, staged)
+		} else if !link.ended.Load() && time.Since(link.began) < time.Hour && staged != len(link.stored)*simChunk {
+			s.Failf(refusalTakesNothing, "%s has %d bytes of %v", link.Name, staged, link.stored)
 		}
 	}
 	link, kept := s.links[0], s.staged(s.owner)

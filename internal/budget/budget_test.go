@@ -62,6 +62,36 @@ func TestAPoolsShares(t *testing.T) {
 	})
 }
 
+func TestTheReserveGivesNoMoreThanItHas(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := NewPool(14, 2, 1)
+		for id, owner := range []string{"ann", "ann", "bob"} {
+			grab(link(t, owner, id), p)
+		}
+		ctx, cancel := context.WithTimeout(link(t, "cy", 3), time.Second)
+		defer cancel()
+		if _, err := p.Take(ctx, 4); err == nil {
+			t.Error("a link got four units from a reserve that had one left")
+		}
+		grab(link(t, "cy", 3), p)
+		if got := len(grab(account(t, "ann"), p)); got != 5 {
+			t.Errorf("links left an account %d units, want 5", got)
+		}
+	})
+}
+
+func TestASecondAccountGetsAPieceOfFourBesideLinksAndAnother(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := NewPool(4, 1, 1)
+		for id, owner := range []string{"ann", "ann", "bob", "cy"} {
+			grab(link(t, owner, id), p)
+		}
+		if ann, bob := grab(account(t, "ann"), p), grab(account(t, "bob"), p); len(ann) != 1 || len(bob) != 1 {
+			t.Errorf("the accounts got %d and %d, want one each", len(ann), len(bob))
+		}
+	})
+}
+
 func TestWhatComesBackGoesToWhoHoldsLeast(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p := NewPool(4, 0, 1)

@@ -144,7 +144,7 @@ func (p *Pool) fits(l *loan) bool {
 		limit, reserve := p.bounds(l.groups[i].kind)
 		total, own := p.held[l.groups[i]], p.held[member]
 		newcomer := own == 0 || own+l.amount <= p.unit
-		if total+l.amount > limit && (!newcomer || total+min(l.amount, p.unit) > limit+reserve) {
+		if total+l.amount > limit && (!newcomer || total+l.amount > limit+reserve) {
 			return false
 		}
 	}

@@ -22,7 +22,8 @@ type Uploader interface {
 	// PutChunk stores or replaces a chunk, and assembles what has become
 	// contiguous. Over quota, it fails before it reads the body. If the body breaks off,
 	// it fails too, but a Sequential upload keeps what has arrived, unless the chunk has Sums.
-	// If chunks turn out over quota only once they are stored, the upload is removed.
+	// A chunk for which its sender's share has no room is refused alone: with ErrBusy if that will pass, else
+	// with ErrQuota. ErrNotFound comes only before the body is read; an upload that goes later is ErrIncomplete.
 	PutChunk(ctx context.Context, id string, chunk Chunk, body io.Reader) (Upload, error)
 	RemoveChunk(ctx context.Context, id, name string) error
 	// FinishUpload makes the chunks the file at target. What write leaves unset
@@ -34,16 +35,6 @@ type Uploader interface {
 	ReadUpload(ctx context.Context, id string) (content io.ReadCloser, size int64, err error)
 	AbortUpload(ctx context.Context, id string) error
 }
-
-type spooledKey struct{}
-
-// WithSpooledBody marks a request whose body comes from ReadUpload, and so is counted as staged already.
-func WithSpooledBody(ctx context.Context) context.Context {
-	return context.WithValue(ctx, spooledKey{}, true)
-}
-
-// Spooled reports whether a context has that mark.
-func Spooled(ctx context.Context) bool { return ctx.Value(spooledKey{}) != nil }
 
 // Plan is what a client says at the start of an upload. The more it says, the
 // less is left for the last step.

@@ -137,6 +137,9 @@ func (d dropBox) finish(ctx context.Context, id string, target drive.Path, write
 		return drive.Result{}, d.fail(err)
 	}
 	if upload.Result != nil { // a repeat must not take its own file for another's
+		if write.Size != drive.Unknown && write.Size != upload.Result.Size {
+			return drive.Result{}, fmt.Errorf("%w: there is no such upload; it may have expired", drive.ErrNotFound)
+		}
 		return d.result(*upload.Result, nil)
 	}
 	_, missing, err := d.findFolder(ctx, target.Parent())

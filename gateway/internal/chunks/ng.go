@@ -186,7 +186,6 @@ func Unspool(c *call.Call) (release func(), err error) {
 		// Not the upload's own 404, which the client would take to be about its file.
 		return nil, call.Refuse(http.StatusBadGateway, "the body that was sent ahead cannot be read: %v", c.Explain(err))
 	}
-	c.R = c.R.WithContext(drive.WithSpooledBody(c.Context()))
 	c.R.Body, c.R.ContentLength = body, size
 	return func() { _ = body.Close() }, nil
 }

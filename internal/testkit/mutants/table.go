@@ -40,24 +40,39 @@ var table = []mutant{
 		pkg: inBucket, run: "TestASlowProbesFailureIsNotGivenToALaterCall",
 	},
 	{
-		name: "stored-chunk-is-counted", file: core + "upload/staging.go",
-		text: "case errors.Is(err, drive.ErrQuota):", replacement: "case false:",
-		pkg: inS3fs, run: "TestStagedBytesStayNearTheQuota",
+		name: "stored-chunk-is-counted", file: core + "upload/counted.go",
+		text: "failure != nil && !staged.entered()", replacement: "false && !staged.entered()",
+		pkg: inS3fs, run: "TestChunksThatTurnOutTooManyAreRefusedAlone",
 	},
 	{
-		name: "staged-bytes-have-a-share", file: core + "upload/ledger.go",
-		text: "wanted.Bytes > had &&", replacement: "wanted.Bytes > had && false &&",
+		name: "staged-bytes-have-a-share", file: core + "upload/room.go",
+		text: "tally.Own <= max(had, c.share(tally))", replacement: "tally.Own <= max(had, 1<<60)",
 		pkg: inS3fs, run: "TestStagedBytesStayNearTheQuota",
 	},
 	{
 		name: "arriving-body-renews-its-hold", file: core + "upload/staging.go",
-		text: "_ = b.reserve(ctx, b.held.Load())", replacement: "",
+		text: "b.clerk.renew(l, e.home.Now())", replacement: "",
 		pkg: inS3fs, run: "TestTheBodiesOfLargeWritesCountAsStaged",
 	},
 	{
-		name: "only-an-idle-upload-gives-way", file: core + "upload/ledger.go",
-		text: "h.Holder == wanted.Holder)", replacement: "true)",
-		pkg: inS3fs, run: "TestAnIdleUploadGivesWayToItsHoldersNext",
+		name: "only-an-idle-upload-gives-way", file: core + "upload/counted.go",
+		text: "_, _ = e.touch(ctx, s)", replacement: "",
+		pkg: inS3fs, run: "TestAnUploadWithAChunkInFlightIsNotIdle",
+	},
+	{
+		name: "eviction-must-help", file: core + "upload/room.go",
+		text: "victims = append(victims, h); c.fitsWithout(victims)", replacement: "victims = append(victims, h); true",
+		pkg: inS3fs, run: "TestOnlyAsManyAbandonedUploadsGoAsMakeRoom",
+	},
+	{
+		name: "gone-upload-takes-no-chunk", file: core + "upload/chunk.go",
+		text: "err = errGone", replacement: "err = nil",
+		pkg: inS3fs, run: "TestAChunkOfAnUploadThatHasGoneIsNotAcknowledged",
+	},
+	{
+		name: "discard-takes-the-old-receipt", file: core + "upload/clean.go",
+		text: "err == nil && (s == nil || r.Generation != s.Generation)", replacement: "r != nil && false",
+		pkg: inS3fs, run: "TestAnOldReceiptDoesNotAnswerForALaterUpload",
 	},
 	{
 		name: "deferred-upload-needs-its-holder", file: core + "upload/clean.go",

@@ -56,8 +56,10 @@ type change struct {
 	// compare reconciles its paths with the bucket.
 	compare func() (comparison, error)
 	// apply checks it and edits the tree, with a random token for the ETags. It returns the job, which has no Kind if there is no work.
-	apply func(state *manifest.State, token manifest.Token) (manifest.Job, error)
+	apply edit
 }
+
+type edit func(state *manifest.State, token manifest.Token) (manifest.Job, error)
 
 // run compares, commits, and takes the first turn at the job. A retry compares again only after a job has found its comparison stale.
 func (h *Home) run(ctx context.Context, c change) error {
@@ -78,11 +80,7 @@ func (h *Home) run(ctx context.Context, c change) error {
 					return err
 				}
 				state.Drop(c.access.Job)
-				before := *state
-				if job, err = c.apply(state, id); err == nil {
-					err = h.roomForEntries(ctx, &before, state.Root.Count()-before.Root.Count())
-				}
-				if err == nil && job.Kind != "" {
+				if job, err = c.apply(state, id); err == nil && job.Kind != "" {
 					job.ID, job.ByLink = id, c.access.ByLink
 					job = jobs.Start(state, job)
 				}

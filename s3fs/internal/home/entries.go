@@ -19,13 +19,44 @@ const (
 func (h *Home) roomForEntries(ctx context.Context, before *manifest.State, added int64) error {
 	limit, who := freeEntries+h.quota/manifest.EntryBytes, "the quota allows"
 	if drive.HolderOf(ctx).IsLink() {
-		if added > maxLinkCopy {
-			return fmt.Errorf("%w: a link may copy %d files and folders at once", drive.ErrLimit, maxLinkCopy)
-		}
 		limit, who = limit-limit/4, "a link may fill the home up to"
 	}
 	if h.quota > 0 && added > 0 && added > limit-before.Entries() {
 		return fmt.Errorf("%w: %s %d files and folders, and each KiB of custom properties counts as one; delete some, or raise the quota", drive.ErrQuota, who, limit)
 	}
 	return nil
+}
+
+// withinEntries refuses an edit if what it adds to the count is too much. It is not for one that takes away
+// a folder: what formats 1 and 2 indexed was never counted, so a folder that has lost some of that counts less than nothing.
+func (h *Home) withinEntries(ctx context.Context, apply edit) edit {
+	return func(state *manifest.State, token manifest.Token) (manifest.Job, error) {
+		before := *state
+		job, err := apply(state, token)
+		if err == nil {
+			err = h.roomForEntries(ctx, &before, state.Root.Count()-before.Root.Count())
+		}
+		return job, err
+	}
+}
+
+// roomForCopy refuses a copy before anything is cloned. Unless the source's own count does, it counts the entries, since that may be too low.
+func (h *Home) roomForCopy(ctx context.Context, state *manifest.State, from drive.Path, source, old *manifest.Entry) error {
+	isLink := drive.HolderOf(ctx).IsLink()
+	check := func(count int64) error {
+		if isLink && count > maxLinkCopy {
+			return fmt.Errorf("%w: a link may copy %d files and folders at once", drive.ErrLimit, maxLinkCopy)
+		}
+		return h.roomForEntries(ctx, state, count-max(old.Count(), 0))
+	}
+	if err := check(source.Count()); err != nil || !isLink && h.quota == 0 {
+		return err
+	}
+	var count int64
+	return state.Walk(from, source, func(_ drive.Path, entry *manifest.Entry) error {
+		if count += entry.Count(); entry.IsFolder() {
+			count -= entry.Folder.Count
+		}
+		return check(count)
+	})
 }

@@ -46,6 +46,6 @@ func (h *Home) Patch(ctx context.Context, asked drive.Path, patch drive.Patch, c
 	}
 	// The copy's condition on its source is all the comparison that one object needs.
 	compare := func() (comparison, error) { return comparison{since: h.clock.Start(), trees: true}, nil }
-	err = h.run(ctx, change{access: access, apply: apply, compare: compare})
+	err = h.run(ctx, change{access: access, apply: h.withinEntries(ctx, apply), compare: compare})
 	return patched, err
 }

@@ -95,6 +95,15 @@ func (h *Home) Room(ctx context.Context, size int64) error {
 	return h.read(ctx, jobs.TreeAt(drive.Root), func(state *manifest.State) error { return h.room(state, size) })
 }
 
+// Used returns the bytes that count against the quota.
+func (h *Home) Used(ctx context.Context) (used int64, err error) {
+	err = h.read(ctx, jobs.TreeAt(drive.Root), func(state *manifest.State) error {
+		used = state.Used()
+		return nil
+	})
+	return used, err
+}
+
 // checkPut returns the file that a write replaces, or the reason to refuse it.
 func (h *Home) checkPut(ctx context.Context, state *manifest.State, path drive.Path, size int64, conditions drive.Conditions) (*manifest.Entry, error) {
 	old, err := occupant(state, path)

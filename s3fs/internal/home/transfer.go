@@ -39,7 +39,7 @@ func (h *Home) transfer(ctx context.Context, asked transfer) (result drive.Resul
 		return result, err
 	}
 	apply := func(state *manifest.State, token manifest.Token) (job manifest.Job, err error) {
-		source, old, err := h.checkTransfer(state, t)
+		source, old, err := h.checkTransfer(ctx, state, t)
 		if err != nil {
 			return job, err
 		}
@@ -76,7 +76,7 @@ func (h *Home) spellTransfer(ctx context.Context, asked transfer) (t transfer, e
 }
 
 // checkTransfer returns the tree to bring and the one that it replaces, or the reason to refuse.
-func (h *Home) checkTransfer(state *manifest.State, t transfer) (source, old *manifest.Entry, err error) {
+func (h *Home) checkTransfer(ctx context.Context, state *manifest.State, t transfer) (source, old *manifest.Entry, err error) {
 	if err = stillSpelt(state, t.from); err == nil && !t.respelling {
 		err = stillSpelt(state, t.to)
 	}
@@ -104,6 +104,11 @@ func (h *Home) checkTransfer(state *manifest.State, t transfer) (source, old *ma
 	}
 	if err := state.Check(t.from, t.Conditions, targets...); err != nil {
 		return nil, nil, err
+	}
+	if t.kind == manifest.Copy {
+		if err := h.roomForCopy(ctx, state, t.from, source, old); err != nil {
+			return nil, nil, err
+		}
 	}
 	// What is known to be impossible is refused before anything moves.
 	return source, old, state.Walk(t.from, source, func(path drive.Path, entry *manifest.Entry) error {

@@ -70,10 +70,34 @@ func (e *Engine) addChunk(ctx context.Context, s *session, waiting []chunk, c dr
 	if e.home.Quota() > 0 {
 		return e.receiveCounted(ctx, s, waiting, c, key, body)
 	}
-	if etag, err = e.receiveChunk(ctx, s, c, key, body); err == nil {
-		waiting, err = e.waiting(ctx, s)
+	if etag, err = e.receiveChunk(ctx, s, c, key, body); err != nil {
+		return etag, nil, err
 	}
-	return etag, waiting, err
+	now, err := e.waiting(ctx, s)
+	// An earlier chunk that is still there shows, at no request, that the upload has not been removed.
+	if err == nil && (len(waiting) == 0 || len(now) == 0 || now[0].Key != waiting[0].Key || now[0].Key == key) {
+		_, err = e.stillOpen(ctx, s)
+	}
+	return etag, now, err
+}
+
+// errGone is not drive.ErrNotFound, which tells a front that the body has not been read.
+var errGone = fmt.Errorf("%w: the upload was deleted, or expired, while this chunk arrived; begin it again", drive.ErrIncomplete)
+
+// stillOpen removes what a chunk has left behind if its upload has ended meanwhile. That is errGone, unless the upload was finished.
+func (e *Engine) stillOpen(ctx context.Context, s *session) (bool, error) {
+	if _, err := e.reload(ctx, s); !errors.Is(err, errUnknown) {
+		return err == nil, err
+	}
+	if e.home.Quota() > 0 {
+		e.dropHold(ctx, s.Generation)
+	}
+	e.leftForLater(ctx, e.deleteUnder(ctx, e.generationPrefix(s)))
+	r, err := e.loadReceipt(ctx, s.name)
+	if errors.Is(err, errUnknown) || err == nil && r.Generation != s.Generation {
+		err = errGone
+	}
+	return false, err
 }
 
 func (e *Engine) admitChunk(ctx context.Context, s *session, waiting []chunk, c drive.Chunk, key string, number int64) error {
@@ -110,7 +134,7 @@ func (e *Engine) admitChunk(ctx context.Context, s *session, waiting []chunk, c 
 		size += max(c.Size, 0)
 	}
 	// Only the quota counts here; the conditions wait for the last step.
-	if err := e.room(ctx, drive.Plan{Target: plan.Target}, max(size, plan.Write.Size)); errors.Is(err, drive.ErrQuota) {
+	if err := e.room(ctx, drive.Plan{Target: plan.Target, Spool: plan.Spool}, max(size, plan.Write.Size)); errors.Is(err, drive.ErrQuota) {
 		return err
 	}
 	return nil
@@ -238,5 +262,11 @@ func (e *Engine) RemoveChunk(ctx context.Context, id, name string) error {
 	if err := cmp.Or(err, drive.Authorize(ctx)); err != nil {
 		return err
 	}
-	return e.state.Delete(ctx, bucket.Source{Key: key})
+	if err := e.state.Delete(ctx, bucket.Source{Key: key}); err != nil || e.home.Quota() == 0 {
+		return err
+	}
+	ctx, cancel := lease.Detach(ctx) // a recount must not stop halfway
+	defer cancel()
+	e.recount(ctx, s)
+	return nil
 }

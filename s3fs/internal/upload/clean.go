@@ -57,8 +57,15 @@ func (e *Engine) end(ctx context.Context, name string, s *session) error {
 	return e.state.Delete(ctx, bucket.Source{Key: e.sessionKey(name)})
 }
 
-// discard is end for the chunks too.
+// discard is end for the chunks too. The receipt of an earlier upload of that name goes first, or it would answer this one's last step.
 func (e *Engine) discard(ctx context.Context, name string, s *session) error {
+	r, err := e.loadReceipt(ctx, name)
+	if err == nil && (s == nil || r.Generation != s.Generation) {
+		err = e.state.Delete(ctx, bucket.Source{Key: e.receiptKey(name)})
+	}
+	if err != nil && !errors.Is(err, errUnknown) {
+		return err
+	}
 	if err := e.end(ctx, name, s); err != nil || s == nil {
 		return err
 	}
@@ -109,7 +116,7 @@ func (e *Engine) Sweep(ctx context.Context) (expired int, err error) {
 	}
 	if expired > 0 {
 		gone := func(h hold) bool {
-			return h.Upload != "" && !live[e.generationPrefix(&session{Generation: h.Key})] && e.idle(h.Seen)
+			return !live[e.generationPrefix(h.session())] && e.idleFor(h) > pausedAfter
 		}
 		if err := e.dropHolds(ctx, gone); err != nil && !errors.Is(err, drive.ErrFull) { // a scan goes on, since it makes room
 			return expired, err

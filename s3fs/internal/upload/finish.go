@@ -70,7 +70,7 @@ func (e *Engine) repeat(ctx context.Context, name string, target drive.Path, wri
 	if err != nil {
 		return drive.Result{}, err
 	}
-	if target != drive.Root && target != r.Path {
+	if target != drive.Root && target != r.Path || write.Size != drive.Unknown && write.Size != r.File.Size {
 		return drive.Result{}, errUnknown
 	}
 	return r.result(), r.File.Sums.Verify(write.Sums)

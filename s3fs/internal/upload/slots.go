@@ -24,15 +24,15 @@ var slots = budget.Limit{Account: MaxOpen, Links: MaxOpen}
 type Shared struct {
 	// holders has the holder of each version of a session that has been read for that.
 	holders *lru.Cache[bucket.Source, drive.Holder]
-	// ledgers makes the changes to each home's ledger take turns.
-	ledgers *lru.Cache[string, *budget.Queue]
+	// clerks has one for each home's ledger.
+	clerks *lru.Cache[string, *clerk]
 }
 
 // NewShared returns an empty Shared.
 func NewShared() *Shared {
 	holders, _ := lru.New[bucket.Source, drive.Holder](8 * MaxOpen) // fails only for a size below 1
-	ledgers, _ := lru.New[string, *budget.Queue](1 << 10)
-	return &Shared{holders: holders, ledgers: ledgers}
+	clerks, _ := lru.New[string, *clerk](1 << 10)
+	return &Shared{holders: holders, clerks: clerks}
 }
 
 // holder falls back on the only name that formats 1 and 2 noted.
@@ -78,9 +78,7 @@ func (e *Engine) sessions(ctx context.Context) ([]bucket.Listed, error) {
 // checkSlot refuses a session if its holder has as many others as it may. Sessions are read only if there are enough for that.
 func (e *Engine) checkSlot(ctx context.Context, s *session) error {
 	open, err := e.sessions(ctx)
-	open = slices.DeleteFunc(open, func(listed bucket.Listed) bool {
-		return e.home.Now().Sub(listed.Modified) >= e.expiry || e.nameIn(listed) == s.name
-	})
+	open = slices.DeleteFunc(open, func(listed bucket.Listed) bool { return e.nameIn(listed) == s.name })
 	tally := budget.Tally{Of: s.holder()}
 	if err != nil || int64(len(open)) < slots.Share(tally) {
 		return err
@@ -89,14 +87,44 @@ func (e *Engine) checkSlot(ctx context.Context, s *session) error {
 	if err != nil {
 		return err
 	}
-	for _, holder := range holders {
-		tally.Add(holder, 1)
+	expired, err := e.removeExpired(ctx, open, holders, s.holder())
+	if err != nil {
+		return err
+	}
+	for i, holder := range holders {
+		if !expired[i] {
+			tally.Add(holder, 1)
+		}
 	}
 	if tally.Own >= slots.Share(tally) {
 		return &fullError{tally: tally, error: fmt.Errorf("%w: this account or link may have %d unfinished uploads; finish or delete some, or let them expire",
 			drive.ErrLimit, slots.Share(tally))}
 	}
 	return nil
+}
+
+// removeExpired removes those of the sessions that count against an asker and have expired. An old session lives on while it gets chunks.
+func (e *Engine) removeExpired(ctx context.Context, sessions []bucket.Listed, holders []drive.Holder, asker drive.Holder) ([]bool, error) {
+	expired := make([]bool, len(sessions))
+	var removing errgroup.Group
+	removing.SetLimit(parallelLoads)
+	for i, listed := range sessions {
+		tally := budget.Tally{Of: asker}
+		if tally.Add(holders[i], 1); tally.Own+tally.Siblings == 0 || e.home.Now().Sub(listed.Modified) < e.expiry {
+			continue
+		}
+		removing.Go(func() error {
+			s, _, err := e.open(ctx, e.nameIn(listed))
+			if expired[i] = errors.Is(err, errUnknown); !expired[i] {
+				return err
+			}
+			if s == nil {
+				return nil
+			}
+			return e.discard(ctx, s.name, s)
+		})
+	}
+	return expired, removing.Wait()
 }
 
 // fullError refuses a holder that has used up its share.

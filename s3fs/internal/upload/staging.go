@@ -3,10 +3,8 @@ package upload
 import (
 	"cmp"
 	"context"
-	"errors"
 	"io"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
@@ -17,40 +15,56 @@ import (
 
 // Stage returns the body of a write, and counts its parts as staged until end is called with the write's outcome.
 func (e *Engine) Stage(ctx context.Context, body io.Reader, size int64) (_ io.Reader, end func(error) error) {
-	if e.home.Quota() == 0 || drive.Spooled(ctx) {
+	if e.home.Quota() == 0 || e.staysInMemory(size) {
 		return body, func(err error) error { return err }
 	}
-	staged := e.stage(ctx, body, size)
+	staged := e.stage(ctx, body, size, arrival{claimant: claimant{Holder: drive.HolderOf(ctx)}})
 	return staged, func(err error) error {
 		staged.close()
 		return cmp.Or(staged.refusal, err)
 	}
 }
 
-// stagedBody has a hold from the moment at which it may need a multipart upload. A smaller one stays in memory until it is whole.
+func (e *Engine) staysInMemory(size int64) bool {
+	return size != drive.Unknown && size <= e.staged.PutLimit
+}
+
+// stagedBody enters the ledger just before any of it reaches the store, so a client that sends only a header holds nothing.
 type stagedBody struct {
 	ctx        context.Context //nolint:containedctx // the request's, for Read
 	engine     *Engine
+	clerk      *clerk
 	body       io.Reader
 	size, read int64
-	key        manifest.Token
-	held       atomic.Int64
+	// from is how much of it is read before it enters.
+	from int64
+	// entry has no Bytes while it is not in the ledger.
+	entry arrival
+	// counted is set once a chunk's upload counts it in its place.
+	counted bool
+	// prepare enters a chunk's upload.
+	prepare func(*ledger)
 	// refusal is why it broke off, if that was not the client's doing.
-	refusal error
-
-	renewing     sync.WaitGroup
-	stopRenewing context.CancelFunc
+	refusal      error
+	stopRenewing func()
 }
 
-func (e *Engine) stage(ctx context.Context, body io.Reader, size int64) *stagedBody {
-	return &stagedBody{ctx: ctx, engine: e, body: body, size: size, key: manifest.NewToken(), stopRenewing: func() {}}
+func (e *Engine) stage(ctx context.Context, body io.Reader, size int64, entry arrival) *stagedBody {
+	entry.Key = manifest.NewToken()
+	return &stagedBody{
+		ctx: ctx, engine: e, clerk: e.clerk(), body: body, size: size, from: min(e.staged.Part, e.staged.PutLimit),
+		entry: entry, prepare: func(*ledger) {}, stopRenewing: func() {},
+	}
 }
 
 func (b *stagedBody) Read(p []byte) (n int, err error) {
-	if b.refusal = cmp.Or(b.refusal, b.cover(b.size)); b.refusal == nil {
+	if b.refusal == nil {
 		n, err = b.body.Read(p)
 		b.read += int64(n)
-		b.refusal = b.cover(b.read)
+		ended := err == io.EOF && b.entry.Of != 0 && b.size == drive.Unknown
+		if (b.read >= b.from || ended) && b.read > withLag(b.entry.Bytes) {
+			b.refusal = b.enter(max(b.size, b.read, leastChunk))
+		}
 	}
 	if b.refusal != nil {
 		return 0, b.refusal
@@ -58,120 +72,55 @@ func (b *stagedBody) Read(p []byte) (n int, err error) {
 	return n, err
 }
 
-func (b *stagedBody) cover(bytes int64) error {
-	held := b.held.Load()
-	if bytes <= max(b.engine.staged.PutLimit, held+held/4) {
-		return nil
-	}
-	if err := b.reserve(b.ctx, bytes); err != nil {
+func (b *stagedBody) entered() bool { return b.entry.Bytes > 0 }
+
+func (b *stagedBody) enter(bytes int64) error {
+	e, entry := b.engine, b.entry
+	entry.Bytes = bytes
+	err := e.reserve(b.ctx, claim{claimant: entry.claimant, upload: entry.Of, body: entry.Key, edit: func(l *ledger) {
+		b.prepare(l)
+		l.enter(entry, e.home.Now())
+	}})
+	if err != nil {
 		return err
 	}
-	if b.held.Store(bytes); held == 0 {
-		ctx, stop := context.WithCancel(context.WithoutCancel(b.ctx))
-		b.stopRenewing = stop
-		b.renewing.Go(func() {
-			for sleep.For(ctx, idleAfter/4) {
-				_ = b.reserve(ctx, b.held.Load()) // there are three tries before it lapses
+	if b.clerk.remember(entry); !b.entered() {
+		b.stopRenewing = every(b.ctx, renewEvery/2, func(ctx context.Context) {
+			if b.clerk.due() { // there are two tries or more before a body lapses
+				_ = e.amend(ctx, func(l *ledger) { b.clerk.renew(l, e.home.Now()) })
 			}
 		})
 	}
+	b.entry = entry
 	return nil
 }
 
-func (b *stagedBody) reserve(ctx context.Context, bytes int64) error {
-	return b.engine.reserve(ctx, hold{Key: b.key, Holder: drive.HolderOf(ctx), Bytes: bytes}, 0)
-}
-
-// handOver stops renewing the hold, and returns its key, or 0 if it has none.
-func (b *stagedBody) handOver() manifest.Token {
-	b.stopRenewing()
-	b.renewing.Wait()
-	if b.held.Swap(0) == 0 {
-		return 0
-	}
-	return b.key
-}
-
+// close takes the body out of the ledger, unless settle has. If that fails, it lapses.
 func (b *stagedBody) close() {
-	if key := b.handOver(); key != 0 {
+	b.stopRenewing()
+	if b.clerk.forget(b.entry.Key); b.entered() && !b.counted {
 		ctx, cancel := lease.Detach(b.ctx)
 		defer cancel()
 		ctx, cancel = context.WithTimeout(ctx, 10*time.Second)
 		defer cancel()
-		b.engine.dropHold(ctx, key)
+		b.engine.leftForLater(ctx, b.engine.amend(ctx, func(l *ledger) { l.leave(b.entry.Key) }))
 	}
 }
 
-// holdOf returns the hold that a session needs for its assembled chunks and some others, but for one that is being replaced.
-func holdOf(s *session, at cursor, chunks []chunk, replaced string) hold {
-	h := hold{Key: s.Generation, Upload: s.name, Holder: s.holder(), Bytes: at.Offset}
-	for _, c := range chunks {
-		if c.Key != replaced {
-			h.Bytes += max(c.Size, leastChunk)
+// every repeats some work until stop is called. That waits for a round that has begun, which may be for other requests too.
+func every(ctx context.Context, period time.Duration, work func(context.Context)) (stop func()) {
+	ctx = context.WithoutCancel(ctx)
+	waiting, cancel := context.WithCancel(ctx)
+	var working sync.WaitGroup
+	working.Go(func() {
+		for sleep.For(waiting, period) {
+			round, cancel := context.WithTimeout(ctx, renewEvery)
+			work(round)
+			cancel()
 		}
+	})
+	return func() {
+		cancel()
+		working.Wait()
 	}
-	return h
-}
-
-// receiveCounted is receiveChunk within the holder's share of staged bytes. It also returns the chunks that are waiting then.
-func (e *Engine) receiveCounted(ctx context.Context, s *session, waiting []chunk, c drive.Chunk, key string, body io.Reader) (etag string, _ []chunk, err error) {
-	ctx, cancel := lease.Detach(ctx) // or a client that hangs up as its chunk lands would keep it uncounted
-	defer cancel()
-	if c.Size <= e.staged.PutLimit {
-		wanted := holdOf(s, s.Assembly.Cursor, waiting, key)
-		if key > s.Assembly.Cursor.Key {
-			wanted.Bytes += max(c.Size, leastChunk)
-		}
-		if err := e.keepRoom(ctx, s, wanted, 0); err != nil {
-			return "", nil, err
-		}
-	}
-	staged := e.stage(ctx, body, c.Size)
-	defer staged.close()
-	if err := staged.cover(c.Size); err != nil {
-		return "", nil, err
-	}
-	etag, err = e.receiveChunk(ctx, s, c, key, staged)
-	if err = cmp.Or(staged.refusal, err); err != nil && etag == "" {
-		return "", nil, err
-	}
-	waiting, failure := e.settle(ctx, s, key, staged.handOver())
-	return etag, waiting, cmp.Or(failure, err)
-}
-
-// settle counts a chunk that has landed. Chunks that arrive together are each admitted without the others,
-// so they can turn out too many. The upload is then removed, since one of them may have replaced an earlier chunk.
-func (e *Engine) settle(ctx context.Context, s *session, key string, body manifest.Token) (waiting []chunk, err error) {
-	if waiting, err = e.waiting(ctx, s); err != nil {
-		return nil, err
-	}
-	at, counted := s.Assembly.Cursor, waiting
-	if key <= at.Key { // the cursor does not know its size
-		at = cursor{}
-		if counted, err = e.list(ctx, s, ""); err != nil {
-			return nil, err
-		}
-	}
-	switch err = e.keepRoom(ctx, s, holdOf(s, at, counted, ""), body); {
-	case errors.Is(err, errUnknown): // it has ended meanwhile, and the chunk would be left over
-		e.dropHold(ctx, body)
-		return waiting, e.deleteUnder(ctx, e.generationPrefix(s))
-	case errors.Is(err, drive.ErrQuota):
-		e.dropHold(ctx, body)
-		return nil, cmp.Or(e.discard(ctx, s.name, s), err)
-	}
-	return waiting, err
-}
-
-// keepRoom makes sure of a session's hold, which takes the place of a body's unless that is 0.
-func (e *Engine) keepRoom(ctx context.Context, s *session, wanted hold, body manifest.Token) error {
-	if body == 0 {
-		if l, _, err := e.loadLedger(ctx); err != nil || l.covers(wanted) {
-			return err
-		}
-	}
-	if _, err := e.reload(ctx, s); err != nil {
-		return err
-	}
-	return e.reserve(ctx, wanted, body)
 }

@@ -244,7 +244,7 @@ func (e *Engine) room(ctx context.Context, plan drive.Plan, size int64) error {
 		_, err := e.home.Admit(ctx, plan.Target, plan.Write)
 		return err
 	}
-	if e.home.Quota() > 0 {
+	if quota := e.home.Quota(); quota > 0 && (!plan.Spool || size > quota) { // a spool may be part of a file that replaces another
 		return e.home.Room(ctx, size)
 	}
 	return nil
