@@ -302,7 +302,7 @@ func (l *lab) uncounted(name drive.Path, files int) *manifest.Entry {
 	folder := &manifest.Entry{Name: name, ID: manifest.NewID(), ETag: 1, Folder: new(manifest.Folder)}
 	for n := range files {
 		file := l.foreign(name.Join(fmt.Sprint(n)), manifest.NewID())
-		folder.Folder.Inline, folder.Size = append(folder.Folder.Inline, manifest.Named(drive.Path(fmt.Sprint(n)), file)), folder.Size+file.Size
+		folder.Folder.Inline, folder.Size = append(folder.Folder.Inline, file), folder.Size+file.Size
 	}
 	slices.SortFunc(folder.Folder.Inline, func(a, b *manifest.Entry) int { return cmp.Compare(a.Name, b.Name) })
 	return folder
