@@ -116,6 +116,16 @@ func (s *simShares) staged(h *simHolder) (total int) {
 	return total
 }
 
+// hasRealLinks reports whether the home has a register of links. A change to that releases these, which it does not list.
+func (s *simShares) hasRealLinks() bool {
+	for _, object := range s.Store.Objects(s.stateBucket(), drive.StateFolder) {
+		if strings.HasSuffix(object.Key, "/links/all") {
+			return true
+		}
+	}
+	return false
+}
+
 func (s *simShares) stateBucket() string {
 	if s.StateBucket == "" {
 		return sim.FilesBucket
@@ -127,7 +137,7 @@ func (s *simShares) audit() {
 	for _, link := range s.links {
 		if staged := s.staged(link); staged > simShare {
 			s.Failf(stagedWithinShare, "%s has %d bytes", link.Name, staged)
-		} else if !link.ended.Load() && time.Since(link.began) < time.Hour && staged != len(link.stored)*simChunk {
+		} else if !link.ended.Load() && !s.hasRealLinks() && time.Since(link.began) < time.Hour && staged != len(link.stored)*simChunk {
 			s.Failf(refusalTakesNothing, "%s has %d bytes of %v", link.Name, staged, link.stored)
 		}
 	}

@@ -31,10 +31,11 @@ func stall(content string, after int, request func(body io.Reader) error) (resum
 	return func() error { return errors.Join(sender.Close(), <-answer) }
 }
 
-func (p *process) stallChunk(ctx context.Context, id any, n int, content string, after int) (resume func() error) {
+// stallChunk stalls a chunk of a principal's upload 0.
+func (p *process) stallChunk(ctx context.Context, n int, content string, after int) (resume func() error) {
 	return stall(content, after, func(body io.Reader) error {
 		chunk := drive.Chunk{Name: fmt.Sprint(n), Offset: drive.Unknown, Size: int64(len(content))}
-		return failure(p.PutChunk(ctx, fmt.Sprint(drive.PrincipalOf(ctx).Name, "/", id), chunk, body))
+		return failure(p.PutChunk(ctx, drive.PrincipalOf(ctx).Name+"/0", chunk, body))
 	})
 }
 
@@ -57,11 +58,11 @@ func TestAFileThatFitsTheQuotaGetsThrough(t *testing.T) {
 			inOrder(t, p)
 		},
 		"in parallel": func(t *testing.T, p *process) {
-			first, second := p.stallChunk(asOwner, 0, 0, tenMiB, 9<<20), p.stallChunk(asOwner, 0, 1, tenMiB, 9<<20)
+			first, second := p.stallChunk(asOwner, 0, tenMiB, 9<<20), p.stallChunk(asOwner, 1, tenMiB, 9<<20)
 			must(t, errors.Join(second(), first()))
 		},
 		"resent beside a stalled try": func(t *testing.T, p *process) {
-			stalled := p.stallChunk(asOwner, 0, 1, tenMiB, 9<<20)
+			stalled := p.stallChunk(asOwner, 1, tenMiB, 9<<20)
 			inOrder(t, p)
 			must(t, stalled())
 		},
@@ -106,7 +107,7 @@ func TestChunksThatTurnOutTooManyAreRefusedAlone(t *testing.T) {
 		must(t, p.stageAs(asLink, 0, tenMiB[:900<<10]))
 		var racing []func() error
 		for n := range 10 { // each of which fits without the others
-			racing = append(racing, p.stallChunk(asLink, 0, n+1, piece, 0))
+			racing = append(racing, p.stallChunk(asLink, n+1, piece, 0))
 		}
 		for n, resume := range racing {
 			if n < 2 {
@@ -124,7 +125,7 @@ func TestEveryTryOfAChunkButOneCounts(t *testing.T) {
 	inLab(t, func(t *testing.T, l *lab) {
 		p := l.startWithQuota(10 << 20)
 		must(t, p.beginAs(asLink, 0))
-		first, second := p.stallChunk(asLink, 0, 0, tenMiB, 9<<20), p.stallChunk(asLink, 0, 0, tenMiB, 9<<20)
+		first, second := p.stallChunk(asLink, 0, tenMiB, 9<<20), p.stallChunk(asLink, 0, tenMiB, 9<<20)
 		wantErr(t, p.chunkAs(asLink, 0, 0, tenMiB), drive.ErrBusy)
 		must(t, errors.Join(first(), second()))
 	})
@@ -168,7 +169,7 @@ func TestAnUploadWithAChunkInFlightIsNotIdle(t *testing.T) {
 			inLab(t, func(t *testing.T, l *lab) {
 				p := l.startWithQuota(20 << 20)
 				must(t, p.stageAs(asLink, 0, tenMiB))
-				resume := p.stallChunk(asLink, 0, 1, content, len(content)-1)
+				resume := p.stallChunk(asLink, 1, content, len(content)-1)
 				time.Sleep(2 * time.Hour)
 				wantErr(t, failure(l.startWithQuota(20<<20).tryPut(asLink, "g", tenMiB+tenMiB, none)), drive.ErrQuota)
 				must(t, errors.Join(resume(), failure(p.FinishUpload(asLink, "link:1/0", "f", unsized))))
@@ -203,7 +204,7 @@ func TestAChunkOfAnUploadThatHasGoneIsNotAcknowledged(t *testing.T) {
 				inLab(t, func(t *testing.T, l *lab) {
 					p := l.startWithQuota(quota)
 					must(t, p.stageAs(asOwner, 0, "first"))
-					resume := p.stallChunk(asOwner, 0, 1, content, 1)
+					resume := p.stallChunk(asOwner, 1, content, 1)
 					must(t, p.AbortUpload(asOwner, "ann/0"))
 					err := resume()
 					wantErr(t, err, drive.ErrIncomplete)

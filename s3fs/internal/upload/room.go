@@ -135,7 +135,8 @@ func (h hold) session() *session { return &session{Generation: h.Key, name: h.Up
 func (e *Engine) evict(ctx context.Context, c *claim) (helped bool, err error) {
 	idle := slices.DeleteFunc(slices.Clone(c.refused.Holds), func(h hold) bool {
 		own, sibling := h.Holder == c.Holder, h.Holder.IsLink() && h.Holder.Owner == c.Holder.Owner
-		return h.Key == c.upload || h.Spool != c.Spool || !(own && e.idleFor(h) > abandonedAfter || (own || sibling) && e.idleFor(h) > e.expiry)
+		abandoned, expired := own && e.idleFor(h) > abandonedAfter, (own || sibling) && e.idleFor(h) > e.expiry
+		return h.Key == c.upload || h.Spool != c.Spool || !abandoned && !expired
 	})
 	if !c.fitsWithout(idle) {
 		return false, nil
