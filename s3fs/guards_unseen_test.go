@@ -244,3 +244,14 @@ func TestAJobThatIsNoLongerHeldRecordsNoMarker(t *testing.T) {
 		equal(t, "whether the job has left the restored head alone", head() == backedUp, true)
 	})
 }
+
+func TestAFileThatCannotBeDescribedInAHiddenFolderFailsNoFolderAbove(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p := l.withHiddenFile()
+		l.refusingHeads("d/f", http.StatusBadRequest, "BadRequest")
+		time.Sleep(2 * time.Hour)
+		must(t, failure(p.List(ctx, drive.Root)))
+		must(t, failure(p.Stat(ctx, "d/f")))
+	})
+}

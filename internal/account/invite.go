@@ -106,14 +106,14 @@ func (r *roster) resettable(a account) bool {
 	return a.Identity == Identity{} && !slices.ContainsFunc(housemates, func(other account) bool { return other.Factor != nil || other.Identity != Identity{} })
 }
 
-// dropVoidInvitations ends those of disabled accounts, and those whose maker is no administrator any more.
+// dropVoidInvitations ends those of disabled accounts, and those that their maker could not make now.
 func (r *roster) dropVoidInvitations() {
 	for i, a := range r.Accounts {
 		if a.Invitation == nil {
 			continue
 		}
 		maker := r.index(a.Invitation.By)
-		if a.Disabled || a.Invitation.By != "" && (maker < 0 || !r.Accounts[maker].administers()) {
+		if a.Disabled || a.Invitation.By != "" && (maker < 0 || !r.Accounts[maker].administers() || !r.resettable(a)) {
 			r.Accounts[i].Invitation = nil
 		}
 	}
@@ -122,7 +122,8 @@ func (r *roster) dropVoidInvitations() {
 func (d *Directory) invited(r *roster, token string) int {
 	given := digest(token)
 	return slices.IndexFunc(r.Accounts, func(a account) bool {
-		return d.single == nil && a.Invitation != nil && bytes.Equal(a.Invitation.Digest, given) && a.Invitation.Expires.After(d.Now())
+		return d.single == nil && a.Invitation != nil && bytes.Equal(a.Invitation.Digest, given) && a.Invitation.Expires.After(d.Now()) &&
+			(a.Invitation.By == "" || r.resettable(a)) // the account may have changed since an administrator made the link
 	})
 }
 

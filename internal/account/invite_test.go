@@ -63,7 +63,10 @@ func TestWhatEndsAResetLink(t *testing.T) {
 			return errors.Join(d.Set(ctx, "ann", func(u *User) { u.Disabled = true }), d.Set(ctx, "ann", func(u *User) { u.Disabled = false }))
 		},
 		"its maker's password": func(d *Directory) error { return d.SetPassword(ctx, "boss", "another password") },
-		"its maker's removal":  func(d *Directory) error { return d.Remove(ctx, "boss") },
+		"an outside identity": func(d *Directory) error {
+			return d.Set(ctx, "ann", func(u *User) { u.Identity = Identity{"issuer", "ann"} })
+		},
+		"its maker's removal": func(d *Directory) error { return d.Remove(ctx, "boss") },
 		"its maker's role": func(d *Directory) error {
 			return errors.Join(d.Set(ctx, "boss", func(u *User) { u.Admin = false }), d.Set(ctx, "boss", func(u *User) { u.Admin = true }))
 		},

@@ -9,6 +9,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
 
 // visibleFor is how long a folder that was not hidden is taken to stay so. Only another tool can hide it while it exists.
@@ -75,5 +76,8 @@ func (r *Reconciler) exists(ctx context.Context, path drive.Path, known *manifes
 		return r.holds(ctx, path, known)
 	}
 	found, err := r.Objects.Look(ctx, r.Keys.File(path))
+	if object.Refusal(err) != nil { // which is no absence, and must not fail the folders above
+		return true, nil
+	}
 	return found != nil, err
 }
