@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/testkit/memstore"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 	"github.com/bucketdav/bucketdav/s3fs/internal/upload"
 )
@@ -307,4 +308,24 @@ func (l *lab) uncounted(name drive.Path, files int) *manifest.Entry {
 	}
 	slices.SortFunc(folder.Folder.Inline, func(a, b *manifest.Entry) int { return cmp.Compare(a.Name, b.Name) })
 	return folder
+}
+
+func TestAStalledTryOfAChunkTakesNoAcknowledgedOneAway(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p, q := l.startWithQuota(2<<20), l.startWithQuota(2<<20)
+		must(t, p.stageAs(asOwner, 1, tenMiB[:1<<20]))
+		must(t, p.stageAs(asOwner, 0, tenMiB[:900<<10]))
+		one, two := tenMiB[:100<<10], tenMiB[:200<<10]
+		stale, next := q.stallChunk(asOwner, 1, one, 0), p.stallChunk(asOwner, 2, two, 0)
+		must(t, p.chunkAs(asOwner, 0, 1, one))
+		// The stalled try lands while the share is overfull.
+		p.interrupt(func() { wantErr(t, stale(), drive.ErrBusy) }, func(c *memstore.Call) bool { return strings.HasPrefix(c.Operation, "Delete") })
+		equal(t, "whether the chunk without room is refused", next() != nil, true)
+		must(t, p.AbortUpload(asOwner, "ann/1"))
+		must(t, p.chunkAs(asOwner, 0, 2, two))
+		result, err := p.FinishUpload(asOwner, "ann/0", "f", unsized)
+		must(t, err)
+		equal(t, "the size", result.Size, 1200<<10)
+	})
 }

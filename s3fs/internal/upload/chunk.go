@@ -70,7 +70,7 @@ func (e *Engine) addChunk(ctx context.Context, s *session, waiting []chunk, c dr
 	if e.home.Quota() > 0 {
 		return e.receiveCounted(ctx, s, waiting, c, key, body)
 	}
-	if etag, err = e.receiveChunk(ctx, s, c, key, body); err != nil {
+	if etag, err = e.receiveChunk(ctx, s, c, key, body, func() bool { return false }); err != nil {
 		return etag, nil, err
 	}
 	now, err := e.waiting(ctx, s)
@@ -168,19 +168,20 @@ func (b *salvagedBody) Read(p []byte) (int, error) {
 }
 
 // receiveChunk stores a client's body. Of a sequential upload it keeps even a part, since the client asks where to go on.
-func (e *Engine) receiveChunk(ctx context.Context, s *session, c drive.Chunk, key string, body io.Reader) (etag string, err error) {
+// It asks mustBeNew once the body has arrived.
+func (e *Engine) receiveChunk(ctx context.Context, s *session, c drive.Chunk, key string, body io.Reader, mustBeNew func() bool) (etag string, err error) {
 	body = object.ClientBody(body, c.Size)
 	if !s.Plan.Sequential || c.Sums != (checksum.Sums{}) {
-		return e.storeChunk(ctx, s, c, key, body)
+		return e.storeChunk(ctx, s, c, key, body, mustBeNew)
 	}
 	ctx, cancel := lease.Detach(ctx) // a lost connection cancels the request
 	defer cancel()
 	salvaged := &salvagedBody{Reader: body}
-	etag, err = e.storeChunk(ctx, s, c, key, salvaged)
+	etag, err = e.storeChunk(ctx, s, c, key, salvaged, mustBeNew)
 	return etag, cmp.Or(err, salvaged.broken)
 }
 
-func (e *Engine) storeChunk(ctx context.Context, s *session, c drive.Chunk, key string, body io.Reader) (etag string, err error) {
+func (e *Engine) storeChunk(ctx context.Context, s *session, c drive.Chunk, key string, body io.Reader, mustBeNew func() bool) (etag string, err error) {
 	attributes := bucket.Attributes{Metadata: map[string]string{writeKey: manifest.NewToken().String()}}
 	if c.Offset != drive.Unknown {
 		attributes.Metadata[offsetKey] = strconv.FormatInt(c.Offset, 10)
@@ -203,15 +204,18 @@ func (e *Engine) storeChunk(ctx context.Context, s *session, c drive.Chunk, key 
 	if s.Plan.Sequential && draft.Size == 0 {
 		return "", nil // it would take the place of the next
 	}
-	written, err := draft.Land(ctx, attributes, bucket.Condition{Absent: s.Plan.Sequential})
+	written, err := draft.Land(ctx, attributes, bucket.Condition{Absent: s.Plan.Sequential || mustBeNew()})
 	if errors.Is(err, bucket.ErrPrecondition) || errors.Is(err, bucket.ErrNoUpload) {
 		// A try whose reply was lost refuses the next.
 		if found, err := e.state.Head(ctx, bucket.Source{Key: key}); err == nil && found.Attributes.Metadata[writeKey] == attributes.Metadata[writeKey] {
 			return found.ETag, nil
 		}
 	}
-	if errors.Is(err, bucket.ErrPrecondition) {
+	switch {
+	case errors.Is(err, bucket.ErrPrecondition) && s.Plan.Sequential:
 		return "", fmt.Errorf("%w: a chunk at %d has just arrived", drive.ErrOffset, c.Offset)
+	case errors.Is(err, bucket.ErrPrecondition):
+		return "", fmt.Errorf("%w: another try of this chunk has just arrived; send it again to replace that", drive.ErrBusy)
 	}
 	return written.ETag, err
 }

@@ -78,7 +78,9 @@ func (e *Engine) receiveCounted(ctx context.Context, s *session, waiting []chunk
 			staged.from = math.MaxInt64
 		}
 	}
-	etag, err = e.receiveChunk(ctx, s, c, key, staged)
+	// One that may be deleted must be new when it lands: another try of it may have been acknowledged while this one's body arrived.
+	mayGo := func() bool { return !staged.entered() && replaces == 0 }
+	etag, err = e.receiveChunk(ctx, s, c, key, staged, mayGo)
 	if err = cmp.Or(staged.refusal, err); err != nil && etag == "" {
 		if staged.entered() {
 			_, _ = e.stillOpen(ctx, s) // which drops a hold that was entered after the upload's end
@@ -86,7 +88,7 @@ func (e *Engine) receiveCounted(ctx context.Context, s *session, waiting []chunk
 		return "", nil, err
 	}
 	waiting, failure := e.settle(ctx, s, key, staged)
-	if failure != nil && !staged.entered() && replaces == 0 {
+	if failure != nil && mayGo() {
 		failure = cmp.Or(e.takeBack(ctx, s, key, failure), failure)
 	}
 	return etag, waiting, cmp.Or(failure, err)
