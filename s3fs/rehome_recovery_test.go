@@ -55,7 +55,7 @@ func TestAMoveResumesWhateverHasBecomeOfTheOldHead(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			inLab(t, func(t *testing.T, l *lab) {
+			inLab(t, func(_ *testing.T, l *lab) {
 				p := l.start()
 				p.make(fiveFiles)
 				before := seenByClients(p.infos())

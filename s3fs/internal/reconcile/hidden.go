@@ -77,7 +77,7 @@ func (r *Reconciler) exists(ctx context.Context, path drive.Path, known *manifes
 	}
 	found, err := r.Objects.Look(ctx, r.Keys.File(path))
 	if object.Refusal(err) != nil { // which is no absence, and must not fail the folders above
-		return true, nil
+		return true, nil //nolint:nilerr // the file may be there
 	}
 	return found != nil, err
 }
