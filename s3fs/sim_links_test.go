@@ -131,7 +131,7 @@ const simInMemory = 400
 
 // drop sends a file through a new upload-only link. It replaces nothing, which the checks of every other file then show.
 func (l *simLinks) drop() *sim.Op {
-	folder, name := l.Folder(), sim.Pick[drive.Path](l.World, drive.Path(l.File().Name()), "dropped/f")
+	folder, name := l.Folder(), sim.Pick[drive.Path](l.World, drive.Path(l.File().Name()), "s/f") // the simulation tells folders by their names
 	content, modTime := l.NewContent()
 	if len(content) > simInMemory {
 		return nil

@@ -172,6 +172,7 @@ func (p *simPeople) useSecretsTwice() {
 	password := rand.Text()
 	var made account.Invitation
 	var entry account.Entry
+	var cookie string
 	var recovery []string
 	secret := account.NewFactorSecret()
 	do := func(text string, run func(context.Context, *account.Directory) error) error {
@@ -191,13 +192,17 @@ func (p *simPeople) useSecretsTwice() {
 	once("ACCEPT", func(ctx context.Context, d *account.Directory) error {
 		accepted, err := d.Accept(ctx, made.Token, password)
 		if err == nil {
-			entry = accepted
+			cookie, _, err = d.StartSession(ctx, accepted.Credential, "a browser")
 		}
 		return err
 	})
 	once("TURN ON a second factor", func(ctx context.Context, d *account.Directory) error {
+		c, _, err := d.Verify(ctx, account.Session, cookie)
+		if err != nil {
+			return err
+		}
 		code, _ := totp.GenerateCode(secret, d.Now())
-		_, codes, err := d.As(entry.Credential).TurnOnFactor(ctx, account.Proof{Password: password}, secret, code)
+		_, codes, err := d.As(c).TurnOnFactor(ctx, account.Proof{Password: password}, secret, code)
 		if err == nil {
 			recovery = codes
 			entry, err = d.SignIn(ctx, "kim", password, "")

@@ -83,7 +83,11 @@ func (r *Runner) resolve(ctx context.Context, state *manifest.State, within Scop
 		if newer == nil || !again && looked.standsIn(newer) {
 			return &looked.withLanded, nil
 		}
-		state, listed = newer, listed || !slices.ContainsFunc(looked.listings, func(l claimListing) bool { return !l.complete })
+		if state = newer; listed {
+			listed = !again // a Put that is found now may have landed after files which the tallies lack
+		} else {
+			listed = !slices.ContainsFunc(looked.listings, func(l claimListing) bool { return !l.complete })
+		}
 	}
 	return nil, fmt.Errorf("%w: a folder keeps changing while it is listed; try again", drive.ErrBusy)
 }
