@@ -3,12 +3,14 @@ package s3fs
 import (
 	"fmt"
 	"net/http"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/testkit/memstore"
 	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
 // claimingWriter returns a process that has a claim on the folder d, which holds five files of one byte.
@@ -63,5 +65,38 @@ func TestADottedNameIsFoundUnderAClaimWhoseFolderGetsHidden(t *testing.T) {
 		writer.putAndStop("d/. notes", "x")
 		time.Sleep(2 * lease.Length)
 		equal(t, "the folder's size", l.start().stat("d").Size, 6)
+	})
+}
+
+func TestAListingShowsNoPutWithoutAFileThatLandedUnderAClaimBeforeIt(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.shape = manifest.DefaultShape // so that the folder stays small enough for a claim
+		reader := l.start()
+		reader.rootNames()
+		writer := l.claimingWriter()
+		recorded, release, landed := make(chan struct{}), make(chan struct{}), make(chan error, 1)
+		writer.interrupt(func() { close(recorded); <-release }, callOf("PutObject", "z"))
+		// The Put is recorded while the claim is listed, and both files land before the reader looks at it.
+		record := sync.OnceFunc(func() {
+			go func() { landed <- failure(writer.tryPut(ctx, "z", "x", none)) }()
+			<-recorded
+		})
+		land := sync.OnceFunc(func() {
+			writer.put("d/late", "x")
+			close(release)
+			must(t, <-landed)
+		})
+		before := func(call *memstore.Call) {
+			if callOf("ListObjectsV2", "d/")(call) {
+				record()
+			} else if callOf("HeadObject", "z")(call) {
+				land()
+			}
+		}
+		reader.before.Store(&before)
+		listing, err := reader.List(ctx, drive.Root)
+		must(t, err)
+		equal(t, "the size of all seven files", listing.Size, 7)
 	})
 }

@@ -411,7 +411,7 @@ var table = []mutant{
 	},
 	{
 		name: "read-looks-at-newer-head", file: core + "jobs/resolve.go",
-		text: "state, listed = newer,", replacement: "if true {\nreturn newer, nil\n}\nstate, listed = newer,",
+		text: "if state = newer; listed {", replacement: "if true {\nreturn newer, nil\n}\nif state = newer; listed {",
 		pkg: inS3fs, run: "TestAListingShowsNoDeleteWithoutTheWriteBeforeIt",
 	},
 	{
@@ -460,6 +460,11 @@ var table = []mutant{
 		name: "tally-needs-one-listing", file: core + "jobs/resolve.go",
 		text: "listed := false", replacement: "listed := true",
 		pkg: inS3fs, run: "TestADeadClaimIsListedBeforeItIsDropped",
+	},
+	{
+		name: "later-put-outdates-the-tally", file: core + "jobs/resolve.go",
+		text: "listed = !again", replacement: "listed = true",
+		pkg: inS3fs, run: "TestAListingShowsNoPutWithoutAFileThatLandedUnderAClaimBeforeIt",
 	},
 	{
 		name: "tally-ends-the-listings", file: core + "jobs/resolve.go",
