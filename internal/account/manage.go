@@ -92,7 +92,7 @@ func (r *roster) nextGeneration(name string) int {
 // CheckName refuses a name that no account can have.
 func CheckName(name string) error {
 	if !namePattern.MatchString(name) {
-		return fmt.Errorf("%w: the name %q must start with one of a-z, A-Z and 0-9, go on with those or . _ @ + -, and have at most 64 characters", drive.ErrInvalid, name)
+		return fmt.Errorf("%w: the name %q must start with a letter from a to z or a digit, go on with those or . _ @ + -, and have at most 64 characters", drive.ErrInvalid, name)
 	}
 	return nil
 }
