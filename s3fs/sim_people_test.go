@@ -209,7 +209,8 @@ func (p *simPeople) useSecretsTwice() {
 		}
 		return err
 	})
-	next, _ := totp.GenerateCode(secret, p.Now().Add(30*time.Second))
+	p.Wait(time.Minute) // past the code that has been used, by every instance's idea of the time
+	next, _ := totp.GenerateCode(secret, p.Now())
 	for _, code := range append([]string{next}, recovery[:min(len(recovery), 1)]...) {
 		once("GIVE A CODE", func(ctx context.Context, d *account.Directory) error {
 			_, err := d.GiveCode(ctx, entry.Ticket, code)
