@@ -40,8 +40,13 @@ var table = []mutant{
 		pkg: inBucket, run: "TestASlowProbesFailureIsNotGivenToALaterCall",
 	},
 	{
+		name: "deletable-chunk-is-new", file: core + "upload/chunk.go",
+		text: "s.Plan.Sequential || mustBeNew()", replacement: "s.Plan.Sequential",
+		pkg: inS3fs, run: "TestAStalledTryOfAChunkTakesNoAcknowledgedOneAway",
+	},
+	{
 		name: "stored-chunk-is-counted", file: core + "upload/counted.go",
-		text: "failure != nil && !staged.entered()", replacement: "false && !staged.entered()",
+		text: "failure != nil && mayGo()", replacement: "false && !staged.entered()",
 		pkg: inS3fs, run: "TestChunksThatTurnOutTooManyAreRefusedAlone",
 	},
 	{
