@@ -33,9 +33,12 @@ type endingRig struct {
 	judged int
 }
 
-func newEndingRig(t *testing.T) *endingRig {
+func newEndingRig(t *testing.T, changes ...func(*gateway.Config)) *endingRig {
 	r := &endingRig{accessRig: newAccessRig(t)}
 	r.config.Logger = slog.New(slog.DiscardHandler)
+	for _, change := range changes {
+		change(&r.config)
+	}
 	var err error
 	r.handler, err = gateway.New(r.config)
 	must(t, err)
@@ -296,12 +299,28 @@ func TestADownloadEndsWithItsAccess(t *testing.T) {
 	}
 }
 
+// watchedStorage tells when a request that has been let in gets its home.
+type watchedStorage struct {
+	gateway.Storage
+	opened func()
+}
+
+func (s *watchedStorage) Drive(home string, quota int64) gateway.Drive {
+	s.opened()
+	return s.Storage.Drive(home, quota)
+}
+
 func TestAPageWhoseSessionEndsMeanwhileAsksToSignIn(t *testing.T) {
-	r := newEndingRig(t)
+	storage := &watchedStorage{opened: func() {}}
+	r := newEndingRig(t, func(c *gateway.Config) { storage.Storage, c.Storage = c.Storage, storage })
 	s := r.endedSession()
 	s.headers = append(s.headers, "Accept", "text/html", "User-Agent", "Mozilla/5.0")
-	end := sync.OnceFunc(s.end)
-	reply := r.send(s.credential, accessRow{request: "GET /web/settings"}, func(context.Context, string) { end() })
+	// Not at a call to the store, since background work may read the head in the request's place.
+	storage.opened = func() {
+		storage.opened = func() {}
+		s.end()
+	}
+	reply := r.send(s.credential, accessRow{request: "GET /web/settings"}, func(context.Context, string) {})
 	// With a challenge, the browser would put its own dialog over the form.
 	if !strings.Contains(reply.Body.String(), "<h1>Sign in") || reply.Header().Get("WWW-Authenticate") != "" {
 		t.Errorf("the reply is %d %v %.200s", reply.Code, reply.Header(), reply.Body)
