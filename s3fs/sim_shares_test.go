@@ -77,13 +77,17 @@ func (s *simShares) stage(h *simHolder) *sim.Op {
 	if h.tries == 1 {
 		h.began = time.Now()
 	}
-	id, chunk := fmt.Sprint(h.Name, "/", s.Rand.IntN(4)), drive.Chunk{Name: fmt.Sprint(h.tries), Offset: drive.Unknown, Size: simChunk}
+	number, write := s.Rand.IntN(4), unsized
+	if number == 0 { // chunks that a declared total covers are counted in another way
+		write.Size = 2 * simChunk
+	}
+	id, chunk := fmt.Sprint(h.Name, "/", number), drive.Chunk{Name: fmt.Sprint(h.tries), Offset: drive.Unknown, Size: simChunk}
 	label := fmt.Sprintf("%s chunk %d;", h.Name, h.tries)
 	return &sim.Op{
 		Text: "STAGE " + label + " in " + id,
 		Run: func(ctx context.Context, i *sim.Instance) error {
 			ctx, home := s.as(ctx, h), i.Storage.Drive(s.Home, simQuota)
-			_, err := home.BeginUpload(ctx, id, drive.Plan{Write: unsized, Spool: true})
+			_, err := home.BeginUpload(ctx, id, drive.Plan{Write: write, Spool: true})
 			if err == nil || errors.Is(err, drive.ErrExists) {
 				_, err = home.PutChunk(ctx, id, chunk, strings.NewReader(label+strings.Repeat(" ", simChunk-len(label))))
 			}

@@ -8,6 +8,7 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -105,7 +106,8 @@ func TestChunksThatTurnOutTooManyAreRefusedAlone(t *testing.T) {
 	t.Parallel()
 	inLab(t, func(t *testing.T, l *lab) {
 		p, piece := l.startWithQuota(1<<20), tenMiB[:100<<10]
-		must(t, p.stageAs(asLink, 0, tenMiB[:900<<10]))
+		must(t, failure(p.BeginUpload(asLink, drive.PrincipalOf(asLink).Name+"/0", drive.Plan{Write: drive.Write{Size: 1 << 20}})))
+		must(t, p.chunkAs(asLink, 0, 0, tenMiB[:900<<10]))
 		var racing []func() error
 		for n := range 10 { // each of which fits without the others
 			racing = append(racing, p.stallChunk(asLink, n+1, piece, 0))
@@ -118,6 +120,31 @@ func TestChunksThatTurnOutTooManyAreRefusedAlone(t *testing.T) {
 			}
 		}
 		equal(t, "the staged bytes", l.chunkBytes(), 1100<<10)
+	})
+}
+
+// Without a declared total, the last step could not tell that a chunk is missing at the end.
+func TestAnUploadWithoutATotalNeverLosesAChunk(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p, q := l.startWithQuota(2<<20), l.startWithQuota(2<<20)
+		must(t, errors.Join(p.stageAs(asOwner, 1, tenMiB[:1<<20]), p.stageAs(asOwner, 0, tenMiB[:900<<10])))
+		piece := tenMiB[:200<<10]
+		first, last := p.stallChunk(asOwner, 1, piece[:100<<10], 0), p.stallChunk(asOwner, 2, piece, 0)
+		must(t, first())
+		// A second try finds room, and is acknowledged before the refused one has ended.
+		again := sync.OnceFunc(func() { must(t, errors.Join(q.AbortUpload(asOwner, "ann/1"), q.chunkAs(asOwner, 0, 2, piece))) })
+		before := func(call *memstore.Call) {
+			if strings.HasPrefix(call.Operation, "Delete") {
+				again()
+			}
+		}
+		p.before.Store(&before)
+		wantErr(t, last(), drive.ErrQuota)
+		again()
+		result, err := q.FinishUpload(asOwner, "ann/0", "f", unsized)
+		must(t, err)
+		equal(t, "the size", result.Size, 1200<<10)
 	})
 }
 
@@ -315,17 +342,15 @@ func TestAStalledTryOfAChunkTakesNoAcknowledgedOneAway(t *testing.T) {
 	inLab(t, func(t *testing.T, l *lab) {
 		p, q := l.startWithQuota(2<<20), l.startWithQuota(2<<20)
 		must(t, p.stageAs(asOwner, 1, tenMiB[:1<<20]))
-		must(t, p.stageAs(asOwner, 0, tenMiB[:900<<10]))
+		must(t, failure(p.BeginUpload(asOwner, "ann/0", drive.Plan{Write: drive.Write{Size: 1000 << 10}})))
+		must(t, p.chunkAs(asOwner, 0, 0, tenMiB[:800<<10]))
 		one, two := tenMiB[:100<<10], tenMiB[:200<<10]
 		stale, next := q.stallChunk(asOwner, 1, one, 0), p.stallChunk(asOwner, 2, two, 0)
 		must(t, p.chunkAs(asOwner, 0, 1, one))
 		// The stalled try lands while the share is overfull.
 		p.interrupt(func() { wantErr(t, stale(), drive.ErrBusy) }, func(c *memstore.Call) bool { return strings.HasPrefix(c.Operation, "Delete") })
 		equal(t, "whether the chunk without room is refused", next() != nil, true)
-		must(t, p.AbortUpload(asOwner, "ann/1"))
-		must(t, p.chunkAs(asOwner, 0, 2, two))
-		result, err := p.FinishUpload(asOwner, "ann/0", "f", unsized)
-		must(t, err)
-		equal(t, "the size", result.Size, 1200<<10)
+		must(t, p.chunkAs(asOwner, 0, 2, one))
+		must(t, failure(p.FinishUpload(asOwner, "ann/0", "f", unsized)))
 	})
 }

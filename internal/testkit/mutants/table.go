@@ -50,6 +50,11 @@ var table = []mutant{
 		pkg: inS3fs, run: "TestChunksThatTurnOutTooManyAreRefusedAlone",
 	},
 	{
+		name: "chunk-without-a-total-gets-room-first", file: core + "upload/counted.go",
+		text: "had.bytes+max(c.Size, leastChunk) <= total", replacement: "had.bytes+max(c.Size, leastChunk) <= max(total, withLag(h.Bytes))",
+		pkg: inS3fs, run: "TestAnUploadWithoutATotalNeverLosesAChunk",
+	},
+	{
 		name: "staged-bytes-have-a-share", file: core + "upload/room.go",
 		text: "tally.Own <= max(had, c.share(tally))", replacement: "tally.Own <= max(had, 1<<60)",
 		pkg: inS3fs, run: "TestStagedBytesStayNearTheQuota",

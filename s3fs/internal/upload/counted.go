@@ -72,9 +72,10 @@ func (e *Engine) receiveCounted(ctx context.Context, s *session, waiting []chunk
 		l.holdFor(s).Total = total
 	}
 	if e.staysInMemory(c.Size) {
-		// One that its hold covers is counted only once it has landed. It may then be deleted, so it must not replace another.
+		// One that the declared total covers is counted only once it has landed, and is deleted if it has no room after all.
+		// That may hit a second try of it, which only a total lets the last step notice.
 		staged.from = c.Size
-		if size := max(c.Size, leastChunk); size <= replaces || replaces == 0 && h.Total == total && had.bytes+size <= max(withLag(h.Bytes), total) {
+		if replaces == 0 && h.Total == total && had.bytes+max(c.Size, leastChunk) <= total {
 			staged.from = math.MaxInt64
 		}
 	}
