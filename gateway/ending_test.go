@@ -315,7 +315,7 @@ func TestAPageWhoseSessionEndsMeanwhileAsksToSignIn(t *testing.T) {
 	r := newEndingRig(t, func(c *gateway.Config) { storage.Storage, c.Storage = c.Storage, storage })
 	s := r.endedSession()
 	s.headers = append(s.headers, "Accept", "text/html", "User-Agent", "Mozilla/5.0")
-	// Not at a call to the store, since background work may read the head in the request's place.
+	// Not at a call to the store, since the request makes none while the instance has the read lease.
 	storage.opened = func() {
 		storage.opened = func() {}
 		s.end()
