@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"slices"
-	"strings"
 
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/clients"
@@ -178,8 +176,8 @@ func (p *preparation) readPassword() (string, error) {
 }
 
 func (p *preparation) sayAccountsStay(users []account.User) {
-	switch {
-	case slices.ContainsFunc(users, func(user account.User) bool { return strings.EqualFold(user.Name, p.account) }):
+	switch _, exists := account.Named(users, p.account); {
+	case exists:
 		p.say("The account %s exists. Its password and its files' place stay as they are.", p.account)
 	case len(users) > 0:
 		p.say("The bucket has accounts already, so none was made. `bucketdav user list` shows them.")

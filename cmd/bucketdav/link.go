@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -81,14 +80,7 @@ func (l *linkCommands) findOwner(ctx context.Context, a *app.App) (account.User,
 		home, err := account.CleanHome(a.Prefix)
 		return account.User{Name: a.User, Home: home}, err
 	}
-	users, err := a.Accounts.Users(ctx)
-	if err != nil {
-		return account.User{}, err
-	}
-	if i := slices.IndexFunc(users, func(u account.User) bool { return strings.EqualFold(u.Name, l.account) }); i >= 0 {
-		return users[i], nil
-	}
-	return account.User{}, fmt.Errorf("there is no account %q; see `bucketdav user list`", l.account)
+	return findAccount(ctx, a, l.account)
 }
 
 // changes returns what the flags ask for.

@@ -95,27 +95,24 @@ func (m *homeMove) run(ctx context.Context, name string) error {
 	if err != nil {
 		return err
 	}
-	index := func(name string) int {
-		return slices.IndexFunc(users, func(user account.User) bool { return strings.EqualFold(user.Name, name) })
-	}
-	own := index(name)
+	own, exists := account.Named(users, name)
 	last, resumed := unfinished(moves)
 	resumed = resumed && last.Begun && last.To == m.To
 	switch {
 	case resumed && last.Single != "" && strings.EqualFold(name, last.Single):
 		m.From = last.From
 	// The variable of a single user whose home has moved may still be set.
-	case strings.EqualFold(name, m.app.User) && (own < 0 || !hasLeft(moves, m.app.Prefix)):
+	case strings.EqualFold(name, m.app.User) && (!exists || !hasLeft(moves, m.app.Prefix)):
 		m.Single, m.From = m.app.User, m.app.Prefix
-	case own < 0:
+	case !exists:
 		return fmt.Errorf("there is no account %q. For a single user, set BUCKETDAV_USER and any --prefix as the server has them", name)
 	default:
-		m.From = users[own].Home
+		m.From = own.Home
 	}
 	if resumed = resumed && (m.From == last.From || m.From == last.To); resumed {
 		m.From, m.Single = last.From, cmp.Or(last.Single, m.Single) // the accounts may have been switched already
 	}
-	hadAccount := index(m.Single) >= 0
+	_, hadAccount := account.Named(users, m.Single)
 	if m.From == m.To {
 		return done(m.cmd, nil, fmt.Sprintf("The home of %s is %s already.", name, printable("/"+m.To)))
 	}

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -90,14 +89,11 @@ func (f *placeFlags) locate(ctx context.Context, a *app.App, path drive.Path) ([
 		return place{Drive: a.Store.Drive(home, 0), storage: a.Store, home: home, path: path, withCensus: a.WithCensus}
 	}
 	if f.account != "" {
-		users, err := a.Accounts.Users(ctx)
+		user, err := findAccount(ctx, a, f.account)
 		if err != nil {
 			return nil, err
 		}
-		if i := slices.IndexFunc(users, func(u account.User) bool { return strings.EqualFold(u.Name, f.account) }); i >= 0 {
-			return []place{in(users[i].Home, path)}, nil
-		}
-		return nil, fmt.Errorf("there is no account %q; see `bucketdav user list`", f.account)
+		return []place{in(user.Home, path)}, nil
 	}
 	homes, err := a.Homes(ctx)
 	if err != nil || len(homes) == 0 || a.User != "" || a.Prefix != "" {
@@ -123,4 +119,13 @@ func printable(name string) string {
 		return strconv.Quote(name)
 	}
 	return name
+}
+
+func findAccount(ctx context.Context, a *app.App, name string) (account.User, error) {
+	users, err := a.Accounts.Users(ctx)
+	user, found := account.Named(users, name)
+	if err == nil && !found {
+		err = fmt.Errorf("there is no account %q; see `bucketdav user list`", name)
+	}
+	return user, err
 }

@@ -177,6 +177,14 @@ func (d *Directory) Users(ctx context.Context) ([]User, error) {
 	return users, nil
 }
 
+// Named finds an account among users as a login does, whatever the name's case.
+func Named(users []User, name string) (_ User, found bool) {
+	if i := slices.IndexFunc(users, func(user User) bool { return strings.EqualFold(user.Name, name) }); i >= 0 {
+		return users[i], true
+	}
+	return User{}, false
+}
+
 // Homes returns every home once.
 func (d *Directory) Homes(ctx context.Context) ([]string, error) {
 	users, err := d.Users(ctx)

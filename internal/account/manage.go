@@ -76,8 +76,13 @@ func (r *roster) wasRemoved(name string) bool {
 }
 
 // housemates returns the other accounts that have an account's home.
-func (r *roster) housemates(a account) []account {
-	return slices.DeleteFunc(slices.Clone(r.Accounts), func(other account) bool { return other.Home != a.Home || other.Name == a.Name })
+func (r *roster) housemates(a account) (others []account) {
+	for i := range r.Accounts {
+		if other := &r.Accounts[i]; other.Home == a.Home && other.Name != a.Name {
+			others = append(others, *other)
+		}
+	}
+	return others
 }
 
 // nextGeneration tells a new account from every removed one of its name. It is 0 if there

@@ -44,13 +44,18 @@ func (d *Directory) confirm(ctx context.Context, proof Proof) (account, error) {
 	return a, err
 }
 
-// editOwn changes the acting account, if it has a password and the proof is that.
-func (d *Directory) editOwn(ctx context.Context, proof Proof, change func(r *roster, i int) error) (Credential, error) {
+// confirmOwn is Confirm for what only an account with a password can do.
+func (d *Directory) confirmOwn(ctx context.Context, proof Proof) error {
 	a, err := d.confirm(ctx, proof)
 	if err == nil && a.Hash == "" {
-		err = errNoOwnPassword
+		return errNoOwnPassword
 	}
-	if err != nil {
+	return err
+}
+
+// editOwn changes the acting account, if it has a password and the proof is that.
+func (d *Directory) editOwn(ctx context.Context, proof Proof, change func(r *roster, i int) error) (Credential, error) {
+	if err := d.confirmOwn(ctx, proof); err != nil {
 		return Credential{}, err
 	}
 	return d.editActor(ctx, change)
@@ -70,14 +75,14 @@ func (d *Directory) editActor(ctx context.Context, change func(r *roster, i int)
 
 // ChangePassword is SetPassword for the acting account. It returns the credential of the new password.
 func (d *Directory) ChangePassword(ctx context.Context, proof Proof, password string) (Credential, error) {
-	if err := d.Confirm(ctx, proof); err != nil { // first, since that is throttled and hashing is not
+	if err := d.confirmOwn(ctx, proof); err != nil { // first, since that is throttled and hashing is not
 		return Credential{}, err
 	}
 	hash, err := d.hashNew(ctx, password)
 	if err != nil {
 		return Credential{}, err
 	}
-	return d.editOwn(ctx, proof, func(r *roster, i int) error {
+	return d.editActor(ctx, func(r *roster, i int) error {
 		r.setHash(i, hash)
 		r.Accounts[i].Factor.forgive()
 		return nil

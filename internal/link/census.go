@@ -3,7 +3,6 @@ package link
 import (
 	"context"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/account"
@@ -31,10 +30,10 @@ func Releasing(ctx context.Context, storage drive.Storage, accounts *account.Dir
 	if err == nil {
 		err = change()
 	}
-	if i := slices.IndexFunc(users, func(user account.User) bool { return strings.EqualFold(user.Name, name) }); i >= 0 && err == nil {
+	if user, found := account.Named(users, name); found && err == nil {
 		ctx, cancel := context.WithTimeout(drive.WithCensus(ctx, Census(storage, accounts)), releaseTime)
 		defer cancel()
-		_ = storage.Drive(users[i].Home, 0).Release(ctx) // the change has been made, and what is left stops nobody
+		_ = storage.Drive(user.Home, 0).Release(ctx) // the change has been made, and what is left stops nobody
 	}
 	return err
 }
