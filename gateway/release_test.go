@@ -78,6 +78,42 @@ func TestWhatALinkAndItsAccountHoldEndsWithThem(t *testing.T) {
 	}
 }
 
+func TestTheLinksOfAnAccountThatHasLeftItsHomeLeaveNoMark(t *testing.T) {
+	t.Parallel()
+	s, ctx := fresh(t, withAccounts), t.Context()
+	ann := s.add(account.User{Name: "ann", Home: "family/"})
+	ann.Mkdir("common")
+	makeLink(ann, "/common")
+	for name, c := range map[string]struct {
+		change func(*account.User)
+		stays  bool
+	}{
+		"removed":  {},
+		"moved":    {change: func(u *account.User) { u.Home = "elsewhere/" }},
+		"disabled": {change: func(u *account.User) { u.Disabled = true }, stays: true},
+	} {
+		member := s.add(account.User{Name: name, Home: "family/"})
+		member.Mkdir(name)
+		l := makeLink(member, "/"+name)
+		makeLink(member, "/common")
+		must(t, link.Releasing(ctx, s.storage, s.accounts, name, func() error {
+			if c.change == nil {
+				return s.accounts.Remove(ctx, name)
+			}
+			return s.accounts.Set(ctx, name, c.change)
+		}))
+		home := s.storage.Drive("family/", 0)
+		for path, want := range map[drive.Path]bool{drive.Path(name): c.stays, "common": true} {
+			folder, err := home.Stat(ctx, path)
+			must(t, err)
+			equal(t, name+": whether "+string(path)+" is shown as shared", folder.Marks.Has(drive.Shared), want)
+		}
+		stored, _, err := home.Shelf().Get(ctx, "links/all")
+		must(t, err)
+		equal(t, name+": whether the link is stored", strings.Contains(string(stored), l.Token), c.stays)
+	}
+}
+
 func TestTheSweepFreesOnlyWhatDeadLinksHaveStaged(t *testing.T) {
 	t.Parallel()
 	bucket := teststore.New(t)

@@ -30,10 +30,42 @@ func Releasing(ctx context.Context, storage drive.Storage, accounts *account.Dir
 	if err == nil {
 		err = change()
 	}
-	if user, found := account.Named(users, name); found && err == nil {
-		ctx, cancel := context.WithTimeout(drive.WithCensus(ctx, Census(storage, accounts)), releaseTime)
-		defer cancel()
-		_ = storage.Drive(user.Home, 0).Release(ctx) // the change has been made, and what is left stops nobody
+	was, found := account.Named(users, name)
+	if err != nil || !found {
+		return err
+	}
+	// The change may have ended the access of whoever made it.
+	ctx = drive.WithCensus(drive.WithPrincipal(ctx, drive.Principal{}), Census(storage, accounts))
+	ctx, cancel := context.WithTimeout(ctx, releaseTime)
+	defer cancel()
+	// The change has been made, and what a failure leaves here stops nobody.
+	r := register{home: storage.Drive(was.Home, 0)}
+	_ = r.home.Release(ctx)
+	if users, err := accounts.Users(ctx); err == nil {
+		if is, _ := account.Named(users, name); is.Principal() != was.Principal() || is.Tenure != was.Tenure {
+			_ = r.dropAllOf(ctx, was)
+		}
+	}
+	return nil
+}
+
+// dropAllOf takes an account's links out of the record, and their marks off the files.
+func (r register) dropAllOf(ctx context.Context, owner account.User) error {
+	var ended []Link
+	left, err := r.change(ctx, func(links []Link) ([]Link, error) {
+		return slices.DeleteFunc(links, func(l Link) bool {
+			if l.belongsTo(owner) {
+				ended = append(ended, l)
+			}
+			return l.belongsTo(owner)
+		}), nil
+	})
+	if err != nil || len(ended) == 0 {
+		return err
+	}
+	s, err := r.survey(ctx, ended)
+	for _, l := range s.found {
+		r.updateMark(ctx, l.File, left)
 	}
 	return err
 }
