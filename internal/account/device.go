@@ -144,7 +144,7 @@ func (d *Directory) Revoke(ctx context.Context, name, id string) error {
 // they open, so the caller must know that the account's has been served. A home that is another's too, or a name that was, inherits nothing.
 func (d *Directory) InheritDevices(ctx context.Context, name string) error {
 	return d.edit(ctx, name, func(r *roster, i int) error {
-		if a := r.Accounts[i]; len(r.housemates(a)) == 0 && !r.wasRemoved(a.Name) {
+		if a := r.Accounts[i]; !r.sharesHome(a) && !r.wasRemoved(a.Name) {
 			r.inherit(a)
 		}
 		return nil

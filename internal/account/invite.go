@@ -87,7 +87,7 @@ func (d *Directory) Reinvite(ctx context.Context, name string) (made Invitation,
 		case d.actor != nil && a.Name == d.actor.User.Name:
 			return fmt.Errorf("%w: change your own password under Settings, or ask another administrator", drive.ErrForbidden)
 		case d.actor != nil && !r.resettable(*a):
-			return errCommandOnly("make a link for this account: its holder could get past a second factor, or at files unnoticed")
+			return errCommandOnly("make a link for this account: its holder could get at files unnoticed")
 		default:
 			made = d.invite(a)
 			return nil
@@ -96,14 +96,10 @@ func (d *Directory) Reinvite(ctx context.Context, name string) (made Invitation,
 	return made, err
 }
 
-// resettable reports whether a link to an account is safe in an administrator's hands. Its use must lock
-// the owner out, so that they notice, and must not lead round a second factor or an outside provider.
+// resettable reports whether a link to an account is safe in an administrator's hands. Its use must lock out
+// everybody who has those files, so that they notice, and must not lead round an outside provider.
 func (r *roster) resettable(a account) bool {
-	housemates := r.housemates(a)
-	if a.pending() {
-		return a.Minted != "" && a.Minted == a.Home && len(housemates) == 0
-	}
-	return a.Identity == Identity{} && !slices.ContainsFunc(housemates, func(other account) bool { return other.Factor != nil || other.Identity != Identity{} })
+	return !r.sharesHome(a) && a.Identity == Identity{} && (!a.pending() || a.Minted != "" && a.Minted == a.Home)
 }
 
 // dropVoidInvitations ends those of disabled accounts, and those that their maker could not make now.

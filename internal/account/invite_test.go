@@ -107,13 +107,12 @@ func TestTheRoleOpensNoOtherHome(t *testing.T) {
 		expect(t, d.Add(ctx, User{Name: "eve", Home: "eve", Identity: Identity{"issuer", "eve"}}, ""), nil)
 		expect(t, d.Add(ctx, User{Name: "linked", Home: "linked", Identity: Identity{"issuer", "linked"}}, "a password too"), nil)
 		expect(t, d.Add(ctx, User{Name: "guest", Home: "ann"}, "the guest's password"), nil)
-		turnOn(t, d)
 		_, err := d.Invite(ctx, User{Name: "heir", Home: "estate"})
 		expect(t, err, nil)
 		_, err = boss.Invite(ctx, User{Name: "kim"})
 		expect(t, err, nil)
 		reinvite(t, boss, "kim")
-		for _, name := range []string{"eve", "boss", "linked", "guest", "heir"} {
+		for _, name := range []string{"eve", "boss", "linked", "guest", "ann", "heir"} {
 			_, err := boss.Reinvite(ctx, name)
 			expect(t, err, drive.ErrForbidden)
 		}

@@ -75,14 +75,8 @@ func (r *roster) wasRemoved(name string) bool {
 	return slices.ContainsFunc(r.Removed, func(removed string) bool { return strings.EqualFold(removed, name) })
 }
 
-// housemates returns the other accounts that have an account's home.
-func (r *roster) housemates(a account) (others []account) {
-	for i := range r.Accounts {
-		if other := &r.Accounts[i]; other.Home == a.Home && other.Name != a.Name {
-			others = append(others, *other)
-		}
-	}
-	return others
+func (r *roster) sharesHome(a account) bool {
+	return slices.ContainsFunc(r.Accounts, func(other account) bool { return other.Home == a.Home && other.Name != a.Name })
 }
 
 // nextGeneration tells a new account from every removed one of its name. It is 0 if there
@@ -106,13 +100,17 @@ func (r *roster) add(user User, hash string) error {
 	if err := CheckName(user.Name); err != nil {
 		return err
 	}
+	user.Generation = r.nextGeneration(user.Name)
+	return r.insert(user, hash)
+}
+
+func (r *roster) insert(user User, hash string) error {
 	switch {
 	case r.taken(user.Name):
 		return fmt.Errorf("the account %q %w", user.Name, drive.ErrExists)
 	case len(r.Accounts) >= maxAccounts:
 		return fmt.Errorf("%w: a bucket may have %d accounts", drive.ErrLimit, maxAccounts)
 	}
-	user.Generation = r.nextGeneration(user.Name)
 	r.Accounts = append(r.Accounts, account{Hash: hash})
 	return r.place(len(r.Accounts)-1, user)
 }
