@@ -79,7 +79,6 @@ func TestWhatALinkAndItsAccountHoldEndsWithThem(t *testing.T) {
 }
 
 func TestTheLinksOfAnAccountThatHasLeftItsHomeLeaveNoMark(t *testing.T) {
-	t.Parallel()
 	s, ctx := fresh(t, withAccounts), t.Context()
 	ann := s.add(account.User{Name: "ann", Home: "family/"})
 	ann.Mkdir("common")

@@ -19,6 +19,7 @@ type Records interface {
 }
 
 // Shelf is one home's Records. A feature keeps its own under one folder of names.
+// Swap decides a change, so it calls Authorize.
 type Shelf interface {
 	Records
 	// Put writes a record, whatever is there.

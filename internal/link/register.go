@@ -61,9 +61,6 @@ func (r register) change(ctx context.Context, edit func([]Link) ([]Link, error))
 		if err != nil {
 			return nil, err
 		}
-		if err := drive.Authorize(ctx); err != nil {
-			return nil, err
-		}
 		_, err = r.home.Shelf().Swap(ctx, recordName, raw, revision)
 		if r.copy != nil { // even after a failure, which may have stored it
 			r.copy.forget()

@@ -189,6 +189,12 @@ func (s *Service) Revoke(ctx context.Context, user account.User, id int32) error
 		}
 		return links, nil
 	})
+	if errors.Is(err, drive.ErrNotFound) {
+		// An earlier try may have landed in a record that a move of the home had copied already.
+		if _, closed := r.home.Stat(ctx, drive.Root); errors.Is(closed, drive.ErrBusy) {
+			return closed
+		}
+	}
 	if err != nil {
 		return err
 	}
