@@ -138,6 +138,17 @@ func TestASingleUserBecomesAFamilyAndNoClientTransfersAnything(t *testing.T) {
 	plain.run("adopt", "stays closed")
 }
 
+func TestASingleUserWithAFolderOfTheirOwnBecomesAnAccountInPlace(t *testing.T) {
+	t.Parallel()
+	bucket := teststore.New(t)
+	bucket.Put("mine/f", []byte("stays"))
+	single := command{t, testrun.On(bucket, testrun.Login...)}
+	for range 2 {
+		single.run("user move --prefix mine "+testdav.User+" mine", "is now an account")
+	}
+	serveAccounts(t, bucket).As(testdav.User, testdav.Password).Do("GET", "f", "").Want(200, "stays")
+}
+
 func TestAccountsThatShareAHomeMoveWithIt(t *testing.T) {
 	t.Parallel()
 	bucket := teststore.New(t)

@@ -113,7 +113,7 @@ func (m *homeMove) run(ctx context.Context, name string) error {
 		m.From, m.Single = last.From, cmp.Or(last.Single, m.Single) // the accounts may have been switched already
 	}
 	_, hadAccount := account.Named(users, m.Single)
-	if m.From == m.To {
+	if m.From == m.To && m.Single == "" {
 		return done(m.cmd, nil, fmt.Sprintf("The home of %s is %s already.", name, printable("/"+m.To)))
 	}
 	if m.Single != "" && (!hadAccount || m.passwordStdin || m.passwordFile != "" || os.Getenv("BUCKETDAV_PASSWORD") != "") {
@@ -161,6 +161,9 @@ func (m *homeMove) check(ctx context.Context, moves []drive.HomeMove) error {
 }
 
 func (m *homeMove) move(ctx context.Context, users []account.User) error {
+	if m.From == m.To {
+		return m.app.Accounts.Relocate(ctx, m.Relocation)
+	}
 	shown := newProgress(m.cmd.ErrOrStderr())
 	plan := drive.MovePlan{
 		From: m.From, To: m.To, Single: m.Single, Progress: func(p drive.MoveProgress) { shown.showLine(describeProgress(p)) },
@@ -211,8 +214,11 @@ func describeProgress(p drive.MoveProgress) string {
 }
 
 func (m *homeMove) sayDone(name string, hadAccount bool) {
-	out := m.cmd.OutOrStdout()
-	fmt.Fprintf(out, "Moved the home of %s to %s.\n", name, printable("/"+m.To))
+	out, meanwhile := m.cmd.OutOrStdout(), "lets nobody else in"
+	if m.From != m.To {
+		meanwhile = "answers 503"
+		fmt.Fprintf(out, "Moved the home of %s to %s.\n", name, printable("/"+m.To))
+	}
 	if m.Single == "" {
 		fmt.Fprintln(out, spreads, "One with a single user in the old home answers 503 until it is restarted with accounts.")
 		return
@@ -222,7 +228,7 @@ func (m *homeMove) sayDone(name string, hadAccount bool) {
 		password = "the password of that account"
 	}
 	fmt.Fprintf(out, "%s is now an account and an administrator, with %s.\n", m.Single, password)
-	fmt.Fprintln(out, "Restart each gateway without BUCKETDAV_USER, BUCKETDAV_PASSWORD and --prefix, or deploy the stack with Login=accounts. Until then it answers 503.")
+	fmt.Fprintf(out, "Restart each gateway without BUCKETDAV_USER, BUCKETDAV_PASSWORD and --prefix, or deploy the stack with Login=accounts. Until then it %s.\n", meanwhile)
 }
 
 func unfinished(moves []drive.HomeMove) (drive.HomeMove, bool) {

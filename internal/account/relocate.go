@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
+	"unicode/utf8"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
@@ -23,7 +25,7 @@ func (d *Directory) CheckRelocation(ctx context.Context, move Relocation) error 
 	if err != nil {
 		return err
 	}
-	if i := slices.IndexFunc(r.Accounts, func(a account) bool { return a.Home == move.To && a.Name != move.Single }); i >= 0 {
+	if i := slices.IndexFunc(r.Accounts, func(a account) bool { return a.Home == move.To && a.Name != move.Single }); i >= 0 && move.From != move.To {
 		return fmt.Errorf("%w: %q is the home of %s; choose another prefix", drive.ErrInvalid, "/"+move.To, r.Accounts[i].Name)
 	}
 	if i := r.index(move.Single); i >= 0 {
@@ -65,7 +67,7 @@ func (d *Directory) ForgetHome(ctx context.Context, prefix string) error {
 // takeAlong is carry for a home that has moved.
 func (r *roster) takeAlong(from, to account) {
 	r.eachHolder(func(h *holder) {
-		if from.owns(*h) && !slices.Contains(h.Left, from.Home) {
+		if from.owns(*h) && from.Home != to.Home && !slices.Contains(h.Left, from.Home) {
 			h.Left = append(h.Left, from.Home)
 		}
 	})
@@ -99,10 +101,13 @@ func (r *roster) relocate(move Relocation) error {
 // promote makes a single user an account.
 func (r *roster) promote(move Relocation) error {
 	if !r.taken(move.Single) {
-		if err := r.add(User{Name: move.Single, Home: move.To}, ""); err != nil {
+		// Their devices, links and locks have this name and no generation, so it stays even if no new account could have it.
+		if !utf8.ValidString(move.Single) || strings.TrimSpace(move.Single) != move.Single {
+			return fmt.Errorf("%w: an account's name must be UTF-8, with no space at either end, and %q is not", drive.ErrInvalid, move.Single)
+		}
+		if err := r.insert(User{Name: move.Single, Home: move.To}, ""); err != nil {
 			return err
 		}
-		r.Accounts[len(r.Accounts)-1].Generation = 0 // as their links and locks have it
 	}
 	i := r.index(move.Single)
 	a := &r.Accounts[i]

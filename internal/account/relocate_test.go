@@ -21,7 +21,7 @@ func TestASingleUserIsRelocatedWithTheirDevices(t *testing.T) {
 	move := Relocation{To: "ann/", Single: "ann", Password: "her password"}
 	for _, refused := range []Relocation{
 		{To: "bob/", Single: "ann", Password: move.Password}, {To: "bob/ann/", Single: "ann", Password: move.Password},
-		{To: "ann/", Single: "ann", Password: "short"}, {To: "ann/", Single: "zoë", Password: move.Password}, {To: "ann/", Single: "bob"},
+		{To: "ann/", Single: "ann", Password: "short"}, {To: "ann/", Single: "zoe ", Password: move.Password}, {To: "ann/", Single: "bob"},
 	} {
 		expect(t, accounts.CheckRelocation(ctx, refused), drive.ErrInvalid)
 	}
@@ -35,6 +35,19 @@ func TestASingleUserIsRelocatedWithTheirDevices(t *testing.T) {
 		}
 	}
 	expect(t, login(accounts, elsewhere), ErrDenied)
+}
+
+func TestASingleUserKeepsANameThatNoNewAccountCouldHave(t *testing.T) {
+	const name = "José Díaz"
+	records := new(memoryRecords)
+	accounts := New(records, nil)
+	phone := appPassword(t, New(records, &Single{Name: name, Password: "his password"}), name)
+	expect(t, accounts.Relocate(ctx, Relocation{To: "jose/", Single: name, Password: "his password"}), nil)
+	for _, password := range []string{"his password", phone} {
+		if user := credentialOf(t, accounts, "josé díaz", password).User; user.Name != name {
+			t.Errorf("the account is %+v", user)
+		}
+	}
 }
 
 func TestAGatewayWithTheOldHomeKnowsItsDevicesUntilThatIsFreed(t *testing.T) {
