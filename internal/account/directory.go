@@ -18,6 +18,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/bucketdav/bucketdav/internal/budget"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/localtime"
 )
@@ -126,6 +127,8 @@ type shared struct {
 	mu    sync.Mutex
 	known snapshot
 
+	// writing is held during a change to the record.
+	writing *budget.Queue
 	// reading is held during a read of the record, and guards the last read's failure.
 	reading  *semaphore.Weighted
 	failure  error
@@ -139,7 +142,9 @@ func New(records drive.Records, single *Single) *Directory {
 
 // NewWithClocks is New on a simulated machine.
 func NewWithClocks(records drive.Records, single *Single, clocks localtime.Clocks) *Directory {
-	return &Directory{shared: &shared{records: records, single: single, clocks: clocks, logins: newLogins(), reading: semaphore.NewWeighted(1)}}
+	return &Directory{shared: &shared{
+		records: records, single: single, clocks: clocks, logins: newLogins(), writing: budget.NewQueue(1), reading: semaphore.NewWeighted(1),
+	}}
 }
 
 // Now returns the store's time. Expiries are written and judged in it, so an instance's

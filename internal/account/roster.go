@@ -153,8 +153,20 @@ func (d *Directory) recheck(ctx context.Context, arrived time.Time) (*roster, er
 	return d.readAfter(ctx, arrived)
 }
 
+// awaitTurn lets the accounts take turns at the record, so that one which keeps signing in holds up no other.
+func (d *Directory) awaitTurn(ctx context.Context) error {
+	if d.actor != nil { // a sign-in has no principal yet
+		ctx = drive.WithPrincipal(ctx, drive.Principal{Name: d.actor.User.Principal()})
+	}
+	return d.writing.Acquire(ctx, 1)
+}
+
 // update changes the stored roster once, and tries again if another instance was quicker.
 func (d *Directory) update(ctx context.Context, change func(*roster) error) error {
+	if err := d.awaitTurn(ctx); err != nil {
+		return err
+	}
+	defer d.writing.Release(1)
 	id := rand.Text()[:13]
 	var rotations map[shelved]bool
 	for range maxTries {

@@ -70,6 +70,33 @@ func TestAnUpdateGivesUp(t *testing.T) {
 	})
 }
 
+// distant takes a second to write.
+type distant struct{ *memoryRecords }
+
+func (d distant) Swap(ctx context.Context, name string, data []byte, revision string) (string, error) {
+	time.Sleep(time.Second)
+	return d.memoryRecords.Swap(ctx, name, data, revision)
+}
+
+func TestAnAccountThatKeepsSigningInHoldsUpNoOther(t *testing.T) {
+	withAnn(t, func(t *testing.T, admin, _ *Directory, records *memoryRecords) {
+		withBoss(t, admin, "boss")
+		d := New(distant{records}, nil)
+		ann, boss := credentialOf(t, d, "ann", "first password"), d.As(credentialOf(t, d, "boss", "the boss's password"))
+		var signing sync.WaitGroup
+		for range 40 {
+			signing.Go(func() { _, _, _ = d.StartSession(ctx, ann, "a loop") })
+		}
+		time.Sleep(time.Second / 2)
+		began := time.Now()
+		expect(t, boss.Set(ctx, "ann", func(u *User) { u.Disabled = true }), nil)
+		if took := time.Since(began); took > 3*time.Second {
+			t.Errorf("the administrator waited for %.0f writes", took.Seconds())
+		}
+		signing.Wait()
+	})
+}
+
 func TestBadCredentialsCauseFewReads(t *testing.T) {
 	withAnn(t, func(t *testing.T, _, instance *Directory, records *memoryRecords) {
 		began, before := time.Now(), records.reads
