@@ -131,6 +131,8 @@ func TestWhoSeesAndRevokesTheLinksOfAHome(t *testing.T) {
 	makeLink(guest, "d")
 	must(t, s.accounts.Remove(context.Background(), "guest"))
 	equal(t, "the owner's list without the guest", seenBy(owner), "map[owner:true true]")
+	must(t, s.accounts.Set(context.Background(), "owner", func(u *account.User) { u.ReadOnly = true }))
+	equal(t, "a writing link while its maker is read-only", seenBy(partner), "map[owner:false false]")
 }
 
 func TestAZipEndsWithItsLink(t *testing.T) {

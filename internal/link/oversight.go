@@ -12,7 +12,7 @@ func oversees(user account.User, l Link) bool { return !user.ReadOnly || l.belon
 
 // shownTo returns what an account may know of its home's links. It leaves out those whose account has gone, which work no more.
 //
-// It gets the token of another's link only if that account can only read. Any
+// It gets the token of another's link only if both that account and the link can only read. Any
 // other token would be a way in that its maker never gave out, and that outlasts the account which has seen it.
 func (s *Service) shownTo(ctx context.Context, user account.User, links []Shared) ([]Shared, error) {
 	links = slices.DeleteFunc(links, func(l Shared) bool { return !oversees(user, l.Link) })
@@ -30,7 +30,7 @@ func (s *Service) shownTo(ctx context.Context, user account.User, links []Shared
 			if i < 0 {
 				continue
 			}
-			if !users[i].ReadOnly {
+			if !users[i].ReadOnly || l.Rights != Read {
 				l.Token = ""
 			}
 		}
