@@ -12,7 +12,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
-// ErrChanged ends a request whose account has been given another home, or been made read-only. The next request is judged anew.
+// ErrChanged ends a request whose account has been given another home, made read-only or signed out. The next request is judged anew.
 var ErrChanged = fmt.Errorf("%w: the account has just been changed; try again", drive.ErrEnded)
 
 // errEnded is a refused login too, so that the client asks for another.
@@ -34,6 +34,7 @@ type Credential struct {
 	Device, Session string
 
 	secret [sha256.Size]byte
+	epoch  int
 	// needsCode says that the password alone opens nothing.
 	needsCode bool
 }
@@ -56,7 +57,7 @@ func (a account) credential(device string) Credential {
 	if device != "" {
 		secret = ""
 	}
-	return Credential{User: a.User, Device: device, secret: sha256.Sum256([]byte(secret)), needsCode: device == "" && a.Factor != nil}
+	return Credential{User: a.User, Device: device, secret: sha256.Sum256([]byte(secret)), epoch: a.Epoch, needsCode: device == "" && a.Factor != nil}
 }
 
 // resume returns the credential that a token names, as it is in a roster, and whether that still opens anything.
@@ -73,12 +74,20 @@ func (d *Directory) resume(r *roster, name, deviceID, sessionID string) (Credent
 func (d *Directory) check(r *roster, c Credential) error {
 	now, live := d.resume(r, c.User.Name, c.Device, c.Session)
 	switch was, is := c.User, now.User; {
-	case !live || now.secret != c.secret || is.Generation != was.Generation:
+	case !live || is.Generation != was.Generation || now.secret != c.secret && !d.onlySignedOut(r, c):
 		return errEnded
-	case is.Home != was.Home || is.Tenure != was.Tenure || is.ReadOnly && !was.ReadOnly:
+	case now.secret != c.secret || is.Home != was.Home || is.Tenure != was.Tenure || is.ReadOnly && !was.ReadOnly:
 		return ErrChanged
 	}
 	return nil
+}
+
+// onlySignedOut reports that a credential's password still holds. A 401 would make a sync client ask for another.
+func (d *Directory) onlySignedOut(r *roster, c Credential) bool {
+	a, _ := d.find(r, c.User.Name)
+	a.Epoch = c.epoch
+	now := a.credential("")
+	return now.secret == c.secret && !now.needsCode
 }
 
 // Check fails with drive.ErrEnded if a credential no longer holds. It goes by the instance's

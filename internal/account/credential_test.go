@@ -38,20 +38,21 @@ func TestWhatEndsACredential(t *testing.T) {
 		return func(d *Directory) error { return errors.Join(d.Set(ctx, "ann", there), d.Set(ctx, "ann", back)) }
 	}
 	for name, test := range map[string]struct {
-		change           func(*Directory) error
-		password, device error
+		change                    func(*Directory) error
+		password, session, device error
 	}{
 		"a quota": {change: set(func(u *User) { u.Quota = 1 }, func(u *User) { u.Admin = true })},
-		"the same password again": {password: ErrDenied, change: func(d *Directory) error {
+		"the same password again": {password: ErrDenied, session: ErrDenied, change: func(d *Directory) error {
 			return d.SetPassword(ctx, "ann", "first password")
 		}},
-		"another life": {password: ErrDenied, device: ErrDenied, change: func(d *Directory) error {
+		"another life": {password: ErrDenied, session: ErrDenied, device: ErrDenied, change: func(d *Directory) error {
 			return errors.Join(d.Remove(ctx, "ann"), d.Add(ctx, User{Name: "ann", Home: "ann"}, "first password"))
 		}},
-		"an identity":  {password: ErrDenied, change: set(func(u *User) { u.Identity = Identity{"issuer", "subject"} }, func(u *User) { u.Identity = Identity{} })},
-		"disabling":    {password: ErrDenied, change: set(func(u *User) { u.Disabled = true }, func(u *User) { u.Disabled = false })},
-		"another home": {password: ErrDenied, device: ErrChanged, change: set(func(u *User) { u.Home = "other" }, func(u *User) { u.Home = "ann" })},
-		"read-only":    {password: ErrChanged, device: ErrChanged, change: set(func(u *User) { u.ReadOnly = true }, func(*User) {})},
+		"signing out":  {password: ErrChanged, session: ErrDenied, change: func(d *Directory) error { return d.SignOut(ctx, "ann") }},
+		"an identity":  {password: ErrChanged, session: ErrDenied, change: set(func(u *User) { u.Identity = Identity{"issuer", "subject"} }, func(u *User) { u.Identity = Identity{} })},
+		"disabling":    {password: ErrChanged, session: ErrDenied, change: set(func(u *User) { u.Disabled = true }, func(u *User) { u.Disabled = false })},
+		"another home": {password: ErrChanged, session: ErrDenied, device: ErrChanged, change: set(func(u *User) { u.Home = "other" }, func(u *User) { u.Home = "ann" })},
+		"read-only":    {password: ErrChanged, session: ErrChanged, device: ErrChanged, change: set(func(u *User) { u.ReadOnly = true }, func(*User) {})},
 	} {
 		t.Run(name, func(t *testing.T) {
 			withAnn(t, func(t *testing.T, admin, instance *Directory, records *memoryRecords) {
@@ -66,14 +67,14 @@ func TestWhatEndsACredential(t *testing.T) {
 				time.Sleep(MaxAge)
 				before := records.reads
 				expect(t, instance.Check(ctx, own), test.password)
-				expect(t, instance.Check(ctx, session), test.password)
+				expect(t, instance.Check(ctx, session), test.session)
 				expect(t, instance.Check(ctx, device), test.device)
 				_, err = instance.Signer(ctx, own)
 				expect(t, err, test.password)
 				if reads := records.reads - before; reads != 1 {
 					t.Errorf("the checks read the accounts %d times", reads)
 				}
-				if err := verifySession(instance, token); (err != nil) != errors.Is(test.password, ErrDenied) {
+				if err := verifySession(instance, token); (err != nil) != errors.Is(test.session, ErrDenied) {
 					t.Errorf("the session gives %v", err)
 				}
 			})
