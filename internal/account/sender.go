@@ -9,6 +9,8 @@ import (
 // it only keeps the clients at one address out of each other's way, and never adds to that address's guesses.
 type sender struct {
 	address string
+	// site is the address, or for IPv6 its /48, all of which one customer may have.
+	site string
 	// claimed is the address that a proxy which is not trusted has named.
 	claimed string
 	agent   string
@@ -23,11 +25,11 @@ func WithSender(ctx context.Context, claimed, agent string) context.Context {
 
 func senderOf(ctx context.Context, client string) sender {
 	said, _ := ctx.Value(senderKey{}).(sender)
-	return sender{address: network(client), claimed: network(said.claimed), agent: said.agent}
+	return sender{address: network(client, 64), site: network(client, 48), claimed: network(said.claimed, 64), agent: said.agent}
 }
 
-// network drops the port that some proxies add. It takes an IPv6 /64 for one address, since a machine may have all of it.
-func network(client string) string {
+// network drops the port that some proxies add. It keeps only some bits of an IPv6 address: a machine may have a whole /64.
+func network(client string, bits int) string {
 	if client == "" {
 		return ""
 	}
@@ -40,7 +42,7 @@ func network(client string) string {
 		ip = withPort.Addr()
 	}
 	if ip = ip.Unmap(); ip.Is6() {
-		ip = netip.PrefixFrom(ip, 64).Masked().Addr()
+		ip = netip.PrefixFrom(ip, bits).Masked().Addr()
 	}
 	return ip.String()
 }

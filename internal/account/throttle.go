@@ -35,10 +35,12 @@ const (
 	// placesPerAddress leaves room for the other senders behind a proxy that is not trusted.
 	placesPerAddress = 2 * placesPerSender
 	maxPlaces        = 4096
-	// Suspects are the addresses that have failed lately, or have several tries waiting. They share only a part of each pool.
+	// Suspects are the sites that have failed lately, or have several tries waiting. They share only a part of each pool.
 	suspectPlaces = maxPlaces / 2
-	suspectTries  = parallelTries - 2
-	suspectHashes = parallelHashes - 1
+	// suspectPlacesPerTarget keeps a siege of one account or link from taking the places of those who mistype another's password.
+	suspectPlacesPerTarget = suspectPlaces / 4
+	suspectTries           = parallelTries - 2
+	suspectHashes          = parallelHashes - 1
 	// longestWait is within a function's time limit.
 	longestWait = 20 * time.Second
 )
@@ -61,7 +63,7 @@ type logins struct {
 // fingerprint stands for texts that a client has chosen. It has a fixed size, and no client can aim at one.
 type fingerprint [sha256.Size]byte
 
-// queue is the tries of one sender, of one address or at one target.
+// queue is the tries of one sender, address or site, or at one target.
 type queue struct {
 	key    fingerprint
 	places int
@@ -71,9 +73,9 @@ type queue struct {
 
 // place is one try's.
 type place struct {
-	logins                  *logins
-	sender, address, target *queue
-	suspect                 bool
+	logins                        *logins
+	sender, address, site, target *queue
+	suspect                       bool
 }
 
 func newLogins() *logins {
@@ -94,8 +96,7 @@ func (l *logins) fingerprint(parts ...string) fingerprint {
 // try runs a check after the delay that its target and its client have earned, and counts a failure against both.
 // It goes on if the client hangs up, so that nothing is gained by not waiting. So check must use the context that it is given.
 func (l *logins) try(ctx context.Context, target, client string, check func(context.Context, *place) (bool, error)) error {
-	from := senderOf(ctx, client)
-	p := l.takePlace(l.fingerprint("sender", from.address, from.claimed), l.fingerprint("address", from.address), l.fingerprint("target", target))
+	p := l.takePlace(senderOf(ctx, client), l.fingerprint("target", target))
 	if p == nil {
 		return ErrThrottled
 	}
@@ -119,7 +120,8 @@ func (l *logins) try(ctx context.Context, target, client string, check func(cont
 }
 
 // takePlace returns nil for a try that is past a share.
-func (l *logins) takePlace(sender, address, target fingerprint) *place {
+func (l *logins) takePlace(from sender, target fingerprint) *place {
+	sender, address, site := l.fingerprint("sender", from.address, from.claimed), l.fingerprint("address", from.address), l.fingerprint("site", from.site)
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	held := func(key fingerprint) int {
@@ -128,12 +130,13 @@ func (l *logins) takePlace(sender, address, target fingerprint) *place {
 		}
 		return 0
 	}
-	suspect := l.failures.of(address)+held(address) >= freeFailures
-	if held(sender) >= placesPerSender || held(address) >= placesPerAddress || l.places >= maxPlaces || suspect && l.places >= suspectPlaces {
+	suspect := l.failures.of(site)+held(site) >= freeFailures
+	if held(sender) >= placesPerSender || held(address) >= placesPerAddress || l.places >= maxPlaces ||
+		suspect && (l.places >= suspectPlaces || held(target) >= suspectPlacesPerTarget) {
 		return nil
 	}
 	l.places++
-	return &place{logins: l, sender: l.join(sender), address: l.join(address), target: l.join(target), suspect: suspect}
+	return &place{logins: l, sender: l.join(sender), address: l.join(address), site: l.join(site), target: l.join(target), suspect: suspect}
 }
 
 func (l *logins) join(key fingerprint) *queue {
@@ -151,7 +154,7 @@ func (p *place) leave() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.places--
-	for _, q := range []*queue{p.sender, p.address, p.target} {
+	for _, q := range []*queue{p.sender, p.address, p.site, p.target} {
 		if q.places--; q.places == 0 {
 			delete(l.queues, q.key)
 		}
@@ -190,8 +193,9 @@ func (p *place) fail() {
 	l := p.logins
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.failures.add(p.address.key)
-	l.failures.add(p.target.key)
+	for _, q := range []*queue{p.address, p.site, p.target} {
+		l.failures.add(q.key)
+	}
 }
 
 // verify hashes a password. It takes as long for a right one as for a wrong one.

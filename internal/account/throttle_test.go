@@ -89,7 +89,7 @@ func TestAnAddressHasItsShareOfPlacesAndTheOwnerPassesIt(t *testing.T) {
 			t.Errorf("%d of 200 guesses from one /64 were turned away at once", got)
 		}
 		expect(t, open(ctx, "right", "2001:db8::ffff"), ErrThrottled)
-		if waited := open.opensAfter(ctx, t, "2001:db8:0:1::1"); waited != longestDelay {
+		if waited := open.opensAfter(ctx, t, "2001:db8:1::1"); waited != longestDelay {
 			t.Errorf("the owner waited %s", waited)
 		}
 		stranger.Wait()
@@ -106,7 +106,7 @@ func TestTheOwnerPassesManySuspects(t *testing.T) {
 		}
 		began, before := time.Now(), strangers.denied.Load()
 		strangers.send(100*placesPerSender, from)
-		if l.places != suspectPlaces {
+		if l.places != suspectPlacesPerTarget {
 			t.Errorf("suspects hold %d places", l.places)
 		}
 		if waited := open.opensAfter(ctx, t, "198.51.100.1"); waited != longestDelay {
@@ -117,6 +117,30 @@ func TestTheOwnerPassesManySuspects(t *testing.T) {
 		if took > longestWait || checked > int64(took.Seconds())*parallelTries || len(l.queues) > 0 {
 			t.Errorf("%d guesses were checked in %s, and %d queues are left", checked, took, len(l.queues))
 		}
+	})
+}
+
+func TestAllNetworksOfOneSiteAreOneSuspect(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := newLogins()
+		hash := func(target, client string, right bool) error {
+			return l.try(ctx, target, client, func(ctx context.Context, p *place) (bool, error) {
+				return right, p.holding(ctx, p.address.hashing, l.suspectHashing, l.hashing, func() error {
+					time.Sleep(time.Second)
+					return nil
+				})
+			})
+		}
+		var stranger guessers
+		stranger.send(maxPlaces, func(n int64) error { return hash(fmt.Sprint(n), fmt.Sprintf("2001:db8:0:%x::1", n), false) })
+		if got := stranger.turnedAway.Load(); got != maxPlaces-suspectPlaces {
+			t.Errorf("%d guesses were turned away at once", got)
+		}
+		began := time.Now()
+		if err := hash("the owner", "192.0.2.1", true); err != nil || time.Since(began) > (freeFailures+1)*time.Second {
+			t.Errorf("the owner waited %s: %v", time.Since(began), err)
+		}
+		stranger.Wait()
 	})
 }
 
