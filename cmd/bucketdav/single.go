@@ -17,11 +17,7 @@ import (
 
 // checkNewHome is called before an account gets a home. It refuses one that a move
 // has closed or that the store hides, and warns if a gateway with a single user seems to keep the account out.
-func checkNewHome(cmd *cobra.Command, a *app.App, name, home string) (err error) {
-	user := account.User{Name: name}
-	if user.Home, err = account.CleanHome(home); err != nil {
-		return err
-	}
+func checkNewHome(cmd *cobra.Command, a *app.App, user account.User) error {
 	moves, err := a.Store.Mover().Moves(cmd.Context())
 	if err != nil {
 		return err

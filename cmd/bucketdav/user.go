@@ -101,37 +101,47 @@ func (u *userCommands) add(cmd *cobra.Command, a *app.App, args []string) error 
 	})
 }
 
-// openAccount stores a new account, and says so if its home is not a new one.
+// openAccount stores a new account.
 func openAccount(cmd *cobra.Command, a *app.App, user account.User, store func(account.User) error) (err error) {
-	ctx := cmd.Context()
 	if err := account.CheckName(user.Name); err != nil {
 		return err
 	}
 	if user.Home, err = account.CleanHome(user.Home); err != nil {
 		return err
 	}
-	if err := checkNewHome(cmd, a, user.Name, user.Home); err != nil {
-		return err
-	}
-	others, err := a.Accounts.Users(ctx)
+	survey, err := giveHome(cmd, a, user, func() error { return store(user) })
 	if err != nil {
 		return err
 	}
-	survey, err := a.Store.Admin().Survey(ctx, user.Home)
-	if err != nil {
-		return err
+	return inheritDevices(cmd.Context(), a, user, survey)
+}
+
+// giveHome makes the change by which an account gets a home, and says so if that is not a new one.
+func giveHome(cmd *cobra.Command, a *app.App, user account.User, change func() error) (survey drive.Survey, err error) {
+	if err := checkNewHome(cmd, a, user); err != nil {
+		return survey, err
 	}
-	if err := store(user); err != nil {
-		return err
+	others, err := a.Accounts.Users(cmd.Context())
+	if err != nil {
+		return survey, err
+	}
+	if survey, err = a.Store.Admin().Survey(cmd.Context(), user.Home); err != nil {
+		return survey, err
+	}
+	if err := change(); err != nil {
+		return survey, err
 	}
 	home := printable("/" + user.Home)
-	if i := slices.IndexFunc(others, func(other account.User) bool { return other.Home == user.Home }); i >= 0 {
+	was, existed := account.Named(others, user.Name)
+	switch i := slices.IndexFunc(others, func(other account.User) bool { return other.Home == user.Home }); {
+	case existed && was.Home == user.Home:
+	case i >= 0:
 		fmt.Fprintf(cmd.ErrOrStderr(), "%s shares the home %s with %s.\n", user.Name, home, others[i].Name)
-	} else if survey.HomeIndexed || survey.InHome {
+	case survey.HomeIndexed || survey.InHome:
 		fmt.Fprintf(cmd.ErrOrStderr(), "The home %[2]s has been used before. %[1]s gets any files that are still there, and deleted ones too, except those of a home that has moved.\n"+
 			"If they may be somebody else's, give %[1]s an empty home now: bucketdav user set %[1]s --home PREFIX\n", user.Name, home)
 	}
-	return inheritDevices(ctx, a, user, survey)
+	return survey, nil
 }
 
 // inheritDevices keeps the devices of an earlier release's single user connected, if the new account has a home that was served.
@@ -149,11 +159,6 @@ func (u *userCommands) set(cmd *cobra.Command, a *app.App, args []string) error 
 	changed := cmd.Flags().Changed
 	if !slices.ContainsFunc([]string{"home", "quota", "read-only", "admin", "disabled", "oidc-subject"}, changed) {
 		return errors.New("nothing to change: give --home, --quota, --read-only, --admin, --disabled or --oidc-subject")
-	}
-	if changed("home") {
-		if err := checkNewHome(cmd, a, args[0], u.home); err != nil {
-			return err
-		}
 	}
 	edit := func(user *account.User) {
 		if changed("home") {
@@ -175,8 +180,18 @@ func (u *userCommands) set(cmd *cobra.Command, a *app.App, args []string) error 
 			user.Identity = u.outsideIdentity()
 		}
 	}
-	err := link.Releasing(cmd.Context(), a.Store, a.Accounts, args[0], func() error { return a.Accounts.Set(cmd.Context(), args[0], edit) })
-	return done(cmd, err, "Changed "+args[0]+". "+spreads)
+	change := func() error {
+		err := link.Releasing(cmd.Context(), a.Store, a.Accounts, args[0], func() error { return a.Accounts.Set(cmd.Context(), args[0], edit) })
+		return done(cmd, err, "Changed "+args[0]+". "+spreads)
+	}
+	if !changed("home") {
+		return change()
+	}
+	home, err := account.CleanHome(u.home)
+	if err == nil {
+		_, err = giveHome(cmd, a, account.User{Name: args[0], Home: home}, change)
+	}
+	return err
 }
 
 var spreads = fmt.Sprintf("Every gateway follows within %s.", account.MaxAge)
