@@ -111,6 +111,7 @@ func (s *Store) send(ctx context.Context, run *Run, next *part, body io.Reader) 
 			break
 		}
 		hashed, etags, run.Size = after, append(etags, etag), run.Size+int64(len(current.data))
+		reached := run.Size
 		go func() {
 			<-before
 			run.Hasher.Add(current.data)
@@ -121,6 +122,9 @@ func (s *Store) send(ctx context.Context, run *Run, next *part, body io.Reader) 
 				<-after
 				current.release()
 			}()
+			if err := CheckSize(ctx, reached); err != nil { // a body need not declare its length
+				return err
+			}
 			if index >= bucket.MaxParts {
 				return fmt.Errorf("%w: the file needs more than %d parts; declare its length", drive.ErrTooLarge, bucket.MaxParts)
 			}
