@@ -12,10 +12,11 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 	"github.com/makiuchi-d/gozxing"
-	"github.com/makiuchi-d/gozxing/qrcode"
+	"github.com/makiuchi-d/gozxing/qrcode/decoder"
 	"github.com/pquerna/otp"
 	"github.com/pquerna/otp/totp"
 
+	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/testkit/testrun"
 	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
 )
@@ -42,19 +43,45 @@ func (b tab) shown(selector string) string {
 	return strings.TrimSpace(b.text(fmt.Sprintf(`document.querySelector(%q).textContent`, selector)))
 }
 
-// scan reads the QR code on the screen.
+// scan reads the QR code on the screen. It asks the page where that is: the decoder's own search misses about one random code in a hundred.
 func (b tab) scan() string {
 	b.t.Helper()
-	b.until(`(document.querySelector(".qr")?.scrollIntoView({block: "center"}), document.querySelector(".qr"))`)
+	b.until(`(window.qr = document.querySelector(".qr"), qr?.scrollIntoView({block: "center"}), qr)`)
+	box, err := chromedp.Run(b.ctx, chromedp.Evaluate[struct{ X, Y, Width, Modules float64 }](
+		`({...qr.getBoundingClientRect().toJSON(), modules: qr.viewBox.baseVal.width})`))
+	must(b.t, err)
 	shot, err := chromedp.Run(b.ctx, chromedp.CaptureScreenshot())
 	must(b.t, err)
 	screen, err := png.Decode(bytes.NewReader(shot))
 	must(b.t, err)
-	bitmap, err := gozxing.NewBinaryBitmapFromImage(screen)
+
+	const margin = 4 // the modules that a scanner needs around the code
+	side := int(box.Modules) - 2*margin
+	middle := func(from float64, n int) int { return int(from + (float64(margin+n)+0.5)*box.Width/box.Modules) }
+	modules, err := gozxing.NewSquareBitMatrix(side)
 	must(b.t, err)
-	code, err := qrcode.NewQRCodeReader().Decode(bitmap, nil)
+	for y := -margin; y < side+margin; y++ {
+		for x := -margin; x < side+margin; x++ {
+			_, green, _, _ := screen.At(middle(box.X, x), middle(box.Y, y)).RGBA()
+			dark := green < 1<<15
+			if want, fixed := landmark(x, y, side); fixed && dark != want {
+				b.t.Fatalf("no scanner would find the QR code: the module at %d, %d has the wrong colour", x, y)
+			}
+			if dark {
+				modules.Set(x, y)
+			}
+		}
+	}
+	code, err := decoder.NewDecoder().Decode(modules, nil)
 	must(b.t, err)
 	return code.GetText()
+}
+
+// landmark describes the modules by which a scanner finds a QR code: the light margin, and the rings in three corners.
+func landmark(x, y, side int) (dark, fixed bool) {
+	from := func(centreX, centreY int) int { return max(x-centreX, centreX-x, y-centreY, centreY-y) }
+	ring := min(from(3, 3), from(side-4, 3), from(3, side-4))
+	return ring < 2 || ring == 3, ring <= 4 || min(x, y) < 0 || max(x, y) >= side
 }
 
 // withAdministrator starts the emulated Lambda on a bucket whose one account is ann.
@@ -89,8 +116,10 @@ func TestThePageInvitesResetsAndRemoves(t *testing.T) {
 	files := door.As("kim", "kim's own password")
 	files.Put("diary", strings.Repeat("x", 3000))
 	files.Do("PUT", "more", strings.Repeat("x", 3000)).Want(507)
-	kim.run(chromedp.Navigate(invitation))
-	kim.says("This link does not work")
+	testrun.Eventually(t, "the invitation is spent", func() bool { // an instance with an older copy of the accounts still shows its form
+		kim.run(chromedp.Navigate(invitation))
+		return strings.Contains(kim.text(`document.body.innerText`), "This link does not work")
+	})
 	kim.run(chromedp.Navigate(door.Server + "/web/admin/"))
 	kim.says("nly an administrator")
 
@@ -162,9 +191,8 @@ func TestThePageChangesAPasswordAndTurnsASecondFactorOn(t *testing.T) {
 	recovery := strings.Fields(laptop.shown("#recovery-codes"))
 	laptop.shoot("recovery")
 	laptop.choose("I have saved them")
-	testrun.Eventually(t, "Basic refuses the password", func() bool {
-		return strings.Contains(door.As("ann", password).Do("GET", "f", "").Body, "has a second factor")
-	})
+	time.Sleep(account.MaxAge) // until every instance knows of the factor: the sign-in may meet any of them
+	door.As("ann", password).Do("GET", "f", "").Want(401, "has a second factor")
 
 	library.signIn("ann", password)
 	library.submit("form", "code", "not-a-code")
