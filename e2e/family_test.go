@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
 	"net/url"
 	"os"
 	"os/exec"
@@ -11,6 +13,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/bucketdav/bucketdav/internal/account"
@@ -48,6 +51,37 @@ func singleUsersAppPassword(t *testing.T, bucket *teststore.Bucket) string {
 	password, err := account.New(store.Records(), &account.Single{Name: testdav.User}).AddDevice(t.Context(), testdav.User, "phone")
 	must(t, errors.Join(err, store.Close()))
 	return password
+}
+
+// killOnceWritten kills a command that has written a key with a prefix. Its later requests do not reach the store, so it cannot finish first.
+func killOnceWritten(c command, line string, bucket *teststore.Bucket, prefix string) {
+	c.t.Helper()
+	store, err := url.Parse(bucket.URL)
+	must(c.t, err)
+	var written atomic.Bool
+	proxy, killed := httputil.NewSingleHostReverseProxy(store), make(chan struct{})
+	proxy.ModifyResponse = func(reply *http.Response) error {
+		if r := reply.Request; reply.StatusCode == http.StatusOK && r.Method == http.MethodPut && strings.HasPrefix(r.URL.Path, "/"+bucket.Name+"/"+prefix) {
+			written.Store(true)
+		}
+		return nil
+	}
+	gate := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if written.Load() {
+			<-killed
+			return
+		}
+		proxy.ServeHTTP(w, r)
+	}))
+	defer gate.Close()
+	defer close(killed)
+	words := c.words(line)
+	run := exec.CommandContext(c.t.Context(), words[0], words[1:]...)
+	run.Env = append(testrun.Environment(c.variables...), "BUCKETDAV_S3_ENDPOINT="+gate.URL)
+	must(c.t, run.Start())
+	testrun.Eventually(c.t, "an object has moved", written.Load)
+	must(c.t, run.Process.Kill())
+	_ = run.Wait()
 }
 
 func TestASingleUserBecomesAFamilyAndNoClientTransfersAnything(t *testing.T) {
@@ -90,14 +124,7 @@ func TestASingleUserBecomesAFamilyAndNoClientTransfersAnything(t *testing.T) {
 	single.fails("user move alice carol", "the home of carol")
 	testrun.Serve(t, c.bucket).AwaitOutput("cannot log in")
 
-	// The first run is killed once it has begun to copy.
-	words := single.words(guide[0])
-	killed := exec.CommandContext(t.Context(), words[0], words[1:]...)
-	killed.Env = testrun.Environment(single.variables...)
-	must(t, killed.Start())
-	testrun.Eventually(t, "an object has moved", func() bool { return len(c.bucket.Keys("alice/alice/alice/")) > 0 })
-	must(t, killed.Process.Kill())
-	_ = killed.Wait()
+	killOnceWritten(single, guide[0], c.bucket, "alice/alice/alice/")
 	wantClosed := func(says string) {
 		t.Helper()
 		c.Do("PROPFIND", "", "", "Depth", "1").Want(503, says)
