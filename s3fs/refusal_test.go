@@ -112,6 +112,52 @@ func TestARefusedMoveKeepsItsLock(t *testing.T) {
 	})
 }
 
+func TestARefusedMoveKeepsTheMarks(t *testing.T) {
+	t.Parallel()
+	const marks = drive.Linked | drive.Shared | drive.Favourite
+	for name, c := range map[string]struct {
+		from              drive.Path
+		operation, suffix string
+	}{
+		"the file":            {"d/s/b", "CopyObject", ""},
+		"its source":          {"d/s/b", "Delete", "d/s/b"},
+		"its folder":          {"d", "CopyObject", ""},
+		"part of its folder":  {"d", "CopyObject", "/b"},
+		"its source and copy": {"d/s/b", "Delete", ""},
+	} {
+		t.Run(name, func(t *testing.T) {
+			inLab(t, func(t *testing.T, l *lab) {
+				p := l.start()
+				p.make(papers)
+				paths := []drive.Path{"d", "d/s", "d/s/b"}
+				for _, path := range paths {
+					must(t, failure(p.Patch(ctx, path, drive.Patch{Mark: marks}, none)))
+				}
+				l.refusing(c.operation, c.suffix, http.StatusForbidden, "AccessDenied")
+				equal(t, "whether the move fails", failure(p.Move(ctx, c.from, "e", drive.Transfer{})) != nil, true)
+				for _, path := range paths {
+					equal(t, "the marks of "+string(path), p.stat(path).Marks, marks)
+				}
+			})
+		})
+	}
+}
+
+func TestAJobThatAServerKeepsRetryingCanBeAbandoned(t *testing.T) {
+	t.Parallel()
+	for delay := range 12 {
+		inLab(t, func(t *testing.T, l *lab) {
+			p := l.start(resident)
+			p.make(papers)
+			l.refusing("CopyObject", "", http.StatusInternalServerError, "InternalError")
+			must(t, failure(p.Move(ctx, "d", "e", drive.Transfer{})))
+			time.Sleep(time.Duration(delay) * 1900 * time.Millisecond)
+			l.start().abandon()
+			p.wantTree(papers)
+		})
+	}
+}
+
 func TestAnArchivedObjectIsRefusedBeforeAnythingMoves(t *testing.T) {
 	t.Parallel()
 	inLab(t, func(t *testing.T, l *lab) {

@@ -49,7 +49,7 @@ func (r *Runner) Finish(ctx context.Context, job manifest.Job, compared localtim
 func (r *Runner) Help(ctx context.Context, id manifest.Token) error {
 	ctx, cancel := lease.Detach(ctx)
 	defer cancel()
-	finished, err := r.resume(ctx, id, whileClientWaits(ctx), nil)
+	finished, err := r.resume(ctx, id, whileClientWaits(ctx))
 	if !finished {
 		r.Postpone(ctx)
 	}
@@ -60,15 +60,12 @@ func (r *Runner) Help(ctx context.Context, id manifest.Token) error {
 	return err
 }
 
-// resume takes a turn at an expired job, unless another instance is quicker. Edit, if set, changes the job first.
-func (r *Runner) resume(ctx context.Context, id manifest.Token, effort effort, edit func(*manifest.Job)) (finished bool, err error) {
+// resume takes a turn at an expired job, unless another instance is quicker.
+func (r *Runner) resume(ctx context.Context, id manifest.Token, effort effort) (finished bool, err error) {
 	var job manifest.Job
 	err = r.config.Journal.Commit(ctx, func(state *manifest.State) error {
 		job = manifest.Job{}
 		if found, _ := state.Job(id); found.Kind.FollowsTree() && found.Expired(state.Now) {
-			if edit != nil {
-				edit(&found)
-			}
 			job = takeOver(state, found)
 		}
 		return nil
@@ -92,10 +89,10 @@ func (r *Runner) resume(ctx context.Context, id manifest.Token, effort effort, e
 // FinishAll returns once each job that was recorded before the call has ended, has failed its turn,
 // or is in the hands of a holder that renews it. Near the context's deadline it postpones the rest.
 func (r *Runner) FinishAll(ctx context.Context) error {
-	return r.finish(ctx, func(manifest.Job) bool { return true }, nil)
+	return r.finish(ctx, func(manifest.Job) bool { return true })
 }
 
-func (r *Runner) finish(ctx context.Context, wanted func(manifest.Job) bool, edit func(*manifest.Job)) error {
+func (r *Runner) finish(ctx context.Context, wanted func(manifest.Job) bool) error {
 	effort := untilDeadline(ctx)
 	var failures []error
 	// waiting has the expiry at which each job was last seen, or the zero time after a turn of this call's.
@@ -124,7 +121,7 @@ func (r *Runner) finish(ctx context.Context, wanted func(manifest.Job) bool, edi
 				continue
 			}
 			left[job.ID] = time.Time{}
-			finished, err := r.resume(ctx, job.ID, effort, edit)
+			finished, err := r.resume(ctx, job.ID, effort)
 			if failures = append(failures, err); finished || err != nil {
 				delete(left, job.ID)
 			}

@@ -9,6 +9,9 @@ import (
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
+// maxWaits is how many turns or leases of other instances an operator waits for.
+const maxWaits = 3
+
 // Jobs implements drive.Jobs.
 func (r *Runner) Jobs(ctx context.Context) ([]drive.Job, error) {
 	state, err := r.config.Journal.Read(ctx)
@@ -46,20 +49,26 @@ func (r *Runner) AbandonJob(ctx context.Context, id string) error {
 	return r.finishOne(ctx, id, func(job *manifest.Job) { job.Undoing = true })
 }
 
+// finishOne stores its edit first, so that it holds whichever instance gets the next turn.
 func (r *Runner) finishOne(ctx context.Context, id string, edit func(*manifest.Job)) error {
 	wanted := func(job manifest.Job) bool { return job.ID.String() == id && job.Kind.FollowsTree() }
-	state, err := r.config.Journal.Read(ctx)
+	err := r.config.Journal.Commit(ctx, func(state *manifest.State) error {
+		i := slices.IndexFunc(state.Jobs, wanted)
+		if i < 0 {
+			return fmt.Errorf("the job %.40q: %w", id, drive.ErrNotFound)
+		}
+		job := state.Jobs[i]
+		edit(&job)
+		state.Record(job)
+		return nil
+	})
 	if err != nil {
 		return err
 	}
-	if !slices.ContainsFunc(state.Jobs, wanted) {
-		return fmt.Errorf("the job %.40q: %w", id, drive.ErrNotFound)
+	for range maxWaits {
+		if err := r.finish(ctx, wanted); err != nil || !slices.ContainsFunc(r.config.Journal.Jobs(), wanted) {
+			return err
+		}
 	}
-	if err := r.finish(ctx, wanted, edit); err != nil {
-		return err
-	}
-	if slices.ContainsFunc(r.config.Journal.Jobs(), wanted) {
-		return fmt.Errorf("%w: another instance is working on the job", drive.ErrBusy)
-	}
-	return nil
+	return fmt.Errorf("%w: another instance is working on the job, and will do as asked; see `bucketdav jobs`", drive.ErrBusy)
 }

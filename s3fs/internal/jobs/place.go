@@ -77,6 +77,9 @@ func (p *placement) place(r *result) error {
 		return err
 	}
 	target := r.target
+	if p.job.Kind == manifest.Move {
+		target = withoutLinksOf(r.source, target)
+	}
 	var change manifest.Token
 	if target == nil || target.ETag != current.ETag || target.ID != current.ID {
 		change = manifest.NewToken()
@@ -131,7 +134,33 @@ func (p *placement) placeSource(r *result, tree *manifest.Entry, top drive.Path)
 	if r.source.ID != r.entry.ID { // another tool's file has taken its place
 		return p.state.Set(r.from, r.source, manifest.NewToken())
 	}
-	return p.state.PutBack(r.from, r.source, manifest.NewToken())
+	return p.putBack(r.from, r.source, manifest.NewToken())
+}
+
+// putBack lists an entry at its old path again, with its id and its links.
+func (p *placement) putBack(path drive.Path, entry *manifest.Entry, change manifest.Token) error {
+	if p.job.Kind == manifest.Move && p.job.Brings() {
+		to := path.Rebase(p.job.From, p.job.Path)
+		moved, err := p.state.Known(to)
+		if twin := withoutLinksOf(entry, moved); twin != moved {
+			err = p.state.Set(to, twin, 0)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return p.state.PutBack(path, entry, change)
+}
+
+// withoutLinksOf takes the marks of links off what a move has made of an entry that stays.
+// With them, the two would pass for different files that each have had links under one id.
+func withoutLinksOf(stays, moved *manifest.Entry) *manifest.Entry {
+	if stays == nil || moved == nil || moved.ID != stays.ID || moved.Marks&drive.LinkMarks == 0 {
+		return moved
+	}
+	moved = moved.Edit()
+	moved.Marks &^= drive.LinkMarks
+	return moved
 }
 
 // putBackFolders makes the folders from top down to path exist again, as they were but empty.
@@ -152,7 +181,7 @@ func (p *placement) putBackFolders(path drive.Path, tree *manifest.Entry, top dr
 	folder = folder.Bare()
 	folder.ETag = manifest.NewToken()
 	// After a move it is now at both paths. Its old marker has the id, so the other gets a spare one.
-	return p.state.PutBack(path, folder, folder.ETag)
+	return p.putBack(path, folder, folder.ETag)
 }
 
 // giveUpTransfer undoes a move or a copy whose destination cannot be cleared. Nothing has been copied
