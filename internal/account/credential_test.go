@@ -199,6 +199,22 @@ func TestSessionsAreListedAndEndAlone(t *testing.T) {
 	})
 }
 
+func TestAnInstanceWithAnOlderCopyStartsASessionAfterASignOut(t *testing.T) {
+	withAnn(t, func(t *testing.T, admin, instance *Directory, _ *memoryRecords) {
+		expect(t, login(instance, "first password"), nil)
+		expect(t, admin.SignOut(ctx, "ann"), nil)
+		entry, err := instance.SignIn(ctx, "ann", "first password", "a laptop")
+		expect(t, err, nil)
+		startSession(t, instance, entry.Credential)
+
+		expect(t, admin.SignOut(ctx, "ann"), nil)
+		for _, want := range []error{ErrChanged, nil} {
+			_, err := instance.As(credentialOf(t, instance, "ann", "first password")).AddDevice(ctx, "ann", "a phone")
+			expect(t, err, want)
+		}
+	})
+}
+
 func TestAFullBucketLetsPeopleSignIn(t *testing.T) {
 	withAnn(t, func(t *testing.T, admin, _ *Directory, records *memoryRecords) {
 		d := New(full{records}, nil)

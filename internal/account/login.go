@@ -23,6 +23,10 @@ func (d *Directory) Login(ctx context.Context, name, password, client string) (C
 
 // SignIn is Login for the page, which can go on to ask for a code.
 func (d *Directory) SignIn(ctx context.Context, name, password, client string) (Entry, error) {
+	// A session is checked against the stored accounts, so it must not start from an older copy.
+	if _, err := d.recheck(ctx, time.Now()); err != nil {
+		return Entry{}, err
+	}
 	c, err := d.prove(ctx, name, password, client)
 	if err != nil {
 		return Entry{}, err

@@ -181,6 +181,7 @@ func (d *Directory) update(ctx context.Context, change func(*roster) error) erro
 		rotations = d.rotations(stored)
 		if d.actor != nil {
 			if err := d.check(stored, *d.actor); err != nil {
+				d.forget() // or a retry would be let in by the same old copy
 				return err
 			}
 		}
