@@ -57,6 +57,9 @@ func (e *PartialError) Error() string {
 	return fmt.Sprintf("%d of the files stay as they were; the first is %q: %v", e.Count, "/"+first.Path, first.Err)
 }
 
+// ErrUnsettled reports a move, copy or delete that is listed as done, though the store has refused part of it. Its job will finish or undo that.
+var ErrUnsettled = errors.New("the storage has refused part of this change, which is not undone yet")
+
 // ErrDeferred is no refusal: time ran out, the rest of the work is recorded, and
 // maintenance will do it. Repeating the call is safe and gives the outcome.
 var ErrDeferred = errors.New("still being assembled")

@@ -24,6 +24,12 @@ type Traits struct {
 	// ProbesWithoutLogin clients open a file read-only unless an anonymous OPTIONS shows WebDAV.
 	ProbesWithoutLogin bool
 
+	// DeletesAfterFailedMove clients take what a failed MOVE has left of a folder for deleted by their user.
+	// They delete it on the server too, with any file in a subfolder that they have never fetched.
+	DeletesAfterFailedMove bool
+	// TakesPartialForSuccess clients report no error for a 207.
+	TakesPartialForSuccess bool
+
 	Redirects Redirects
 	// ShowsOnlyForbidden apps show the cause of a failed download only if its status is 403.
 	ShowsOnlyForbidden bool
@@ -125,7 +131,7 @@ var known = []struct {
 	{words: []string{"nextcloud"}, Traits: Traits{Family: Nextcloud}},
 	{words: []string{"opencloud"}, Traits: Traits{Family: OwnCloud, SpacesOnly: true}},
 	{words: []string{"owncloud"}, Traits: Traits{Family: OwnCloud}},
-	{words: []string{"rclone/"}, Traits: Traits{Waits: RepeatsLocked}},
+	{words: []string{"rclone/"}, Traits: Traits{Waits: RepeatsLocked, TakesPartialForSuccess: true}},
 	{words: []string{"microsoft office"}, Traits: Traits{ProbesWithoutLogin: true}},
 }
 
@@ -138,7 +144,7 @@ func onIOS(t Traits) Traits {
 
 // onDesktop adds what all the desktops share.
 func onDesktop(t Traits) Traits {
-	t.Device, t.Redirects, t.SendsAllByTus = Desktop, NeedsETag, true
+	t.Device, t.Redirects, t.SendsAllByTus, t.DeletesAfterFailedMove = Desktop, NeedsETag, true, true
 	return t
 }
 

@@ -106,6 +106,9 @@ func (c *Call) Explain(err error) *Refusal {
 	if errors.Is(err, drive.ErrUnlistable) {
 		return &Refusal{Status: http.StatusBadGateway, Err: errors.New("the storage behind this server refuses to list a folder that this needs; the server's log names it")}
 	}
+	if errors.Is(err, drive.ErrUnsettled) {
+		return &Refusal{Status: http.StatusBadGateway, Err: fmt.Errorf("%w; the server's log has the cause", drive.ErrUnsettled)}
+	}
 	if errors.Is(c.Context().Err(), context.Canceled) {
 		return &Refusal{Status: statusClientGone, Err: errors.New("the request was cancelled")}
 	}

@@ -167,10 +167,13 @@ func transfer(c *call.Call) error {
 	if errors.Is(err, drive.ErrExists) {
 		return call.Refuse(http.StatusPreconditionFailed, "%w, and Overwrite is F", err)
 	}
-	if err != nil {
+	if err != nil && !passesForMoved(c, result, err) {
 		return reportPartial(c, err)
 	}
 	c.W.WriteHeader(c.Written(result, !options.ModTime.IsZero()))
+	if err != nil {
+		return &call.Aftermath{Err: err}
+	}
 	return nil
 }
 

@@ -14,7 +14,7 @@ import (
 // names them. It returns any other error as it is.
 func reportPartial(c *call.Call, err error) error {
 	partial, ok := errors.AsType[*drive.PartialError](err)
-	if !ok {
+	if !ok || c.Agent().TakesPartialForSuccess {
 		return err
 	}
 	reply := newMultistatus(c, c.Root)
@@ -29,6 +29,13 @@ func reportPartial(c *call.Call, err error) error {
 		return err
 	}
 	return &call.Aftermath{Err: err}
+}
+
+// passesForMoved reports whether a folder's move that has half happened must be answered as done. Such a client
+// then finds the files that have stayed at their old paths, as when a move is undone after its answer.
+func passesForMoved(c *call.Call, result drive.Result, err error) bool {
+	_, partial := errors.AsType[*drive.PartialError](err)
+	return (partial || errors.Is(err, drive.ErrUnsettled)) && c.R.Method == "MOVE" && result.IsFolder && c.Agent().DeletesAfterFailedMove
 }
 
 func description(text string) string {

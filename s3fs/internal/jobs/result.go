@@ -69,7 +69,7 @@ func (p *report) err(ended bool) error {
 	case p.stayed.Count > 0:
 		return &p.stayed
 	case refusal != nil && !ended:
-		return fmt.Errorf("the store refused part of the change, which is not undone yet: %v", *refusal) //nolint:errorlint // its kind would claim that nothing has changed
+		return fmt.Errorf("%w: %v", drive.ErrUnsettled, *refusal) //nolint:errorlint // its kind would claim that nothing has changed
 	}
 	return nil
 }
