@@ -275,6 +275,24 @@ func TestAFileThatTheStoreRefusesToDeleteIsNotInTheTrash(t *testing.T) {
 	i.trash("f")
 }
 
+func TestARefusedDeleteLeavesNothingInTheTrashWhateverFollows(t *testing.T) {
+	t.Parallel()
+	inVersionedLab(t, func(t *testing.T, l *lab, p *process) {
+		p.make(papers)
+		l.refusing("Delete", "", http.StatusForbidden, "AccessDenied")
+		wantErr(t, p.Remove(ctx, "f", none), drive.ErrRefused)
+		wantErr(t, p.Remove(ctx, "d", none), drive.ErrRefused)
+		wantErr(t, failure(p.Move(ctx, "f", "d", drive.Transfer{Overwrite: true})), drive.ErrRefused)
+		l.refusing("Delete", "d/s/b", http.StatusForbidden, "AccessDenied")
+		_, partial := errors.AsType[*drive.PartialError](p.Remove(ctx, "d", none))
+		equal(t, "whether the last delete is partial", partial, true)
+		l.heal()
+		p.rename("f", "g")
+		p.put("d/s/b", "edited")
+		p.wantTrash(p.wantTrash(drive.Root, "d")[0], "d/a", "d/empty")
+	})
+}
+
 func TestAFileThatComesBackFromABackupStaysInTheTrash(t *testing.T) {
 	t.Parallel()
 	inVersionedLab(t, func(t *testing.T, l *lab, p *process) {

@@ -16,6 +16,8 @@ type Departure struct {
 	To Path
 	// Entries yields its tree as it was, each folder after its entries, and itself last.
 	Entries iter.Seq2[Departed, error]
+	// Stayed is set only in a later report of a deletion, which has just its ID besides. The store has kept these paths.
+	Stayed []Path
 }
 
 // Departed is one file or folder of a Departure.
@@ -27,5 +29,5 @@ type Departed struct {
 
 // Witness is told of each departure before any of its objects is deleted or moved, by the
 // instance that does that work. It may be told again after a crash, and must allow for that.
-// The store may still refuse some of the objects, which then stay. An error postpones the work.
+// An error postpones the work. If the store then refuses to delete some of the objects, the witness is told once more, unless a fault prevents that.
 type Witness func(ctx context.Context, departure Departure) error

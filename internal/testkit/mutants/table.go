@@ -55,6 +55,16 @@ var table = []mutant{
 		pkg: inS3fs, run: "TestAnUploadWithoutATotalNeverLosesAChunk",
 	},
 	{
+		name: "undone-move-keeps-links", file: core + "jobs/place.go",
+		text: "moved.Marks &^= drive.LinkMarks", replacement: "",
+		pkg: inS3fs, run: "TestARefusedMoveKeepsTheMarks",
+	},
+	{
+		name: "refused-delete-leaves-the-trash", file: core + "jobs/turn.go",
+		text: "len(t.undeleted) > 0 &&", replacement: "false &&",
+		pkg: inS3fs, run: "TestARefusedDeleteLeavesNothingInTheTrashWhateverFollows",
+	},
+	{
 		name: "staged-bytes-have-a-share", file: core + "upload/room.go",
 		text: "tally.Own <= max(had, c.share(tally))", replacement: "tally.Own <= max(had, 1<<60)",
 		pkg: inS3fs, run: "TestStagedBytesStayNearTheQuota",

@@ -79,6 +79,8 @@ func (h *History) RecordDeparture(ctx context.Context, departure drive.Departure
 	switch {
 	case h.versioning.recent(ctx, h.data, h.home.Now()) == off:
 		return nil
+	case departure.Stayed != nil:
+		err = h.retract(ctx, departure)
 	case departure.To == drive.Root:
 		if err = h.recordDeletion(ctx, departure); err == nil {
 			err = h.recordSave(ctx, departure)

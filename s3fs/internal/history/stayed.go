@@ -3,13 +3,29 @@ package history
 import (
 	"cmp"
 	"context"
+	"errors"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
-// withoutStayed drops the items that are in their place after all, because the store refused to delete them.
+// retract takes what the store has refused to delete out of its item.
+func (h *History) retract(ctx context.Context, departure drive.Departure) error {
+	it, err := h.item(ctx, drive.Path(hashed(departure.ID)))
+	if errors.Is(err, drive.ErrNotFound) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	stayed := make(map[drive.Path]bool, len(departure.Stayed))
+	for _, path := range departure.Stayed {
+		stayed[path] = true
+	}
+	return h.amend(ctx, &it, func(d *deletion) { d.drop(func(e entry) bool { return stayed[d.pathOf(e)] }) })
+}
+
+// withoutStayed drops the items that are in their place after all, and that a fault has kept from being retracted.
 // In doubt an item is kept: restoring one that has stayed changes nothing.
 func (h *History) withoutStayed(ctx context.Context, items []drive.Trashed) ([]drive.Trashed, error) {
 	if len(items) == 0 {

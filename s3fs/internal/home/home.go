@@ -94,6 +94,9 @@ func New(config Config, prefix string) *Home {
 		Announce: func(ctx context.Context, state *manifest.State, job manifest.Job) error {
 			return h.announce(ctx, state, job, config.Witness)
 		},
+		Retract: func(ctx context.Context, job manifest.Job, stayed []drive.Path) error {
+			return config.Witness(ctx, h, drive.Departure{ID: deletionID(job), Stayed: stayed})
+		},
 	})
 	if config.Resident {
 		h.burst = burst.New(burst.Config{Journal: h.journal, Clock: clock, Unstored: h.jobs.Unstored, Log: log})

@@ -11,19 +11,21 @@ import (
 
 // announce tells a witness what a job is about to delete or move.
 func (h *Home) announce(ctx context.Context, state *manifest.State, job manifest.Job, witness func(context.Context, *Home, drive.Departure) error) (err error) {
-	tell := func(suffix string, from, to drive.Path, tree *manifest.Entry) error {
+	tell := func(id string, from, to drive.Path, tree *manifest.Entry) error {
 		return witness(ctx, h, drive.Departure{
-			ID: job.ID.String() + suffix, At: h.Now(), Info: h.info(state, from, tree), To: to, Entries: h.departed(state, from, tree),
+			ID: id, At: h.Now(), Info: h.info(state, from, tree), To: to, Entries: h.departed(state, from, tree),
 		})
 	}
 	if job.Old != nil {
-		err = tell("-old", job.Path, drive.Root, job.Old)
+		err = tell(deletionID(job), job.Path, drive.Root, job.Old)
 	}
 	if err == nil && job.Kind == manifest.Move {
-		err = tell("", job.From, job.Path, job.Entry)
+		err = tell(job.ID.String(), job.From, job.Path, job.Entry)
 	}
 	return err
 }
+
+func deletionID(job manifest.Job) string { return job.ID.String() + "-old" }
 
 var errStopped = errors.New("the caller has stopped the walk")
 

@@ -61,6 +61,8 @@ type Config struct {
 	Limit      fanout.Limit
 	// Announce is called before a job deletes or moves its first object, and perhaps again.
 	Announce func(ctx context.Context, state *manifest.State, job manifest.Job) error
+	// Retract is called after a turn with the paths that it was to delete, and has listed again.
+	Retract func(ctx context.Context, job manifest.Job, stayed []drive.Path) error
 	// Defer asks for FinishAll to be called soon.
 	Defer func(ctx context.Context)
 	Log   *slog.Logger

@@ -83,6 +83,8 @@ type turn struct {
 	compared localtime.Stopwatch
 	doubt    *atomic.Bool
 	report   report
+	// undeleted has the paths whose objects it has seen stay in the deleting phase.
+	undeleted []drive.Path
 }
 
 // step is one entry of the tree that a phase works on, at the path that it has under the job's Path.
@@ -119,6 +121,9 @@ func (r *Runner) work(ctx context.Context, job manifest.Job, effort effort, comp
 	}
 	if err != nil {
 		r.logFailure(ctx, "release a job", r.release(ctx, t, err))
+	}
+	if len(t.undeleted) > 0 && !t.doubt.Load() { // an unanswered delete may still take them
+		r.logFailure(ctx, "take what has stayed out of the trash", t.Retract(ctx, job, t.undeleted))
 	}
 	return &t.report, err
 }
@@ -234,9 +239,15 @@ func (t *turn) commit(ctx context.Context, results []*result, phaseDone bool) er
 		state.End(next, t.fenceUntil())
 		return tree.unlockGone()
 	})
-	if err == nil {
-		t.job = next
-		t.report.add(results)
+	if err != nil {
+		return err
 	}
-	return err
+	for _, r := range results {
+		if phaseOf(t.job) == deleting && r.source == r.entry && !errors.Is(r.cause, errUnseen) {
+			t.undeleted = append(t.undeleted, r.from)
+		}
+	}
+	t.job = next
+	t.report.add(results)
+	return nil
 }
