@@ -347,6 +347,32 @@ func TestLeavingThePageDropsItsUnfinishedUpload(t *testing.T) {
 	})
 }
 
+func TestTryingAnUploadAgainDropsTheFailedOne(t *testing.T) {
+	c := newCluster(t)
+	b, local := signedIn(t, c.Server), newFolder(t)
+	local.write("film", noise(1, 9<<20))
+	undeleted := make(chan string, 1)
+	c.tampering(func(w http.ResponseWriter, r *http.Request, proxy http.Handler) {
+		switch r.Header.Get("Bucketdav-Method") {
+		case http.MethodDelete:
+			undeleted <- r.Header.Get("Bucketdav-Target")
+			fallthrough
+		case "MOVE":
+			http.Error(w, "<error/>", http.StatusForbidden)
+		default:
+			proxy.ServeHTTP(w, r)
+		}
+	}, func() {
+		b.drop(local.path("film"))
+		testrun.Eventually(t, "the page has tried to delete its upload", func() bool { return len(undeleted) > 0 })
+	})
+	failed := <-undeleted
+	c.Send("PROPFIND", failed, "", "Depth", "0").Want(207)
+	b.choose("Try again")
+	b.shows("film")
+	c.Send("PROPFIND", failed, "", "Depth", "0").Want(404)
+}
+
 // crowdedStorage lists 20,000 made-up files in the folder "crowd", and fails to delete all of that folder.
 type crowdedStorage struct{ drive.Storage }
 

@@ -39,7 +39,7 @@ type homeDrive struct {
 func (d homeDrive) Shelf() drive.Shelf { return d.shelf }
 
 func (d homeDrive) Put(ctx context.Context, path drive.Path, body io.Reader, write drive.Write) (drive.Result, error) {
-	body, end := d.Stage(ctx, body, write.Size)
+	body, end := d.Stage(ctx, path, body, write.Size)
 	result, err := d.Home.Put(ctx, path, body, write)
 	return result, end(err)
 }

@@ -224,6 +224,33 @@ func TestOnlyAsManyAbandonedUploadsGoAsMakeRoom(t *testing.T) {
 	})
 }
 
+func TestAPausedUploadGivesWayToAnotherTryAtItsFile(t *testing.T) {
+	t.Parallel()
+	const size = 20 << 20
+	begin := func(p *process, id string, path drive.Path) error {
+		return errors.Join(failure(p.BeginUpload(asOwner, "ann/"+id, drive.Plan{Target: path, Write: drive.Write{Size: size}})), p.chunkAs(asOwner, id, 0, tenMiB))
+	}
+	for name, again := range map[string]func(*process, drive.Path) error{
+		"in chunks": func(p *process, path drive.Path) error { return begin(p, time.Now().String(), path) },
+		"whole": func(p *process, path drive.Path) error {
+			return failure(p.Put(asOwner, path, strings.NewReader(tenMiB+tenMiB), drive.Write{Size: size}))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			inLab(t, func(t *testing.T, l *lab) {
+				p := l.startWithQuota(size)
+				must(t, begin(p, "first", "film"))
+				time.Sleep(4 * time.Minute)
+				wantErr(t, again(p, "film"), drive.ErrBusy)
+				time.Sleep(2 * time.Minute)
+				wantErr(t, again(p, "another"), drive.ErrQuota)
+				must(t, again(p, "film"))
+				wantErr(t, failure(p.Upload(asOwner, "ann/first")), drive.ErrNotFound)
+			})
+		})
+	}
+}
+
 func TestAChunkOfAnUploadThatHasGoneIsNotAcknowledged(t *testing.T) {
 	t.Parallel()
 	for _, quota := range []int64{0, 11 << 20} {

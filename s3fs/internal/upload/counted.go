@@ -65,7 +65,7 @@ func (e *Engine) receiveCounted(ctx context.Context, s *session, waiting []chunk
 
 	name, total := manifest.Derive(key), max(s.Plan.Write.Size, 0)
 	replaces := had.sizes[name]
-	staged := e.stage(ctx, body, c.Size, arrival{claimant: s.claimant(), Of: s.Generation, Chunk: name, Replaces: replaces})
+	staged := e.stage(ctx, s.Plan.Target, body, c.Size, arrival{claimant: s.claimant(), Of: s.Generation, Chunk: name, Replaces: replaces})
 	defer staged.close()
 	staged.prepare = func(l *ledger) {
 		e.grow(l, s, had)
@@ -170,7 +170,7 @@ func (e *Engine) count(ctx context.Context, s *session, has stock, body *stagedB
 	if h := l.find(s.Generation); h != nil && has.bytes <= withLag(h.Bytes) {
 		return h.Bytes, nil
 	}
-	err = e.reserve(ctx, claim{claimant: s.claimant(), upload: s.Generation, edit: edit})
+	err = e.reserve(ctx, claim{claimant: s.claimant(), upload: s.Generation, target: body.target, edit: edit})
 	return before, err
 }
 

@@ -19,7 +19,8 @@ import (
 const (
 	// A body that is not renewed lapses, since its process has died.
 	renewEvery, lapseAfter = 30 * time.Second, 2 * time.Minute
-	// An upload that gets no chunk keeps room only for what it has after pausedAfter, and may be deleted for room after abandonedAfter.
+	// An upload that gets no chunk keeps room only for what it has after pausedAfter. It may then be deleted
+	// for room by another try at the same file, and after abandonedAfter by any upload of its holder's.
 	touchEvery, pausedAfter, abandonedAfter = 2 * time.Minute, 5 * time.Minute, time.Hour
 )
 
@@ -42,11 +43,20 @@ type hold struct {
 	// Key is the upload's generation, and Upload its name.
 	Key    manifest.Token `json:"key"`
 	Upload string         `json:"upload"`
+	// Target stands for its destination, if it has named one.
+	Target manifest.Token `json:"target,omitempty"`
 	// Bytes is what it has stored, and Total what it has declared, until it pauses.
 	Bytes int64 `json:"bytes"`
 	Total int64 `json:"total,omitempty"`
 	// Seen is when a chunk was last on its way.
 	Seen time.Time `json:"seen"`
+}
+
+func targetOf(path drive.Path) manifest.Token {
+	if path == drive.Root {
+		return 0
+	}
+	return manifest.Derive(string(path))
 }
 
 // arrival is a request's body on its way: a chunk, which is part of its upload's hold, or a whole file.
@@ -79,7 +89,7 @@ func (l *ledger) find(key manifest.Token) *hold {
 // holdFor returns a session's hold, and enters an empty one if there is none.
 func (l *ledger) holdFor(s *session) *hold {
 	if l.find(s.Generation) == nil {
-		l.Holds = append(l.Holds, hold{claimant: s.claimant(), Key: s.Generation, Upload: s.name})
+		l.Holds = append(l.Holds, hold{claimant: s.claimant(), Key: s.Generation, Upload: s.name, Target: targetOf(s.Plan.Target)})
 	}
 	return l.find(s.Generation)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/bucketdav/bucketdav/internal/budget"
 	"github.com/bucketdav/bucketdav/internal/drive"
@@ -17,9 +18,9 @@ const leastChunk, slack = 1 << 10, 64 << 10
 // claim is an edit of the ledger that needs room.
 type claim struct {
 	claimant
-	// upload and body are the asker's keys, or 0.
-	upload, body manifest.Token
-	edit         func(*ledger)
+	// upload and body are the asker's keys, and target stands for its destination. Each may be 0.
+	upload, body, target manifest.Token
+	edit                 func(*ledger)
 
 	quota int64
 	// refused is the ledger as the last refusal would have left it.
@@ -29,6 +30,14 @@ type claim struct {
 func (c *claim) share(tally budget.Tally) int64 {
 	quota := min(c.quota, 1<<60) + slack
 	return budget.Limit{Account: quota, Links: 2 * quota}.Share(tally)
+}
+
+// patience returns how long an upload of the asker's must have been idle to give way.
+func (c *claim) patience(h hold) time.Duration {
+	if c.target != 0 && h.Target == c.target {
+		return pausedAfter
+	}
+	return abandonedAfter
 }
 
 func (c *claim) fits(l *ledger) bool {
@@ -50,8 +59,9 @@ func (c *claim) apply(l *ledger) error {
 		return nil
 	}
 	c.refused = l
-	// Other requests' bodies, and other uploads' declared totals, end by themselves.
+	// Other requests' bodies, other uploads' declared totals and earlier tries at the same file end by themselves.
 	later := l.clone()
+	later.drop(func(h hold) bool { return h.Key != c.upload && h.Holder == c.Holder && c.patience(h) == pausedAfter })
 	later.Bodies = slices.DeleteFunc(later.Bodies, func(a arrival) bool { return a.Key != c.body })
 	for i, h := range later.Holds {
 		if h.Key != c.upload {
@@ -135,7 +145,7 @@ func (h hold) session() *session { return &session{Generation: h.Key, name: h.Up
 func (e *Engine) evict(ctx context.Context, c *claim) (helped bool, err error) {
 	idle := slices.DeleteFunc(slices.Clone(c.refused.Holds), func(h hold) bool {
 		own, sibling := h.Holder == c.Holder, h.Holder.IsLink() && h.Holder.Owner == c.Holder.Owner
-		abandoned, expired := own && e.idleFor(h) > abandonedAfter, (own || sibling) && e.idleFor(h) > e.expiry
+		abandoned, expired := own && e.idleFor(h) > c.patience(h), (own || sibling) && e.idleFor(h) > e.expiry
 		return h.Key == c.upload || h.Spool != c.Spool || !abandoned && !expired
 	})
 	if !c.fitsWithout(idle) {
@@ -144,7 +154,7 @@ func (e *Engine) evict(ctx context.Context, c *claim) (helped bool, err error) {
 	slices.SortStableFunc(idle, func(a, b hold) int { return a.Seen.Compare(b.Seen) })
 	var victims []hold
 	for _, h := range idle {
-		if gives, err := e.givesWay(ctx, h, c.Holder); err != nil {
+		if gives, err := e.givesWay(ctx, h, c); err != nil {
 			return false, err
 		} else if !gives {
 			continue
@@ -157,12 +167,12 @@ func (e *Engine) evict(ctx context.Context, c *claim) (helped bool, err error) {
 }
 
 // givesWay tests the upload itself, since its hold does not tell of a last step.
-func (e *Engine) givesWay(ctx context.Context, h hold, asker drive.Holder) (bool, error) {
+func (e *Engine) givesWay(ctx context.Context, h hold, c *claim) (bool, error) {
 	s, waiting, err := e.open(ctx, h.Upload)
 	if errors.Is(err, errUnknown) {
 		return true, nil
 	}
-	return err == nil && h.Holder == asker && s.Deferred == nil && e.home.Now().Sub(e.expires(s, waiting).Add(-e.expiry)) > abandonedAfter, err
+	return err == nil && h.Holder == c.Holder && s.Deferred == nil && e.home.Now().Sub(e.expires(s, waiting).Add(-e.expiry)) > c.patience(h), err
 }
 
 // discardIdle removes the uploads of some holds, unless one of them has been resumed meanwhile.

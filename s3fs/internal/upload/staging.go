@@ -14,11 +14,11 @@ import (
 )
 
 // Stage returns the body of a write, and counts its parts as staged until end is called with the write's outcome.
-func (e *Engine) Stage(ctx context.Context, body io.Reader, size int64) (_ io.Reader, end func(error) error) {
+func (e *Engine) Stage(ctx context.Context, path drive.Path, body io.Reader, size int64) (_ io.Reader, end func(error) error) {
 	if e.home.Quota() == 0 || e.staysInMemory(size) {
 		return body, func(err error) error { return err }
 	}
-	staged := e.stage(ctx, body, size, arrival{claimant: claimant{Holder: drive.HolderOf(ctx)}})
+	staged := e.stage(ctx, path, body, size, arrival{claimant: claimant{Holder: drive.HolderOf(ctx)}})
 	return staged, func(err error) error {
 		staged.close()
 		return cmp.Or(staged.refusal, err)
@@ -34,6 +34,7 @@ type stagedBody struct {
 	ctx        context.Context //nolint:containedctx // the request's, for Read
 	engine     *Engine
 	clerk      *clerk
+	target     manifest.Token
 	body       io.Reader
 	size, read int64
 	// from is how much of it is read before it enters.
@@ -49,10 +50,10 @@ type stagedBody struct {
 	stopRenewing func()
 }
 
-func (e *Engine) stage(ctx context.Context, body io.Reader, size int64, entry arrival) *stagedBody {
+func (e *Engine) stage(ctx context.Context, target drive.Path, body io.Reader, size int64, entry arrival) *stagedBody {
 	entry.Key = manifest.NewToken()
 	return &stagedBody{
-		ctx: ctx, engine: e, clerk: e.clerk(), body: body, size: size, from: min(e.staged.Part, e.staged.PutLimit),
+		ctx: ctx, engine: e, clerk: e.clerk(), target: targetOf(target), body: body, size: size, from: min(e.staged.Part, e.staged.PutLimit),
 		entry: entry, prepare: func(*ledger) {}, stopRenewing: func() {},
 	}
 }
@@ -77,7 +78,7 @@ func (b *stagedBody) entered() bool { return b.entry.Bytes > 0 }
 func (b *stagedBody) enter(bytes int64) error {
 	e, entry := b.engine, b.entry
 	entry.Bytes = bytes
-	err := e.reserve(b.ctx, claim{claimant: entry.claimant, upload: entry.Of, body: entry.Key, edit: func(l *ledger) {
+	err := e.reserve(b.ctx, claim{claimant: entry.claimant, upload: entry.Of, body: entry.Key, target: b.target, edit: func(l *ledger) {
 		b.prepare(l)
 		l.enter(entry, e.home.Now())
 	}})

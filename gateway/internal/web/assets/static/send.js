@@ -8,6 +8,22 @@ const preferredChunk = 8 << 20;
 const maxChunks = 9000;
 
 /**
+ * The failed upload of each target that could not be deleted. Its chunks would take the room that the next try needs.
+ * @type {Map<string, string>}
+ */
+const leftovers = new Map();
+
+/** @param {string} target @param {string} upload */
+async function discard(target, upload) {
+  try {
+    await request("DELETE", upload, { retryOn: [] });
+    leftovers.delete(target);
+  } catch {
+    leftovers.set(target, upload);
+  }
+}
+
+/**
  * @param {File} file @param {string} path
  * @param {{overwrite: boolean, onProgress: (sent: number) => void, signal?: AbortSignal}} options
  * @returns {Promise<void>}
@@ -22,6 +38,8 @@ export async function sendFile(file, path, { overwrite, onProgress, signal }) {
   }
   const upload = `${config.uploads}web-${crypto.getRandomValues(new Uint32Array(4)).join("-")}`;
   const whole = { destination: target, headers: { ...headers, "OC-Total-Length": String(file.size) } };
+  const leftover = leftovers.get(target);
+  if (leftover) await discard(target, leftover);
   await request("MKCOL", upload, { ...whole, signal });
   // Nothing could finish it after that, and its chunks would take the room that sending the file again needs.
   const abandon = () => requestOnLeaving("DELETE", upload);
@@ -35,8 +53,8 @@ export async function sendFile(file, path, { overwrite, onProgress, signal }) {
     await request("MOVE", `${upload}/.file`, { ...whole, retryOn: busyOrUnanswered });
   } catch (error) {
     removeEventListener("pagehide", abandon);
-    // After a 503 the server may still be joining the chunks. If this fails too, the upload expires.
-    if (!refusedWith(error, 503)) await request("DELETE", upload, { retryOn: [] }).catch(() => {});
+    // After a 503 the server may still be joining the chunks.
+    if (!refusedWith(error, 503)) await discard(target, upload);
     throw error;
   }
 }
