@@ -29,6 +29,8 @@ func TestRcloneSyncsASpaceWithAnAccessToken(t *testing.T) {
 	local.write("empty", "")
 	local.write("big", noise(1, 11<<20))
 	equal(t, "the PUTs of a sync by TUS", len(c.during("^PUT", func() { rclone("sync", local.top, "dav:t") })), 0)
+	local.write("empty", "no longer")
+	rclone("sync", local.top, "dav:t")
 	contains(t, rclone("check", local.top, "dav:t"), "0 differences", "3 matching")
 	equal(t, "the transfers for a move", len(c.during("^(POST|PATCH|GET)", func() { rclone("move", "dav:t", "dav:u") })), 0)
 	rclone("sync", "dav:u", back.top)

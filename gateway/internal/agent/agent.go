@@ -45,6 +45,8 @@ type Traits struct {
 	SendsOneTusChunk bool
 	// RepeatsTusChunks apps send a refused chunk again for as long as its upload exists.
 	RepeatsTusChunks bool
+	// SendsOldTusChecksum clients start a TUS upload with the checksum of the file that it replaces.
+	SendsOldTusChecksum bool
 	// StallsAtHalf apps send empty TUS chunks for ever once the offset is exactly half of the file.
 	StallsAtHalf bool
 }
@@ -131,7 +133,7 @@ var known = []struct {
 	{words: []string{"nextcloud"}, Traits: Traits{Family: Nextcloud}},
 	{words: []string{"opencloud"}, Traits: Traits{Family: OwnCloud, SpacesOnly: true}},
 	{words: []string{"owncloud"}, Traits: Traits{Family: OwnCloud}},
-	{words: []string{"rclone/"}, Traits: Traits{Waits: RepeatsLocked, TakesPartialForSuccess: true}},
+	{words: []string{"rclone/"}, Traits: Traits{Waits: RepeatsLocked, TakesPartialForSuccess: true, SendsOldTusChecksum: true}},
 	{words: []string{"microsoft office"}, Traits: Traits{ProbesWithoutLogin: true}},
 }
 

@@ -111,6 +111,9 @@ func tusPlan(c *call.Call) (plan drive.Plan, err error) {
 	if plan.Write.Size == drive.Unknown {
 		return plan, fmt.Errorf("%w: the Upload-Length header is missing", drive.ErrInvalid)
 	}
+	if c.Agent().SendsOldTusChecksum {
+		plan.Write.Sums = checksum.Sums{}
+	}
 	plan.Write.Sums, plan.Write.ModTime = metadata.sums.Or(plan.Write.Sums), cmp.Or(metadata.mtime, plan.Write.ModTime)
 	plan.Sequential = true
 	return plan, c.CheckNewName(plan.Target)
