@@ -41,5 +41,6 @@ func TestTheCommandsDoWhatAnAdministratorDoes(t *testing.T) {
 	c.run("user add --password-stdin kim", "The home /kim/ has been used before")
 	c.run("user add --password-stdin --home kim guest", "guest shares the home /kim/ with kim")
 	equal(t, "what a new home is told", c.run("user add --password-stdin eve"), "Added eve.\n")
+	c.run("user set --quota none eve")
 	c.run("user set --home kim eve", "eve shares the home /kim/ with kim")
 }

@@ -133,6 +133,9 @@ type Bytes int64
 
 // Set implements pflag.Value.
 func (b *Bytes) Set(text string) error {
+	if strings.EqualFold(text, "none") { // as `user list` prints it
+		text = "0"
+	}
 	size, err := humanize.ParseBytes(text)
 	if err != nil || size > math.MaxInt64 {
 		return errors.New("not a size such as 500000, 4MiB or 10GB")

@@ -18,7 +18,7 @@ import (
 
 // parseQuota wants a unit, since nobody who types 50 means bytes. It refuses a comma, which the library would drop from 1,5 GB.
 func parseQuota(text string) (int64, error) {
-	if text = strings.TrimSpace(text); text == "" || text == "0" {
+	if text = strings.TrimSpace(text); text == "" || text == "0" || strings.EqualFold(text, "none") {
 		return 0, nil
 	}
 	size, err := humanize.ParseBytes(text)
