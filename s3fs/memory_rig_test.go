@@ -91,6 +91,8 @@ func (l *lab) objects(name string) tree {
 type process struct {
 	*instance
 	skew time.Duration
+	// set is how far its wall clock has been set ahead since it started.
+	set atomic.Int64
 	// before and after, if set, run before each call is served and before it is answered.
 	before, after atomic.Pointer[func(*memstore.Call)]
 	// hung, if set, is an operation that gets no answer.
@@ -135,7 +137,7 @@ func (l *lab) startSkewed(skew time.Duration, tweaks ...func(*Config)) *process 
 	var err error
 	p.store, err = open(config, tuning{
 		shape: l.shape, limits: l.limits, resident: config.Defer == nil,
-		clock:   localtime.Clocks{Wall: func() time.Time { return l.Now().Add(p.skew) }, Elapsed: localtime.System().Elapsed},
+		clock:   localtime.Clocks{Wall: func() time.Time { return l.Now().Add(p.skew + time.Duration(p.set.Load())) }, Elapsed: localtime.System().Elapsed},
 		connect: func(options bucket.Options) *bucket.Bucket { return bucket.Over(client, config.Bucket, options) },
 	})
 	must(l.t, err)

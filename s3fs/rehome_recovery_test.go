@@ -3,15 +3,20 @@ package s3fs
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/link"
 	"github.com/bucketdav/bucketdav/internal/record"
 	"github.com/bucketdav/bucketdav/internal/testkit/memstore"
 	"github.com/bucketdav/bucketdav/s3fs/internal/home"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
 )
 
 var fiveFiles = tree{"a": "A", "b": "B", "c": "C", "d": "D", "e": "E"}
@@ -214,4 +219,128 @@ func TestAMoveStopsAtASourceWhoseKeyItNeeds(t *testing.T) {
 			l.wantMoved(want, "alice/")
 		})
 	}
+}
+
+func TestAClockThatIsSetKeepsNoLaterRunWaiting(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.limits.Batch = 1
+		mover := l.start()
+		mover.make(fiveFiles)
+		l.refusing("Copy", "c", http.StatusInternalServerError, "InternalError") // which leaves in doubt whether the copy will arrive
+		// Each reply tells the time anew, so the clock is set during every call from then on.
+		set := func(call *memstore.Call) {
+			if mover.set.Load() != 0 || callOf("CopyObject", "alice/c")(call) {
+				mover.set.Add(int64(time.Hour))
+			}
+		}
+		mover.before.Store(&set)
+		wantErr(t, failure(mover.store.Mover().MoveHome(ctx, moveOf("", "alice/"))), lease.ErrLapsed)
+		l.heal()
+		l.start().moveHome("", "alice/")
+		l.wantMoved(fiveFiles, "alice/")
+	})
+}
+
+func TestARunAfterTheEndRepeatsWhatWasLeftBehind(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		mover := l.start()
+		mover.make(tree{"a": "A", "held": "H"})
+		l.refusing("Delete", "held", http.StatusForbidden, "AccessDenied")
+		mover.interrupt(func() { l.outside("new", "N") }, callOf("CopyObject", "alice/a"))
+		for _, p := range []*process{mover, l.start()} {
+			report, err := p.store.Mover().MoveHome(ctx, moveOf("", "alice/"))
+			must(t, err)
+			equal(t, "what is left behind", remarked(report), "held new")
+		}
+		moves, err := l.start().store.Mover().Moves(ctx)
+		must(t, err)
+		equal(t, "what is on record", remarked(*moves[0].Report), "held new")
+	})
+}
+
+func TestAServerThatHasNotFollowedAMoveDeniesNoLink(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p := l.start()
+		p.put("f", "F")
+		p.moveHome("", "alice/")
+		links := link.New(p.store, account.New(p.store.Records(), nil))
+		moved, stale := account.User{Name: "alice", Home: "alice/"}, account.User{Name: "alice"}
+		made, err := links.Create(ctx, moved, "f", link.Settings{})
+		must(t, err)
+		wantErr(t, links.Revoke(ctx, stale, made.ID), drive.ErrHomeMoved)
+		wantErr(t, failure(links.Get(ctx, stale, made.ID)), drive.ErrHomeMoved)
+		must(t, links.Revoke(ctx, moved, made.ID))
+		wantErr(t, links.Revoke(ctx, moved, made.ID), drive.ErrNotFound)
+	})
+}
+
+func TestNoRevocationIsAcknowledgedThatOnlyTheOldHomeHas(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p, other, owner := l.start(), l.start(), account.User{Name: "alice"}
+		linksOf := func(p *process) *link.Service { return link.New(p.store, account.New(p.store.Records(), nil)) }
+		p.put("f", "F")
+		made, err := linksOf(p).Create(ctx, owner, "f", link.Settings{})
+		must(t, err)
+		// Both have found the home open. The other's write comes after the move, and refuses the first's.
+		write := callOf("PutObject", p.statePrefix()+"shelf/links/all")
+		other.interrupt(func() { l.start().moveHome("", "alice/") }, write)
+		p.interrupt(func() { wantErr(t, linksOf(other).Revoke(ctx, owner, made.ID), drive.ErrHomeMoved) }, write)
+		wantErr(t, linksOf(p).Revoke(ctx, owner, made.ID), drive.ErrHomeMoved)
+	})
+}
+
+func TestAMoveKeepsMetadataThatAnotherToolChangesAfterTheCopy(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		// Such metadata leaves no room for a label.
+		write := func(letter string) {
+			l.Put(filesBucket, memstore.Object{Key: "f", Body: []byte("F"), Attributes: memstore.Attributes{Metadata: map[string]string{"note": strings.Repeat(letter, 2000)}}})
+		}
+		write("a")
+		mover := l.start()
+		mover.interrupt(func() { write("b") }, callOf("CopyObject", "alice/f"), callOf("HeadObject", "f"))
+		mover.moveHome("", "alice/")
+		equal(t, "the note's first letter", l.Object(filesBucket, "alice/f").Metadata["note"][:1], "b")
+	})
+}
+
+func TestARenewalOfAMovesLeaseCountsFromItsTurn(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(_ *testing.T, l *lab) {
+		l.limits.Batch = 1
+		mover := l.start()
+		files := tree{}
+		for n := range 12 {
+			files[fmt.Sprint("f", n)] = "x"
+		}
+		mover.make(files)
+		// A renewal waits as long again for the progress that is being saved.
+		slow := func(call *memstore.Call) {
+			if callOf("PutObject", ledgerKey)(call) && l.Object(filesBucket, "alice/f0") != nil {
+				time.Sleep(1350 * time.Millisecond)
+			}
+		}
+		mover.before.Store(&slow)
+		mover.moveHome("", "alice/")
+		l.wantMoved(files, "alice/")
+	})
+}
+
+func TestAMoveOutlastsALostReplyToTheCommitThatEmptiesTheOldHead(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		mover := l.start()
+		var lost atomic.Bool
+		mover.lateAnswer = func(call *memstore.Call) bool {
+			return mover.headCall("PutObject")(call) && l.Object(filesBucket, "alice/a") != nil && !lost.Swap(true)
+		}
+		l.start().make(fiveFiles)
+		mover.moveHome("", "alice/")
+		equal(t, "whether a reply was lost", lost.Load(), true)
+		l.wantMoved(fiveFiles, "alice/")
+	})
 }

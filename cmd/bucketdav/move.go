@@ -114,6 +114,10 @@ func (m *homeMove) run(ctx context.Context, name string) error {
 	}
 	_, hadAccount := account.Named(users, m.Single)
 	if m.From == m.To && m.Single == "" {
+		// The run that finished the move may have ended before it could say so.
+		if last.To == m.To && last.Closes() {
+			m.warn(*last.Report)
+		}
 		return done(m.cmd, nil, fmt.Sprintf("The home of %s is %s already.", name, printable("/"+m.To)))
 	}
 	if m.Single != "" && (!hadAccount || m.passwordStdin || m.passwordFile != "" || os.Getenv("BUCKETDAV_PASSWORD") != "") {
@@ -179,17 +183,21 @@ func (m *homeMove) move(ctx context.Context, users []account.User) error {
 	if err != nil {
 		return m.explainFailure(ctx, err)
 	}
+	m.warn(report)
+	// The links note their files' new objects, by which they outlast a rebuild.
+	if err := gateway.Sweep(ctx, m.app.Store, m.To); err != nil {
+		m.app.Log.WarnContext(ctx, "could not tidy the links; left for the next scan", "cause", err)
+	}
+	return nil
+}
+
+func (m *homeMove) warn(report drive.MoveReport) {
 	for _, remark := range report.Remarks {
 		fmt.Fprintf(m.cmd.ErrOrStderr(), "Warning: %s: %s.\n", printable(remark.Key), remark.Detail)
 	}
 	if report.More > 0 {
 		fmt.Fprintf(m.cmd.ErrOrStderr(), "Warning: %d more objects were missing or could not be deleted.\n", report.More)
 	}
-	// The links note their files' new objects, by which they outlast a rebuild.
-	if err := gateway.Sweep(ctx, m.app.Store, m.To); err != nil {
-		m.app.Log.WarnContext(ctx, "could not tidy the links; left for the next scan", "cause", err)
-	}
-	return nil
 }
 
 // explainFailure adds what to do, unless the move is known not to have begun.

@@ -32,6 +32,8 @@ type HomeMove struct {
 	Begun, Finished bool
 	// Freed is set once From may be a home again.
 	Freed bool
+	// Report is that of a finished move, or nil.
+	Report *MoveReport
 }
 
 // Closes reports whether the move has left From closed.

@@ -55,6 +55,10 @@ func (r register) change(ctx context.Context, edit func([]Link) ([]Link, error))
 		}
 		links, err := edit(slices.Clone(old))
 		if err != nil || slices.Equal(links, old) {
+			// No write checks the home now, though the answer rests on a link's absence, or on what an earlier try may have stored.
+			if errors.Is(err, drive.ErrNotFound) || try > 0 {
+				err = cmp.Or(r.checkOpen(ctx), err)
+			}
 			return links, err
 		}
 		raw, err := record.Encode(&stored{Links: links})
@@ -71,6 +75,12 @@ func (r register) change(ctx context.Context, edit func([]Link) ([]Link, error))
 		sleep.For(ctx, sleep.Jitter(time.Duration(try+1)*20*time.Millisecond))
 	}
 	return nil, fmt.Errorf("%w: others keep changing the links; try again", drive.ErrBusy)
+}
+
+// checkOpen fails if the home has been closed for a move. The record that it has left behind then lacks later changes, and its own count for nothing.
+func (r register) checkOpen(ctx context.Context) error {
+	_, err := r.home.Stat(ctx, drive.Root)
+	return err
 }
 
 // fileOf returns a link's file, or drive.ErrNotFound if that is not in the home now.

@@ -1,6 +1,7 @@
 package link
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/binary"
@@ -64,7 +65,7 @@ func (s *Service) Get(ctx context.Context, user account.User, id int32) (Shared,
 	if i := slices.IndexFunc(shown, func(l Shared) bool { return l.ID == id }); i >= 0 {
 		return shown[i], nil
 	}
-	return Shared{}, noSuchLink(id)
+	return Shared{}, cmp.Or(s.register(user).checkOpen(ctx), noSuchLink(id))
 }
 
 func noSuchLink(id int32) error { return fmt.Errorf("%w: there is no link %d", drive.ErrNotFound, id) }
@@ -189,12 +190,6 @@ func (s *Service) Revoke(ctx context.Context, user account.User, id int32) error
 		}
 		return links, nil
 	})
-	if errors.Is(err, drive.ErrNotFound) {
-		// An earlier try may have landed in a record that a move of the home had copied already.
-		if _, closed := r.home.Stat(ctx, drive.Root); errors.Is(closed, drive.ErrBusy) {
-			return closed
-		}
-	}
 	if err != nil {
 		return err
 	}

@@ -657,4 +657,36 @@ var table = []mutant{
 		text: "return refused[marker.Key] != nil", replacement: "return false",
 		pkg: inPrune, run: "TestAMarkerStaysWhileItHidesARetainedVersion",
 	},
+
+	// The move of a home.
+	{
+		name: "released-move-is-quiet-after-its-lease", file: core + "rehome/hold.go",
+		text: "r.clock.Latest(), move.Expires}", replacement: "r.clock.Latest()}",
+		pkg: inS3fs, run: "TestAClockThatIsSetKeepsNoLaterRunWaiting",
+	},
+	{
+		name: "finished-move-keeps-its-report", file: core + "rehome/rehome.go",
+		text: "move.Progress, move.Finished = progress, true", replacement: "move.Finished = true",
+		pkg: inS3fs, run: "TestARunAfterTheEndRepeatsWhatWasLeftBehind",
+	},
+	{
+		name: "moved-home-denies-no-link", file: "internal/link/register.go",
+		text: "errors.Is(err, drive.ErrNotFound) || try > 0", replacement: "try > 0",
+		pkg: inS3fs, run: "TestAServerThatHasNotFollowedAMoveDeniesNoLink",
+	},
+	{
+		name: "moved-home-acknowledges-no-revocation", file: "internal/link/register.go",
+		text: " || try > 0", replacement: "",
+		pkg: inS3fs, run: "TestNoRevocationIsAcknowledgedThatOnlyTheOldHomeHas",
+	},
+	{
+		name: "unanswered-commit-may-start-a-life", file: core + "journal/store.go",
+		text: " || current.head.Life == head.Life", replacement: "",
+		pkg: inS3fs, run: "TestAMoveOutlastsALostReplyToTheCommitThatEmptiesTheOldHead",
+	},
+	{
+		name: "changed-source-is-copied-again", file: core + "rehome/objects.go",
+		text: "isCopy && planned == s.entry", replacement: "isCopy",
+		pkg: inS3fs, run: "TestAMoveKeepsMetadataThatAnotherToolChangesAfterTheCopy",
+	},
 }

@@ -84,7 +84,7 @@ func (j *Journal) replace(ctx context.Context, base *snapshot, head *manifest.He
 
 	// A try whose reply was lost may have landed, and refused the next.
 	current, readErr := j.refresh(ctx)
-	if readErr == nil && current.head.Life == base.head.Life {
+	if readErr == nil && (current.head.Life == base.head.Life || current.head.Life == head.Life) { // the commit itself may start a new life
 		since, known := current.head.Commits.Since(base.head.Commits.Count)
 		switch {
 		case known && len(since) > 0 && since[0] == id:

@@ -3,6 +3,7 @@ package rehome
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
@@ -113,9 +114,13 @@ func (r *run) save(ctx context.Context, change func(*ledger.Move)) error {
 }
 
 func (r *run) renewal(holder manifest.Token) lease.Renew {
-	return func(ctx context.Context) (time.Time, error) {
-		expires := r.clock.Earliest().Add(lease.Length)
-		return expires, r.update(ctx, holder, func(move *ledger.Move) { move.Expires = expires })
+	return func(ctx context.Context) (expires time.Time, err error) {
+		// The time is taken once it is this write's turn, which can take seconds where a key takes one write a second.
+		err = r.update(ctx, holder, func(move *ledger.Move) {
+			expires = r.clock.Earliest().Add(lease.Length)
+			move.Expires = expires
+		})
+		return expires, err
 	}
 }
 
@@ -123,11 +128,14 @@ func (r *run) renewal(holder manifest.Token) lease.Renew {
 func (r *run) release(ctx context.Context) {
 	ctx, cancel := lease.Detach(ctx)
 	defer cancel()
-	var quiet time.Time
-	if r.doubt.Load() {
-		quiet = r.clock.Latest().Add(lease.Length)
-	}
-	_ = r.update(ctx, r.move.Holder, func(move *ledger.Move) { move.Holder, move.Expires = 0, quiet })
+	_ = r.update(ctx, r.move.Holder, func(move *ledger.Move) {
+		var quiet time.Time
+		if r.doubt.Load() {
+			// Nothing was sent after the lease's end, whereas a wall clock that is set carries Latest far ahead.
+			quiet = slices.MinFunc([]time.Time{r.clock.Latest(), move.Expires}, time.Time.Compare).Add(lease.Length)
+		}
+		move.Holder, move.Expires = 0, quiet
+	})
 }
 
 // settle waits until no request that was left without an answer can arrive.

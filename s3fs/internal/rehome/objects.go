@@ -231,14 +231,15 @@ func (r *run) copyFile(ctx context.Context, s *step) error {
 	if s.source != nil && !object.Is(planned, *s.source) {
 		planned = successor(s.entry, *s.source)
 	}
+	isCopy := target != nil && object.IsCopy(*target, planned, planned.ETag)
 	switch {
-	case target != nil && object.IsCopy(*target, planned, planned.ETag):
+	case isCopy && planned == s.entry: // a source that has changed is copied again, since it may differ in its metadata alone
 		s.arrived = object.Found(planned, *target)
 	case s.source == nil && target == nil:
 		s.arrived = nil
 	case s.source == nil:
 		s.arrived = successor(s.entry, *target)
-	case target != nil && !isEarlierCopy(*target, s.entry):
+	case target != nil && !isCopy && !isEarlierCopy(*target, s.entry):
 		return fmt.Errorf("another tool has written %q; take one of the two away", key)
 	case s.source.Attributes == nil:
 		return errOpaque

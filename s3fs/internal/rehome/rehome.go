@@ -80,10 +80,14 @@ func (m *Mover) Moves(ctx context.Context) (moves []drive.HomeMove, err error) {
 		return nil, err
 	}
 	for _, move := range l.Moves {
-		moves = append(moves, drive.HomeMove{
+		shown := drive.HomeMove{
 			From: string(move.From), To: string(move.To), Single: move.Single,
 			Begun: !move.Began.IsZero(), Finished: move.Finished, Freed: move.Freed,
-		})
+		}
+		if move.Finished {
+			shown.Report = new(reportOf(move.Progress))
+		}
+		moves = append(moves, shown)
 	}
 	return moves, nil
 }
@@ -99,7 +103,7 @@ func (m *Mover) MoveHome(ctx context.Context, plan drive.MovePlan) (report drive
 		return report, err
 	}
 	if last := l.Latest(r.source()); last != nil && last.Finished && !last.Freed && r.means(*last) {
-		return report, nil
+		return reportOf(last.Progress), nil
 	}
 	if err := r.admit(l); err != nil {
 		return report, err
@@ -173,19 +177,20 @@ func (r *run) work(ctx context.Context) (report drive.MoveReport, err error) {
 	if err := r.settle(ctx); err != nil {
 		return report, err
 	}
-	return r.report(left), r.save(ctx, func(move *ledger.Move) { move.Finished = true })
+	// The report is stored, since this run may never learn that it has finished.
+	progress := r.move.Progress
+	for _, key := range left {
+		if !slices.ContainsFunc(progress.Remarks, func(remark ledger.Remark) bool { return remark.Key == key }) {
+			progress.Remarks = append(progress.Remarks, ledger.Remark{Key: key, Detail: "it stays where it is; another tool may have written it during the move"})
+		}
+	}
+	return reportOf(progress), r.save(ctx, func(move *ledger.Move) { move.Progress, move.Finished = progress, true })
 }
 
-// report takes the keys that are left at the old prefix.
-func (r *run) report(left []string) drive.MoveReport {
-	report := drive.MoveReport{More: r.move.Unnamed}
-	for _, remark := range r.move.Remarks {
+func reportOf(progress ledger.Progress) drive.MoveReport {
+	report := drive.MoveReport{More: progress.Unnamed}
+	for _, remark := range progress.Remarks {
 		report.Remarks = append(report.Remarks, drive.MoveRemark(remark))
-	}
-	for _, key := range left {
-		if !slices.ContainsFunc(r.move.Remarks, func(remark ledger.Remark) bool { return remark.Key == key }) {
-			report.Remarks = append(report.Remarks, drive.MoveRemark{Key: key, Detail: "it stays where it is; another tool may have written it during the move"})
-		}
 	}
 	return report
 }
