@@ -112,7 +112,7 @@ func (l *simLinks) create() *sim.Op {
 	path := sim.Pick(l.World, l.File(), l.Folder())
 	var made link.Shared
 	return &sim.Op{
-		Text: "SHARE /" + string(path), Adds: []drive.Path{path},
+		Text: "SHARE /" + string(path), Marks: []drive.Path{path},
 		Run: func(ctx context.Context, i *sim.Instance) (err error) {
 			made, err = l.service(i).Create(ctx, l.owner, path, link.Settings{Rights: new(link.ReadWrite)})
 			return err
@@ -125,38 +125,48 @@ func (l *simLinks) create() *sim.Op {
 	}
 }
 
-// simInMemory is the largest file that needs a multipart upload in no seed. An upload-only link moves
-// a larger one into place, and the checks know only of the moves that they have planned themselves.
-const simInMemory = 400
-
-// drop sends a file through a new upload-only link. It replaces nothing, which the checks of every other file then show.
+// drop sends a file through a new upload-only link, whole or in chunks. It replaces nothing, which the checks of every other file then show.
 func (l *simLinks) drop() *sim.Op {
 	folder, name := l.Folder(), sim.Pick[drive.Path](l.World, drive.Path(l.File().Name()), "s/f") // the simulation tells folders by their names
-	content, modTime := l.NewContent()
-	if len(content) > simInMemory {
-		return nil
-	}
-	return &sim.Op{
-		Text: fmt.Sprintf("DROP %s into /%s", name, folder), Adds: []drive.Path{folder},
-		Run: func(ctx context.Context, i *sim.Instance) error {
-			made, err := l.service(i).Create(ctx, l.owner, folder, link.Settings{Rights: new(link.UploadOnly)})
-			if err != nil {
+	op, chunked, planned := &sim.Op{Adds: []drive.Path{folder}}, l.Chance(0.3), l.Chance(0.5)
+	content, modTime := l.NewDelivery(op)
+	op.Text = fmt.Sprintf("DROP %s as %s into /%s (in chunks: %t)", strings.Fields(content)[0], name, folder, chunked)
+	op.Run = func(ctx context.Context, i *sim.Instance) error {
+		made, err := l.service(i).Create(ctx, l.owner, folder, link.Settings{Rights: new(link.UploadOnly)})
+		if err != nil {
+			return err
+		}
+		visit, err := l.service(i).Open(ctx, made.Token, link.Credentials{})
+		if err != nil {
+			return err
+		}
+		ctx, write := drive.WithPrincipal(ctx, visit.Principal()), drive.Write{Size: int64(len(content)), ModTime: modTime}
+		write.Conditions.Principal = visit.Principal().Name
+		if !chunked {
+			return failure(visit.Drive.Put(ctx, name, strings.NewReader(content), write))
+		}
+		id, plan := fmt.Sprint(modTime.Unix()), drive.Plan{Write: write}
+		if planned {
+			plan.Target = name
+		}
+		if _, err := visit.Drive.BeginUpload(ctx, id, plan); err != nil {
+			return err
+		}
+		for n, half := range []string{content[:len(content)/2], content[len(content)/2:]} {
+			chunk := drive.Chunk{Name: fmt.Sprint(n), Offset: drive.Unknown, Size: int64(len(half))}
+			if _, err := visit.Drive.PutChunk(ctx, id, chunk, strings.NewReader(half)); err != nil {
 				return err
 			}
-			visit, err := l.service(i).Open(ctx, made.Token, link.Credentials{})
-			if err != nil {
-				return err
-			}
-			write := drive.Write{Size: int64(len(content)), ModTime: modTime}
-			return failure(visit.Drive.Put(drive.WithPrincipal(ctx, visit.Principal()), name, strings.NewReader(content), write))
-		},
+		}
+		return failure(visit.Drive.FinishUpload(ctx, id, name, write))
 	}
+	return op
 }
 
 func (l *simLinks) revoke(made link.Shared) *sim.Op {
 	var on *sim.Instance
 	return &sim.Op{
-		Text: fmt.Sprintf("REVOKE the link %d", made.ID), Adds: anywhere,
+		Text: fmt.Sprintf("REVOKE the link %d", made.ID), Marks: anywhere,
 		Run: func(ctx context.Context, i *sim.Instance) error {
 			on = i
 			return l.service(i).Revoke(ctx, l.owner, made.ID)
@@ -173,7 +183,7 @@ func (l *simLinks) narrow(made link.Shared) *sim.Op {
 	l.narrowing[made.Token] = true
 	var on *sim.Instance
 	return &sim.Op{
-		Text: fmt.Sprintf("MAKE READ-ONLY the link %d", made.ID), Adds: anywhere,
+		Text: fmt.Sprintf("MAKE READ-ONLY the link %d", made.ID), Marks: anywhere,
 		Run: func(ctx context.Context, i *sim.Instance) error {
 			on = i
 			return failure(l.service(i).Update(ctx, l.owner, made.ID, link.Settings{Rights: new(link.Read)}))

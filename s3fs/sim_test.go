@@ -17,6 +17,7 @@ var (
 	simCount  = flag.Uint64("sim.count", 5000, "how many seeds to simulate")
 	simOnly   = flag.String("sim.only", "", "turn on just these faults, separated by commas, or `none`")
 	simExcept = flag.String("sim.except", "", "never turn on these faults")
+	simMoves  = flag.Float64("sim.moves", 0.12, "the share of seeds that go on to move their home")
 	simShow   = flag.String("sim.show", "first", "whose history to print: that of the `first` failure, or `all` with every S3 call, or `none`")
 )
 
@@ -48,12 +49,14 @@ func onOneThread(t *testing.T) {
 func TestSimulation(t *testing.T) {
 	onOneThread(t)
 	config := sim.Config{Open: openSimulated, Features: simFeatures, Only: simFaults(t, *simOnly), Except: simFaults(t, *simExcept)}
+	config.Move = sim.Move{Share: *simMoves, Prepare: simulateMove}
 	var total sim.Result
 	failures := 0
 	for seed := *simFirst; seed < *simFirst+*simCount; seed++ {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			result := sim.Run(t, seed, config)
 			total.Ops, total.Calls, total.Linearized = total.Ops+result.Ops, total.Calls+result.Calls, total.Linearized+result.Linearized
+			total.Moves += result.Moves
 			if *simShow == "all" || *simShow == "first" && result.Failure != nil && failures == 0 {
 				t.Log("\n" + result.History(*simShow == "all"))
 			}
@@ -63,5 +66,6 @@ func TestSimulation(t *testing.T) {
 			}
 		})
 	}
-	t.Logf("%d seeds, %d failed: %d operations, %d of them checked against the model, and %d S3 calls", *simCount, failures, total.Ops, total.Linearized, total.Calls)
+	t.Logf("%d seeds, %d failed: %d operations, %d of them checked against the model, %d homes moved, and %d S3 calls",
+		*simCount, failures, total.Ops, total.Linearized, total.Moves, total.Calls)
 }

@@ -15,13 +15,7 @@ import (
 func (w *World) recover() {
 	w.Logf("--- the faults stop")
 	w.liftRefusals((*refusal).stopsAllWork)
-	w.runUntil(longestOp, func() bool { return len(w.running) == 0 && len(w.scheduler.events) == 0 })
-	if len(w.running) > 0 {
-		w.Failf(troubleEnds, "%s has not ended after %s", w.running[0], longestOp)
-	}
-	for _, i := range w.instances {
-		w.Wait(max(time.Until(i.heldUntil), time.Until(i.offlineUntil)))
-	}
+	w.calmDown()
 	w.endJobs()
 	w.Wait(6 * time.Second) // an instance remembers for a while that it could not probe the store
 	// From here on, nothing explains an error but a refusal of the very file.
@@ -32,6 +26,17 @@ func (w *World) recover() {
 		_ = w.Do(w.snapshot())
 		w.liftRefusals(func(*refusal) bool { return true })
 		_ = w.Do(w.scan())
+	}
+}
+
+// calmDown waits for the requests, pauses and outages that are under way.
+func (w *World) calmDown() {
+	w.runUntil(longestOp, func() bool { return len(w.running) == 0 && len(w.scheduler.events) == 0 })
+	if len(w.running) > 0 {
+		w.Failf(troubleEnds, "%s has not ended after %s", w.running[0], longestOp)
+	}
+	for _, i := range w.instances {
+		w.Wait(max(time.Until(i.heldUntil), time.Until(i.offlineUntil)))
 	}
 }
 
@@ -77,7 +82,10 @@ func (w *World) audit() {
 		final = w.snapshot()
 		_ = w.Do(final)
 	}
-	w.checkRebuild(final)
+	w.forkSequel()
+	if w.move == nil || w.Moved() { // the first run has rebuilt a home that could not move
+		w.checkRebuild(final)
+	}
 }
 
 // checkBucket demands that the tree has just the bucket's files and folders.
@@ -89,7 +97,7 @@ func (w *World) checkBucket(final *Op) {
 		if !ok {
 			continue
 		}
-		if stored[path] = (entry{}); !strings.HasSuffix(object.Key, "/") {
+		if stored[path] = (entry{}); !strings.HasSuffix(markerFor(object.Key), "/") {
 			stored[path], files = entry{version: w.identifyObject(object)}, append(files, path)
 		}
 		for folder := path.Parent(); folder != drive.Root; folder = folder.Parent() {
@@ -130,7 +138,7 @@ func (w *World) checkRebuild(final *Op) {
 		// What bucketdav knows of another tool's object, or could not write, lives in the manifest alone.
 		labelled := w.modelled(before.Path) && v != nil && !v.foreign
 		if after.Size != before.Size || after.Sums.Verify(before.Sums) != nil ||
-			labelled && (after.ID != before.ID || after.ETag != before.ETag || !after.ModTime.Equal(before.ModTime) || after.Sums == checksum.Sums{}) ||
+			labelled && (after.ID != before.ID || after.ETag != before.ETag || !after.ModTime.Equal(before.ModTime) || after.Sums == checksum.Sums{} && !v.unsummed) ||
 			before.IsFolder && w.modelled(before.Path) && after.ID != before.ID {
 			w.Failf(bucketIsTruth, "/%s is rebuilt as %+v, but was %+v", before.Path, after, before)
 		}

@@ -33,6 +33,7 @@ func (w *World) checkError(op *Op) {
 	onFile := op.kind != readOp && op.kind != maintenanceOp
 	switch {
 	case onFile && isAny(op.err, modelRefusals):
+	case w.closedFor(op):
 	case op.sends != nil && op.model == nil && errors.Is(op.err, drive.ErrIncomplete):
 	case onFile && w.trouble.disturbed[areaOf(op.to)]:
 	default:

@@ -22,6 +22,8 @@ type stay struct {
 	version *version
 	path    drive.Path
 	object  *memstore.Object
+	// oldKey is where it was before the home moved.
+	oldKey string
 	// byTool marks an object that another tool has put at this key.
 	byTool bool
 	// overwrote marks an object that took another's place, or that of one which another tool had just deleted.
@@ -60,7 +62,7 @@ func (w *World) objectChanged(change memstore.Change) {
 			op.wroteAt = w.Now()
 		}
 	}
-	if change.Bucket != FilesBucket || isState(change.Key) {
+	if w.moveSees(change, r) || change.Bucket != FilesBucket || isState(change.Key) {
 		return
 	}
 	path, inHome := w.pathOf(change.Key)
@@ -141,11 +143,20 @@ func (w *World) wasRelocated(s *stay) bool {
 	elsewhere := slices.ContainsFunc(s.version.stays, func(other *stay) bool {
 		return other != s && (other.left == never || other.end != relocated && other.left > s.arrived)
 	})
+	if elsewhere && s.wasDelivered() {
+		return true
+	}
 	return elsewhere && slices.ContainsFunc(w.ops, func(op *Op) bool {
 		moved := op.kind == moveOp && op.from.Contains(s.path) && op.ended > s.arrived
 		undone := (op.kind == moveOp || op.kind == copyOp) && op.to.Contains(s.path) && !s.byTool
 		return op.mayShow() && (moved || undone)
 	})
+}
+
+// wasDelivered reports that an object is the one that a delivery has stored aside, or a copy in that folder, which an undone move takes back.
+func (s *stay) wasDelivered() bool {
+	op, aside := s.version.deliverer, s.version.stays[0]
+	return op != nil && op.ended > aside.arrived && !s.byTool && aside.path.Parent().Contains(s.path)
 }
 
 // meantFor reports whether an operation may destroy an object: it names the object's path,

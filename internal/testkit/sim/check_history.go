@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -16,8 +17,8 @@ func (w *World) checkHistory() {
 		w.checkDestroyed(key)
 	}
 	for _, v := range w.versions {
-		if v.writer != nil && v.writer.outcome == refused && len(v.stays) > 0 {
-			w.Failf(refusedIsVoid, "%s was refused, but its content reached /%s", v.writer, v.stays[0].path)
+		if op := cmp.Or(v.writer, v.deliverer); op != nil && op.outcome == refused && len(v.stays) > 0 {
+			w.Failf(refusedIsVoid, "%s was refused, but its content reached /%s", op, v.stays[0].path)
 		}
 	}
 	var snapshots []*Op
@@ -79,15 +80,18 @@ func (w *World) mayBeGone(v *version, by step) bool {
 }
 
 func (w *World) mayBeCopied(v *version) bool {
+	if v.copied {
+		return true
+	}
 	undeletable := 0
 	for _, s := range v.stays {
 		copied := slices.ContainsFunc(w.ops, func(op *Op) bool {
-			return op.kind == copyOp && op.mayShow() && op.from.Contains(s.path) || op.kind == featureOp && len(op.Adds) > 0
+			return op.kind == copyOp && op.mayShow() && op.from.Contains(s.path) || op.kind == featureOp && len(op.Adds) > 0 && op.sends == nil
 		})
 		if copied || w.trouble.abandoned || s.byTool && s != v.stays[0] {
 			return true
 		}
-		if slices.Contains(w.trouble.undeletable, s.object.Key) {
+		if slices.Contains(w.trouble.undeletable, s.object.Key) || slices.Contains(w.trouble.undeletable, s.oldKey) {
 			undeletable++
 		}
 	}

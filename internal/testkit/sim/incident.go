@@ -28,6 +28,8 @@ type trouble struct {
 	// No client writes before quietUntil. No write that was sent before drainedAt arrives.
 	quietUntil, drainedAt time.Time
 	refusals              []*refusal
+	// refused is set once one of those has applied.
+	refused bool
 	// undeletable has the keys whose delete the store has refused.
 	undeletable []string
 	backup      *backup
@@ -60,7 +62,8 @@ func (w *World) maybeIncident(r *request) {
 	if isState(r.Keys[0]) {
 		share /= 3
 	}
-	if !w.trouble.active || w.trouble.incidents == maxIncidents || !w.Chance(share) || !slices.Contains(w.instances, r.from) {
+	lives := slices.Contains(w.instances, r.from) || r.from.isCommand && !r.from.dead.Load()
+	if !w.trouble.active || w.trouble.incidents == maxIncidents || !w.Chance(share) || !lives {
 		return
 	}
 	possible := slices.DeleteFunc(slices.Clone(incidents), func(fault Fault) bool { return !w.Has(fault) })

@@ -34,6 +34,7 @@ type Setup struct {
 type Storage interface {
 	drive.Storage
 	Adopt(ctx context.Context) error
+	Mover() drive.Mover
 	Close() error
 }
 
@@ -47,6 +48,8 @@ type Instance struct {
 
 	name   string
 	bucket string
+	// isCommand marks a process that moves the home, and serves no client.
+	isCommand bool
 	// gone is closed, and dead set, when the process ends.
 	gone chan struct{}
 	dead atomic.Bool
@@ -112,11 +115,12 @@ func (w *World) stop(i *Instance) {
 	go func() { _ = i.Storage.Close() }()
 }
 
-// restart replaces an instance by a new process.
+// restart replaces an instance by a new process. A command is left to its operator.
 func (w *World) restart(i *Instance) {
 	w.Logf("%s DIES", i)
-	w.stop(i)
-	w.instances[slices.Index(w.instances, i)] = w.start(FilesBucket)
+	if w.stop(i); !i.isCommand {
+		w.instances[slices.Index(w.instances, i)] = w.start(FilesBucket)
+	}
 }
 
 // someInstance picks an instance for a request, and avoids one that is paused.

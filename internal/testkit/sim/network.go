@@ -204,7 +204,7 @@ func (w *World) serve(r *request) error {
 	}
 	r.straggler = r.Writes && w.Now().Sub(r.sentAt) > maxTravel
 	mayStraggle := r.Fenced && w.Has(Stragglers) && w.Now().Sub(r.sentAt) <= maxStraggle
-	if r.straggler && !mayStraggle || r.Writes && r.sentAt.Before(w.trouble.drainedAt) {
+	if r.straggler && !mayStraggle || r.Writes && r.sentAt.Before(w.trouble.drainedAt) || w.move.drops(r) {
 		w.Logf("    %s: never arrives", r)
 		return errReset
 	}

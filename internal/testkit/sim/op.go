@@ -24,6 +24,8 @@ type Op struct {
 	// Adds has the paths at and beneath which it may make files. If a feature's operation has
 	// Replaces or Adds, the model knows nothing of it, and their areas get the weaker checks.
 	Adds []drive.Path
+	// Marks is like Adds, for an operation that changes entries and makes no file.
+	Marks []drive.Path
 
 	kind kind
 	// from and to are a move's or a copy's paths. Other operations have only to.
@@ -36,6 +38,10 @@ type Op struct {
 	sees  func(drive.Path) bool
 	infos []drive.Info
 	seen  tree
+	// chunked marks an upload in several requests.
+	chunked bool
+	// home is the prefix that its instance has taken for the home, in a run with a move.
+	home string
 	// deadline, if set, limits the request as a function's time-out does.
 	deadline time.Duration
 
@@ -103,7 +109,7 @@ func (op *Op) String() string { return fmt.Sprintf("#%d %s", op.number, op.Text)
 func (op *Op) written() []drive.Path {
 	switch op.kind {
 	case featureOp:
-		return slices.Concat(op.Replaces, op.Adds)
+		return slices.Concat(op.Replaces, op.Adds, op.Marks)
 	case moveOp:
 		return []drive.Path{op.from, op.to}
 	case writeOp, touchOp, copyOp:
@@ -167,6 +173,7 @@ func (w *World) begin(op *Op, instance *Instance, next func()) {
 		ctx, op.cancel = context.WithCancel(context.Background())
 	}
 	w.Logf("%s on %s", op, instance)
+	run := w.request(op, instance)
 	go func() {
 		defer w.scheduler.signal()
 		defer func() {
@@ -174,7 +181,7 @@ func (w *World) begin(op *Op, instance *Instance, next func()) {
 				op.returned <- panicked(fmt.Sprintf("%v\n%s", cause, debug.Stack()))
 			}
 		}()
-		op.returned <- op.Run(ctx, instance)
+		op.returned <- run(ctx)
 	}()
 }
 
@@ -210,6 +217,9 @@ func (w *World) collectOps() {
 }
 
 func (w *World) finish(op *Op, err error) {
+	if w.move.endsUpload(op, err) {
+		err = fmt.Errorf("%w: the move has ended the upload", drive.ErrBusy)
+	}
 	op.ended, op.err, op.outcome = w.nextStep(), err, outcomeOf(err)
 	w.running = slices.DeleteFunc(w.running, func(other *Op) bool { return other == op })
 	op.undone = op.outcome == refused && !op.wroteAt.IsZero() && !w.modelled(op.to)

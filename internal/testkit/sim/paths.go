@@ -34,11 +34,13 @@ func areaOf(path drive.Path) int {
 	return 0
 }
 
-func isFolderName(path drive.Path) bool { return slices.Contains(folderNames, path.Name()) }
+func isFolderName(path drive.Path) bool {
+	return slices.Contains(folderNames, path.Name()) || strings.HasPrefix(path.Name(), "new") // a move's destination
+}
 
 // pathOf returns the path of a file's or a marker's key.
 func (w *World) pathOf(key string) (drive.Path, bool) {
-	text, inHome := strings.CutPrefix(key, w.Home)
+	text, inHome := strings.CutPrefix(markerFor(key), w.Home)
 	return drive.Path(strings.TrimSuffix(text, "/")), inHome && text != "" && !isState(key)
 }
 

@@ -59,7 +59,7 @@ func (w *World) refuse(call *memstore.Call, key string) error {
 		if !rule.applies(call, key) {
 			continue
 		}
-		if rule.stopsAllWork() {
+		if w.trouble.refused = true; rule.stopsAllWork() {
 			w.upset()
 		}
 		for _, key := range []string{key, call.SourceKey} {
@@ -72,6 +72,7 @@ func (w *World) refuse(call *memstore.Call, key string) error {
 		}
 		if slices.Contains(deletes, call.Operation) {
 			w.trouble.undeletable = append(w.trouble.undeletable, key)
+			w.noteUndeletable(key)
 		}
 		return memstore.Refusal(rule.answer.status, rule.answer.code)
 	}

@@ -6,7 +6,8 @@
 // other goroutine is blocked, so the World needs no lock.
 //
 // A run has four parts: files are made, clients work while faults strike, the faults stop
-// and all jobs must end, and the tree is compared with the bucket. docs/internals/simulation.md has more.
+// and all jobs must end, and the tree is compared with the bucket. In some seeds a second run then
+// moves the home to another prefix. docs/internals/simulation.md has more.
 package sim
 
 import (
@@ -28,6 +29,7 @@ type Config struct {
 	Only, Except []Fault
 	// Features are called at the start of each seed, to add operations and checks.
 	Features []func(*World)
+	Move     Move
 	// Sabotage, if set, may break an assumption about the store, to show that the checks can fail.
 	Sabotage func(*memstore.Dialect)
 }
@@ -41,12 +43,19 @@ type Result struct {
 	Ops, Calls int
 	// Linearized counts the operations that were also checked against the sequential model.
 	Linearized int
+	// Moves counts the homes that were moved.
+	Moves int
 
-	history *history
+	histories []*history
 }
 
 // History tells what happened, with or without each S3 call that changed nothing.
-func (r Result) History(withReads bool) string { return r.history.text(withReads) }
+func (r Result) History(withReads bool) (text string) {
+	for _, h := range r.histories {
+		text += h.text(withReads)
+	}
+	return text
+}
 
 // Failure is a promise that did not hold.
 type Failure struct{ Promise, Detail string }
@@ -61,6 +70,7 @@ type World struct {
 	// Home is the key prefix of the home, and StateBucket the bucket that holds its state.
 	Home, StateBucket string
 
+	seed      uint64
 	config    Config
 	plan      plan
 	scheduler scheduler
@@ -78,6 +88,9 @@ type World struct {
 	afterStep []func()
 	atEnd     []func()
 	failure   *Failure
+	// sequel is the run that moves the home, if this seed has one. Only that run has a move.
+	sequel *World
+	move   *move
 }
 
 // The buckets' names.
@@ -89,30 +102,41 @@ const (
 // Run simulates one seed. It makes crypto/rand repeatable until the test ends, so the test must not be parallel.
 func Run(t *testing.T, seed uint64, config Config) Result {
 	cryptotest.SetGlobalRandom(t, seed)
-	w := &World{Rand: rand.New(rand.NewPCG(seed, 0)), config: config, etags: make(map[etagKey]etagUse)}
+	w := &World{Rand: rand.New(rand.NewPCG(seed, 0)), Store: memstore.New(), seed: seed, config: config, etags: make(map[etagKey]etagUse)}
+	var result Result
+	w.run(t, &result, w.prepare, w.makeFiles, w.storm, w.recover, w.audit)
+	result.Faults = w.plan.faults
+	if s := w.sequel; s != nil && result.Failure == nil {
+		s.AtEnd(s.checkMove)
+		if s.run(t, &result, s.offerOps, s.inherit, s.moveUnderFaults, s.finishMove, s.recover, s.audit); s.Moved() {
+			result.Moves++
+		}
+	}
+	return result
+}
+
+// run goes through some parts until a promise is broken, judges the history, and adds to the result.
+func (w *World) run(t *testing.T, result *Result, parts ...func()) {
 	synctest.Test(t, func(*testing.T) {
-		w.prepare()
+		w.scheduler.start()
+		w.Store.Now, w.Store.Refuse, w.Store.OnChange = w.Now, w.refuse, w.objectChanged
+		w.custody.stays = make(map[string][]*stay)
 		defer w.shutDown()
-		for _, part := range []func(){w.makeFiles, w.storm, w.recover, w.audit} {
+		for _, part := range parts {
 			if w.failure == nil {
 				part()
 			}
 		}
 	})
-	result := Result{Faults: w.plan.faults, Ops: len(w.ops), Calls: w.network.calls, history: &w.history}
+	result.Ops, result.Calls, result.histories = result.Ops+len(w.ops), result.Calls+w.network.calls, append(result.histories, &w.history)
 	w.checkHistory()
 	if w.failure == nil {
-		result.Linearized = w.checkLinearizable()
+		result.Linearized += w.checkLinearizable()
 	}
 	result.Failure = w.failure
-	return result
 }
 
 func (w *World) prepare() {
-	w.scheduler.start()
-	w.Store = memstore.New()
-	w.Store.Now, w.Store.Refuse, w.Store.OnChange = w.Now, w.refuse, w.objectChanged
-	w.custody.stays = make(map[string][]*stay)
 	w.makePlan()
 	w.offerOps()
 	for _, feature := range w.config.Features {
@@ -168,5 +192,9 @@ const (
 	listedOnce     = "6, each file is listed at exactly one path"
 	uniqueIDs      = "no two entries have one id"
 	boundState     = "state stays with its bucket"
+	moveIsWhole    = "a move takes each file along, once"
+	moveIsUnseen   = "a moved home looks the same"
+	closedIsStill  = "only the move changes a closed home"
+	moveEnds       = "a move can be finished or given up"
 	noPanic        = "nothing panics"
 )

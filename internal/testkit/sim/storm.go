@@ -84,7 +84,18 @@ func (w *World) makeFiles() {
 func (w *World) storm() {
 	w.Logf("--- the faults begin")
 	w.trouble.active = true
-	left, clients := w.plan.ops, w.plan.clients
+	working := w.startClients(w.plan.ops)
+	w.watch()
+	w.runUntil(time.Hour, func() bool { return !working() })
+	if w.trouble.backup != nil {
+		w.restoreState()
+	}
+	w.trouble.active = false
+}
+
+// startClients has the clients make some requests between them.
+func (w *World) startClients(left int) (working func() bool) {
+	clients := w.plan.clients
 	var client func()
 	client = func() {
 		if left--; left < 0 {
@@ -96,12 +107,7 @@ func (w *World) storm() {
 	for range clients {
 		client()
 	}
-	w.watch()
-	w.runUntil(time.Hour, func() bool { return clients == 0 })
-	if w.trouble.backup != nil {
-		w.restoreState()
-	}
-	w.trouble.active = false
+	return func() bool { return clients > 0 }
 }
 
 func (w *World) thinkingTime() time.Duration {

@@ -14,11 +14,11 @@ const noteKey = "note"
 
 // toolActs lets another tool write or delete one object, past bucketdav.
 func (w *World) toolActs(path drive.Path) {
-	if !w.trouble.active {
+	key := w.Home + string(path)
+	if !w.trouble.active || w.move.reserves(key) {
 		return
 	}
 	w.disturb(path)
-	key := w.Home + string(path)
 	if w.Store.Object(FilesBucket, key) != nil && w.Chance(0.2) {
 		w.Logf("another TOOL deletes %s", key)
 		w.trouble.unrecorded = true
@@ -60,7 +60,7 @@ func (w *World) toolWrites(path drive.Path) {
 func (w *World) pathNear(r *request) drive.Path {
 	var near []drive.Path
 	for _, key := range append([]string{r.SourceKey}, r.Keys...) {
-		if path, ok := w.pathOf(key); ok {
+		if path, ok := w.pathOf(key); ok && (key == r.SourceKey || !w.move.reserves(key)) {
 			near = append(near, path)
 		}
 	}

@@ -19,8 +19,14 @@ type version struct {
 	twin bool
 	// foreign marks another tool's version.
 	foreign bool
+	// copied marks one that was at several paths when the run began.
+	copied bool
+	// unsummed marks one that had no checksum then, because faults of the first run had kept it from getting any.
+	unsummed bool
 	// writer is the client's operation that sends it.
 	writer *Op
+	// deliverer is a feature's that does so, to a path that is not known beforehand.
+	deliverer *Op
 	// known is when it was first acknowledged or listed, or 0.
 	known step
 	stays []*stay
@@ -69,6 +75,14 @@ func (w *World) newVersion(path drive.Path, mayBeTwin, foreign bool) *version {
 func (w *World) NewContent() (content string, modTime time.Time) {
 	v := w.newVersion(drive.Root, false, false)
 	return v.content, v.modTime()
+}
+
+// NewDelivery is NewContent for an operation that makes one file under a name of its own choice. It may store
+// the file aside first, and move it from there within that folder. Once acknowledged, the file must be at exactly one path.
+func (w *World) NewDelivery(op *Op) (content string, modTime time.Time) {
+	op.sends = w.newVersion(drive.Root, false, false)
+	op.sends.deliverer = op
+	return op.sends.content, op.sends.modTime()
 }
 
 // identify returns the version that has a size and an mtime, or nil.

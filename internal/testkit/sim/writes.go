@@ -64,6 +64,7 @@ func (w *World) brokenPut(path drive.Path) *Op {
 func (w *World) upload(path drive.Path) *Op {
 	planned := w.Chance(0.5)
 	op, write := sending("UPLOAD", path, w.newVersion(path, planned, false), w.Chance(0.15), nil)
+	op.chunked = true
 	plan := drive.Plan{Write: drive.Write{Size: drive.Unknown}}
 	if planned {
 		plan = drive.Plan{Target: path, Write: write, Sequential: op.sends.number%2 == 0}
