@@ -121,6 +121,7 @@ func TestASingleUserBecomesAFamilyAndNoClientTransfersAnything(t *testing.T) {
 	plain.run("user invite dave", "dave cannot log in", "bucketdav user move")
 	single.fails("user move --prefix typo alice alice", "another home than")
 	plain.fails("user move alice alice", "set BUCKETDAV_USER")
+	single.fails("user move --user Alice Alice alice", `those of "alice"`)
 	single.fails("user move alice carol", "the home of carol")
 	testrun.Serve(t, c.bucket).AwaitOutput("cannot log in")
 
@@ -174,6 +175,36 @@ func TestASingleUserWithAFolderOfTheirOwnBecomesAnAccountInPlace(t *testing.T) {
 		single.run("user move --prefix mine "+testdav.User+" mine", "is now an account")
 	}
 	serveAccounts(t, bucket).As(testdav.User, testdav.Password).Do("GET", "f", "").Want(200, "stays")
+}
+
+func TestAMoveIsFinishedWhateverHasBecomeOfItsAccount(t *testing.T) {
+	t.Parallel()
+	bucket := teststore.New(t)
+	c := command{t, testrun.On(bucket)}
+	c.run("user add --password-stdin alice")
+	bucket.Put("alice/f", []byte("F"))
+	killOnceWritten(c, "user move alice moved", bucket, "moved/f")
+	c.run("user remove alice")
+	c.fails("user move alice elsewhere", "unfinished")
+	output, _ := testrun.Try(t, c.variables, "a long password", c.words("init --account bob --password-stdin")...)
+	contains(t, output, "unfinished")
+	c.fails("serve", "unfinished")
+	command{t, testrun.On(bucket, testrun.Login...)}.run("user move --prefix alice alice moved", "Moved the home")
+	equal(t, "the objects at the old prefix", len(bucket.Keys("alice/")), 0)
+	equal(t, "whether the account is back", strings.Contains(c.run("user list"), "alice"), false)
+}
+
+func TestAMoveThatWasKilledInItsChecksCanBeGivenUp(t *testing.T) {
+	t.Parallel()
+	bucket := teststore.New(t)
+	c := command{t, testrun.On(bucket)}
+	c.run("user add --password-stdin alice")
+	bucket.Put("alice/f", []byte("F"))
+	killOnceWritten(c, "user move alice moved", bucket, "moved/.bucketdav-probe")
+	alice := serveAccounts(t, bucket).As("alice", "a long password")
+	alice.Do("GET", "f", "").Want(503)
+	c.run("user move alice alice", "Gave up")
+	alice.Do("GET", "f", "").Want(200, "F")
 }
 
 func TestAccountsThatShareAHomeMoveWithIt(t *testing.T) {

@@ -23,6 +23,13 @@ func (p *preparation) addAccount() error {
 	if p.singleUser = name == ""; err != nil || p.singleUser {
 		return err
 	}
+	moves, err := p.app.Store.Mover().Moves(ctx)
+	if last, unfinished := moves.Last(); unfinished { // which may be making the first account
+		err = last.Refusal()
+	}
+	if err != nil {
+		return err
+	}
 	user, survey, err := p.firstUser(name)
 	if err != nil {
 		return err

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -15,6 +14,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/app"
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/link"
 )
 
 // homeMove is one run of `user move`.
@@ -78,7 +78,7 @@ func freeHome(ctx context.Context, a *app.App, prefix string) error {
 	if err != nil {
 		return err
 	}
-	if _, open := unfinished(moves); !open && hasLeft(moves, prefix) { // or else FreeHome opens nothing
+	if _, open := moves.Last(); !open && moves.HasLeft(prefix) { // or else FreeHome opens nothing
 		if err := a.Accounts.ForgetHome(ctx, prefix); err != nil {
 			return err
 		}
@@ -95,24 +95,25 @@ func (m *homeMove) run(ctx context.Context, name string) error {
 	if err != nil {
 		return err
 	}
+	last, unfinished := moves.Last()
+	resumed := unfinished && last.Begun
 	own, exists := account.Named(users, name)
-	last, resumed := unfinished(moves)
-	resumed = resumed && last.Begun && last.To == m.To
 	switch {
-	case resumed && last.Single != "" && strings.EqualFold(name, last.Single):
-		m.From = last.From
+	case resumed && last.To != m.To:
+		return last.Refusal()
+	case resumed: // the accounts may have been switched already, or changed meanwhile
+		m.From, m.Single = last.From, last.Single
 	// The variable of a single user whose home has moved may still be set.
-	case strings.EqualFold(name, m.app.User) && (!exists || !hasLeft(moves, m.app.Prefix)):
+	case strings.EqualFold(name, m.app.User) && (!exists || !moves.HasLeft(m.app.Prefix)):
 		m.Single, m.From = m.app.User, m.app.Prefix
 	case !exists:
 		return fmt.Errorf("there is no account %q. For a single user, set BUCKETDAV_USER and any --prefix as the server has them", name)
 	default:
 		m.From = own.Home
 	}
-	if resumed = resumed && (m.From == last.From || m.From == last.To); resumed {
-		m.From, m.Single = last.From, cmp.Or(last.Single, m.Single) // the accounts may have been switched already
+	if unfinished && m.From == m.To {
+		return done(m.cmd, m.app.Store.Mover().GiveUp(ctx), fmt.Sprintf("Gave up the move of %s to %s.", printable("/"+last.From), printable("/"+last.To)))
 	}
-	_, hadAccount := account.Named(users, m.Single)
 	if m.From == m.To && m.Single == "" {
 		// The run that finished the move may have ended before it could say so.
 		if last.To == m.To && last.Closes() {
@@ -120,6 +121,7 @@ func (m *homeMove) run(ctx context.Context, name string) error {
 		}
 		return done(m.cmd, nil, fmt.Sprintf("The home of %s is %s already.", name, printable("/"+m.To)))
 	}
+	_, hadAccount := account.Named(users, m.Single)
 	if m.Single != "" && (!hadAccount || m.passwordStdin || m.passwordFile != "" || os.Getenv("BUCKETDAV_PASSWORD") != "") {
 		if m.Password, err = m.readPassword(); err != nil {
 			return err
@@ -133,7 +135,7 @@ func (m *homeMove) run(ctx context.Context, name string) error {
 	if err := m.move(ctx, users); err != nil {
 		return err
 	}
-	m.sayDone(name, hadAccount)
+	m.sayDone(hadAccount)
 	return nil
 }
 
@@ -144,8 +146,8 @@ func (m *homeMove) readPassword() (string, error) {
 	return loadPassword(m.cmd, m.passwordFile)
 }
 
-func (m *homeMove) check(ctx context.Context, moves []drive.HomeMove) error {
-	if hasLeft(moves, m.From) {
+func (m *homeMove) check(ctx context.Context, moves drive.Moves) error {
+	if moves.HasLeft(m.From) {
 		return errClosed(m.From)
 	}
 	if m.Single != "" {
@@ -157,11 +159,35 @@ func (m *homeMove) check(ctx context.Context, moves []drive.HomeMove) error {
 		if !survey.HomeIndexed && survey.OtherIndexed {
 			return fmt.Errorf("this bucket has been served with another home than %q. Give --prefix as the server has it or, if it is right, run `bucketdav scan` with it first", "/"+m.From)
 		}
+		if err := m.checkName(ctx); err != nil {
+			return err
+		}
 	}
 	if err := m.app.Accounts.CheckRelocation(ctx, m.Relocation); err != nil {
 		return err
 	}
 	return m.app.Store.Check(ctx)
+}
+
+// checkName refuses a name that the home's devices and links do not have, since they would all end.
+func (m *homeMove) checkName(ctx context.Context) error {
+	holders, err := m.app.Accounts.Holders(ctx, m.From)
+	if err != nil {
+		return err
+	}
+	owners, err := link.Owners(ctx, m.app.Store.Drive(m.From, 0))
+	if err != nil {
+		return err
+	}
+	users, err := m.app.Accounts.Users(ctx)
+	names := slices.DeleteFunc(append(holders, owners...), func(name string) bool {
+		return name != m.Single && slices.ContainsFunc(users, func(user account.User) bool { return user.Name == name })
+	})
+	if err == nil && len(names) > 0 && !slices.Contains(names, m.Single) {
+		err = fmt.Errorf("the devices, sessions and links of this home are those of %q, not of %q. Give the name exactly as the server has it. "+
+			"If it is right, sign in to the server's web page once, and run this again", names[0], m.Single)
+	}
+	return err
 }
 
 func (m *homeMove) move(ctx context.Context, users []account.User) error {
@@ -205,7 +231,7 @@ func (m *homeMove) explainFailure(ctx context.Context, failure error) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second) // the failure may be an interrupt
 	defer cancel()
 	moves, err := m.app.Store.Mover().Moves(ctx)
-	if last, open := unfinished(moves); err == nil && (!open || last.To != m.To) {
+	if last, open := moves.Last(); err == nil && (!open || last.To != m.To) {
 		return failure
 	}
 	return fmt.Errorf("%w. Nothing is lost, but the home may stay closed until a run of this command has finished", failure)
@@ -221,35 +247,22 @@ func describeProgress(p drive.MoveProgress) string {
 	return string(p.Stage)
 }
 
-func (m *homeMove) sayDone(name string, hadAccount bool) {
+func (m *homeMove) sayDone(hadAccount bool) {
 	out, meanwhile := m.cmd.OutOrStdout(), "lets nobody else in"
 	if m.From != m.To {
 		meanwhile = "answers 503"
-		fmt.Fprintf(out, "Moved the home of %s to %s.\n", name, printable("/"+m.To))
+		fmt.Fprintf(out, "Moved the home %s to %s.\n", printable("/"+m.From), printable("/"+m.To))
 	}
 	if m.Single == "" {
 		fmt.Fprintln(out, spreads, "One with a single user in the old home answers 503 until it is restarted with accounts.")
 		return
 	}
-	password := "the same password"
+	password := "the password that this command was given"
 	if hadAccount {
 		password = "the password of that account"
 	}
 	fmt.Fprintf(out, "%s is now an account and an administrator, with %s.\n", m.Single, password)
 	fmt.Fprintf(out, "Restart each gateway without BUCKETDAV_USER, BUCKETDAV_PASSWORD and --prefix, or deploy the stack with Login=accounts. Until then it %s.\n", meanwhile)
-}
-
-func unfinished(moves []drive.HomeMove) (drive.HomeMove, bool) {
-	if len(moves) == 0 {
-		return drive.HomeMove{}, false
-	}
-	last := moves[len(moves)-1]
-	return last, !last.Finished
-}
-
-// hasLeft reports whether a prefix is closed because its home has moved.
-func hasLeft(moves []drive.HomeMove, prefix string) bool {
-	return slices.ContainsFunc(moves, func(move drive.HomeMove) bool { return move.From == prefix && move.Closes() })
 }
 
 func errClosed(prefix string) error {

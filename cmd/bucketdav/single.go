@@ -22,10 +22,10 @@ func checkNewHome(cmd *cobra.Command, a *app.App, user account.User) error {
 	if err != nil {
 		return err
 	}
-	if last, open := unfinished(moves); open && (strings.HasPrefix(user.Home, last.From) || strings.HasPrefix(user.Home, last.To)) {
-		return fmt.Errorf("the move of %q to %q is unfinished; run `bucketdav user move` again first", "/"+last.From, "/"+last.To)
+	if last, open := moves.Last(); open && (strings.HasPrefix(user.Home, last.From) || strings.HasPrefix(user.Home, last.To)) {
+		return last.Refusal()
 	}
-	if hasLeft(moves, user.Home) {
+	if moves.HasLeft(user.Home) {
 		return errClosed(user.Home)
 	}
 	if hidden, err := a.Store.Admin().Hides(cmd.Context(), user.Home); err != nil {
@@ -46,7 +46,7 @@ func checkNewHome(cmd *cobra.Command, a *app.App, user account.User) error {
 }
 
 // namedSingleUser goes by the variables that a gateway would read too.
-func namedSingleUser(user account.User, moves []drive.HomeMove) string {
+func namedSingleUser(user account.User, moves drive.Moves) string {
 	name := clients.Quote(os.Getenv("BUCKETDAV_USER"))
 	home, _ := account.CleanHome(os.Getenv("BUCKETDAV_PREFIX")) // no gateway starts with a bad one
 	const restart = "restart the gateway without BUCKETDAV_USER, BUCKETDAV_PASSWORD and --prefix."
@@ -54,7 +54,7 @@ func namedSingleUser(user account.User, moves []drive.HomeMove) string {
 	switch {
 	case user.Name == os.Getenv("BUCKETDAV_USER") && user.Home == home:
 		return ""
-	case hasLeft(moves, home):
+	case moves.HasLeft(home):
 		return cause + " Its home has moved, so " + restart
 	case user.Home != home && strings.HasPrefix(user.Home, home):
 		return fmt.Sprintf("%s Run `bucketdav user move %s %[2]s`, which makes that user an account with a folder of their own. Then %s", cause, name, restart)
@@ -63,14 +63,14 @@ func namedSingleUser(user account.User, moves []drive.HomeMove) string {
 }
 
 // likelySingleUser looks for a home that has been served, belongs to no account, and would hold the user's.
-func likelySingleUser(ctx context.Context, a *app.App, user account.User, moves []drive.HomeMove) (string, error) {
+func likelySingleUser(ctx context.Context, a *app.App, user account.User, moves drive.Moves) (string, error) {
 	homes, err := a.Accounts.Homes(ctx)
 	if err != nil {
 		return "", err
 	}
 	for end := 0; end < len(user.Home); end += strings.IndexByte(user.Home[end:], '/') + 1 {
 		above := user.Home[:end]
-		if slices.Contains(homes, above) || hasLeft(moves, above) {
+		if slices.Contains(homes, above) || moves.HasLeft(above) {
 			continue
 		}
 		survey, err := a.Store.Admin().Survey(ctx, above)

@@ -36,6 +36,20 @@ func (d *Directory) CheckRelocation(ctx context.Context, move Relocation) error 
 	return r.relocate(move)
 }
 
+// Holders returns the name on each device, session and grant that may open a home.
+func (d *Directory) Holders(ctx context.Context, home string) (names []string, _ error) {
+	r, _, err := d.read(ctx)
+	if err != nil {
+		return nil, err
+	}
+	r.eachHolder(func(h *holder) {
+		if h.Home == nil || *h.Home == home {
+			names = append(names, h.User)
+		}
+	})
+	return names, nil
+}
+
 // unlikeSingle says what a single user would lose by becoming this account, if anything.
 func (a account) unlikeSingle() string {
 	switch {

@@ -3,6 +3,7 @@ package drive
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -17,8 +18,9 @@ type Mover interface {
 	// MoveHome moves a home with its objects and its state. A failure before the move has begun opens
 	// the home again or, if the store is out of reach, leaves that to any next call. After a later one, call it again to go on.
 	MoveHome(ctx context.Context, plan MovePlan) (MoveReport, error)
-	// Moves returns the moves on record, oldest first.
-	Moves(ctx context.Context) ([]HomeMove, error)
+	// GiveUp opens the home of a move that was interrupted before it began. It fails if the move has begun.
+	GiveUp(ctx context.Context) error
+	Moves(ctx context.Context) (Moves, error)
 	// FreeHome opens a prefix that a home has left, as an empty home.
 	FreeHome(ctx context.Context, prefix string) error
 }
@@ -38,6 +40,28 @@ type HomeMove struct {
 
 // Closes reports whether the move has left From closed.
 func (m HomeMove) Closes() bool { return m.Finished && !m.Freed }
+
+// Refusal returns the error for what has to wait until the move has finished.
+func (m HomeMove) Refusal() error {
+	return fmt.Errorf("%w: the move of %q to %q is unfinished; run `bucketdav user move` again first", ErrBusy, "/"+m.From, "/"+m.To)
+}
+
+// Moves are those on record, oldest first.
+type Moves []HomeMove
+
+// Last returns the latest move, and whether that is unfinished.
+func (moves Moves) Last() (_ HomeMove, unfinished bool) {
+	if len(moves) == 0 {
+		return HomeMove{}, false
+	}
+	last := moves[len(moves)-1]
+	return last, !last.Finished
+}
+
+// HasLeft reports whether a prefix is closed because its home has moved.
+func (moves Moves) HasLeft(prefix string) bool {
+	return slices.ContainsFunc(moves, func(move HomeMove) bool { return move.From == prefix && move.Closes() })
+}
 
 // MovePlan describes a move. Its functions are called one at a time.
 type MovePlan struct {

@@ -5,7 +5,17 @@ import (
 	"slices"
 
 	"github.com/bucketdav/bucketdav/internal/account"
+	"github.com/bucketdav/bucketdav/internal/drive"
 )
+
+// Owners returns the name of each link's account in a home.
+func Owners(ctx context.Context, home drive.Drive) (names []string, _ error) {
+	links, _, err := register{home: home}.read(ctx)
+	for _, l := range links {
+		names = append(names, l.Owner)
+	}
+	return names, err
+}
 
 // oversees reports whether an account may see and revoke a link of its home. One that can change the files may, whoever made it.
 func oversees(user account.User, l Link) bool { return !user.ReadOnly || l.belongsTo(user) }

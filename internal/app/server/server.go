@@ -126,6 +126,10 @@ func check(ctx context.Context, a *app.App) error {
 		return err
 	}
 	if len(homes) == 0 && (a.OIDC.Issuer == "" || len(a.OIDC.Allow) == 0) { // a first sign-in at the provider makes an account
+		moves, _ := a.Store.Mover().Moves(ctx) // it only gives better advice
+		if last, unfinished := moves.Last(); unfinished {
+			return last.Refusal()
+		}
 		return errors.New("nobody could log in: make an account with `bucketdav init` or `bucketdav user add NAME`, or set BUCKETDAV_USER and BUCKETDAV_PASSWORD")
 	}
 	warnOfAccounts(ctx, a)

@@ -6,7 +6,6 @@ import (
 
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/app"
-	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
 // warnOfAccounts says whom a single user's settings keep out. Such a gateway needs neither record, so it starts without them.
@@ -15,7 +14,7 @@ func warnOfAccounts(ctx context.Context, a *app.App) {
 		return
 	}
 	moves, _ := a.Store.Mover().Moves(ctx)
-	if slices.ContainsFunc(moves, func(move drive.HomeMove) bool { return move.From == a.Prefix && move.Closes() }) {
+	if moves.HasLeft(a.Prefix) {
 		a.Log.WarnContext(ctx, "the single user's home has moved, so its files get 503 and no account can log in: restart without BUCKETDAV_USER and --prefix")
 		return
 	}

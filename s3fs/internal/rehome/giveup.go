@@ -15,6 +15,15 @@ import (
 // giveUpWithin bounds the work that goes on after an interrupt.
 const giveUpWithin = time.Minute
 
+// GiveUp implements drive.Mover.
+func (m *Mover) GiveUp(ctx context.Context) error {
+	l, err := m.newRun(drive.MovePlan{}).readLedger(ctx)
+	if err == nil && l.Unfinished() != nil {
+		return refusalBy(*l.Unfinished())
+	}
+	return err
+}
+
 // readLedger first gives up any move that has ended before it began, wherever that was to go.
 func (r *run) readLedger(ctx context.Context) (*ledger.Ledger, error) {
 	l, err := ledger.Read(ctx, r.state)

@@ -74,7 +74,7 @@ type run struct {
 }
 
 // Moves implements drive.Mover.
-func (m *Mover) Moves(ctx context.Context) (moves []drive.HomeMove, err error) {
+func (m *Mover) Moves(ctx context.Context) (moves drive.Moves, err error) {
 	l, err := ledger.Read(ctx, m.state)
 	if err != nil {
 		return nil, err
@@ -136,13 +136,17 @@ func (r *run) target() keys.Home { return keys.Home(r.plan.To) }
 
 func (r *run) means(move ledger.Move) bool { return move.From == r.source() && move.To == r.target() }
 
+func refusalBy(unfinished ledger.Move) error {
+	return drive.HomeMove{From: string(unfinished.From), To: string(unfinished.To)}.Refusal()
+}
+
 // admit refuses a move that does not fit those in the ledger.
 func (r *run) admit(l *ledger.Ledger) error {
 	if open := l.Unfinished(); open != nil {
 		if r.means(*open) {
 			return nil
 		}
-		return fmt.Errorf("%w: the move of %q to %q is unfinished; run that command again first", drive.ErrBusy, "/"+open.From, "/"+open.To)
+		return refusalBy(*open)
 	}
 	for _, prefix := range []keys.Home{r.source(), r.target()} {
 		if last := l.Latest(prefix); last != nil && last.From == prefix && !last.Freed {
