@@ -251,6 +251,18 @@ func TestAPausedUploadGivesWayToAnotherTryAtItsFile(t *testing.T) {
 	}
 }
 
+func TestAPausedUploadDoesNotGiveWayDuringItsLastStep(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p, q, write := l.startWithQuota(10<<20), l.startWithQuota(10<<20), drive.Write{Size: 10 << 20}
+		must(t, errors.Join(failure(p.BeginUpload(asOwner, "ann/0", drive.Plan{Target: "f", Write: write})), p.chunkAs(asOwner, 0, 0, tenMiB)))
+		time.Sleep(6 * time.Minute)
+		p.interrupt(func() { wantErr(t, failure(q.Put(asOwner, "f", strings.NewReader(tenMiB), write)), drive.ErrBusy) },
+			func(c *memstore.Call) bool { return c.Operation == "UploadPart" })
+		must(t, failure(p.FinishUpload(asOwner, "ann/0", "f", unsized)))
+	})
+}
+
 func TestAChunkOfAnUploadThatHasGoneIsNotAcknowledged(t *testing.T) {
 	t.Parallel()
 	for _, quota := range []int64{0, 11 << 20} {

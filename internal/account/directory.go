@@ -86,11 +86,19 @@ func NewSingle(name, password, home string) (*Single, error) {
 		return nil, nil
 	case name == "" || password == "":
 		return nil, errors.New("a single user needs both a name and a password: set BUCKETDAV_USER and BUCKETDAV_PASSWORD")
-	case strings.ContainsAny(name, ":/\x00") || name == "." || name == "..":
-		return nil, fmt.Errorf("the user name %q cannot be used in a login or a URL: leave out colons and slashes", name)
+	}
+	if err := checkSingleName(name); err != nil {
+		return nil, err
 	}
 	home, err := CleanHome(home)
 	return &Single{Name: name, Password: password, Home: home}, err
+}
+
+func checkSingleName(name string) error {
+	if strings.ContainsAny(name, ":/\x00") || name == "." || name == ".." {
+		return fmt.Errorf("the user name %q cannot be used in a login or a URL: leave out colons and slashes", name)
+	}
+	return nil
 }
 
 type account struct {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
@@ -30,7 +31,7 @@ func (d *Directory) CheckRelocation(ctx context.Context, move Relocation) error 
 	}
 	if i := r.index(move.Single); i >= 0 {
 		if flaw := r.Accounts[i].unlikeSingle(); flaw != "" {
-			return fmt.Errorf("%w: there is an account %s already, which %s; remove it first", drive.ErrInvalid, r.Accounts[i].Name, flaw)
+			return fmt.Errorf("%w: there is an account %s already, which %s", drive.ErrInvalid, r.Accounts[i].Name, flaw)
 		}
 	}
 	return r.relocate(move)
@@ -50,17 +51,17 @@ func (d *Directory) Holders(ctx context.Context, home string) (names []string, _
 	return names, nil
 }
 
-// unlikeSingle says what a single user would lose by becoming this account, if anything.
+// unlikeSingle says what a single user would lose by becoming this account, if anything, and the cure.
 func (a account) unlikeSingle() string {
 	switch {
 	case a.Disabled:
-		return "is disabled"
+		return "is disabled; enable it first"
 	case a.ReadOnly:
-		return "is read-only"
+		return "is read-only; let it write first"
 	case a.Generation != 0:
-		return "has replaced a removed one, so the single user's links would end"
+		return "has replaced a removed one, so the single user's links would end; remove it first"
 	case a.Tenure != 0:
-		return "has had another home, so the single user's links would end"
+		return "has had another home, so the single user's links would end; remove it first"
 	}
 	return ""
 }
@@ -116,8 +117,11 @@ func (r *roster) relocate(move Relocation) error {
 func (r *roster) promote(move Relocation) error {
 	if !r.taken(move.Single) {
 		// Their devices, links and locks have this name and no generation, so it stays even if no new account could have it.
-		if !utf8.ValidString(move.Single) || strings.TrimSpace(move.Single) != move.Single {
-			return fmt.Errorf("%w: an account's name must be UTF-8, with no space at either end, and %q is not", drive.ErrInvalid, move.Single)
+		if err := checkSingleName(move.Single); err != nil {
+			return fmt.Errorf("%w: %w", drive.ErrInvalid, err)
+		}
+		if !utf8.ValidString(move.Single) || strings.TrimSpace(move.Single) != move.Single || strings.ContainsFunc(move.Single, unicode.IsControl) {
+			return fmt.Errorf("%w: an account's name must be printable UTF-8, with no space at either end, and %q is not", drive.ErrInvalid, move.Single)
 		}
 		if err := r.insert(User{Name: move.Single, Home: move.To}, ""); err != nil {
 			return err

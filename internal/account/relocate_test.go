@@ -22,6 +22,7 @@ func TestASingleUserIsRelocatedWithTheirDevices(t *testing.T) {
 	for _, refused := range []Relocation{
 		{To: "bob/", Single: "ann", Password: move.Password}, {To: "bob/ann/", Single: "ann", Password: move.Password},
 		{To: "ann/", Single: "ann", Password: "short"}, {To: "ann/", Single: "zoe ", Password: move.Password}, {To: "ann/", Single: "bob"},
+		{To: "ann/", Single: "link:1", Password: move.Password}, {To: "ann/", Single: "a\nb", Password: move.Password},
 	} {
 		expect(t, accounts.CheckRelocation(ctx, refused), drive.ErrInvalid)
 	}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
@@ -166,7 +167,8 @@ func (d *Directory) update(ctx context.Context, change func(*roster) error) erro
 	if err := d.awaitTurn(ctx); err != nil {
 		return err
 	}
-	defer d.writing.Release(1)
+	release := sync.OnceFunc(func() { d.writing.Release(1) })
+	defer release()
 	id := rand.Text()[:13]
 	var rotations map[shelved]bool
 	for range maxTries {
@@ -175,6 +177,7 @@ func (d *Directory) update(ctx context.Context, change func(*roster) error) erro
 			return err
 		}
 		if slices.Contains(stored.Writes, id) {
+			release()
 			d.dropRotations(ctx, rotations, stored)
 			return nil
 		}
@@ -196,6 +199,7 @@ func (d *Directory) update(ctx context.Context, change func(*roster) error) erro
 		_, err = d.records.Swap(ctx, recordName, raw, revision)
 		d.forget()
 		if err == nil {
+			release()
 			d.dropRotations(ctx, rotations, stored)
 		}
 		if !errors.Is(err, drive.ErrPrecondition) {

@@ -19,7 +19,7 @@ type Records interface {
 }
 
 // Shelf is one home's Records. A feature keeps its own under one folder of names.
-// Swap decides a change, so it calls Authorize.
+// On the shelf that a Drive gives out, Swap decides a change, and so calls Authorize.
 type Shelf interface {
 	Records
 	// Put writes a record, whatever is there.

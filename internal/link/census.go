@@ -3,6 +3,7 @@ package link
 import (
 	"context"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/account"
@@ -34,18 +35,22 @@ func Releasing(ctx context.Context, storage drive.Storage, accounts *account.Dir
 	if err != nil || !found {
 		return err
 	}
-	// The change may have ended the access of whoever made it.
-	ctx = drive.WithCensus(drive.WithPrincipal(ctx, drive.Principal{}), Census(storage, accounts))
+	// The change has been made, and may have ended the access of whoever made it. What a failure leaves here stops nobody.
+	ctx = drive.WithCensus(drive.WithPrincipal(context.WithoutCancel(ctx), drive.Principal{}), Census(storage, accounts))
 	ctx, cancel := context.WithTimeout(ctx, releaseTime)
 	defer cancel()
-	// The change has been made, and what a failure leaves here stops nobody.
 	r := register{home: storage.Drive(was.Home, 0)}
-	_ = r.home.Release(ctx)
-	if users, err := accounts.Users(ctx); err == nil {
-		if is, _ := account.Named(users, name); is.Principal() != was.Principal() || is.Tenure != was.Tenure {
+	var dropping sync.WaitGroup
+	dropping.Go(func() {
+		// In a home that no account has any more, the links may be those of a single user of that name.
+		users, _ := accounts.Users(ctx)
+		is, _ := account.Named(users, name)
+		if (is.Principal() != was.Principal() || is.Tenure != was.Tenure) && slices.ContainsFunc(users, func(u account.User) bool { return u.Home == was.Home }) {
 			_ = r.dropAllOf(ctx, was)
 		}
-	}
+	})
+	_ = r.home.Release(ctx)
+	dropping.Wait()
 	return nil
 }
 

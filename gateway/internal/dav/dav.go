@@ -167,13 +167,14 @@ func transfer(c *call.Call) error {
 	if errors.Is(err, drive.ErrExists) {
 		return call.Refuse(http.StatusPreconditionFailed, "%w, and Overwrite is F", err)
 	}
-	if err != nil && !passesForMoved(c, result, err) {
+	if passesForMoved(c, result, err) {
+		c.W.WriteHeader(http.StatusCreated) // without the id and the ETag, which the refusal has changed
+		return &call.Aftermath{Err: err}
+	}
+	if err != nil {
 		return reportPartial(c, err)
 	}
 	c.W.WriteHeader(c.Written(result, !options.ModTime.IsZero()))
-	if err != nil {
-		return &call.Aftermath{Err: err}
-	}
 	return nil
 }
 

@@ -31,11 +31,11 @@ func reportPartial(c *call.Call, err error) error {
 	return &call.Aftermath{Err: err}
 }
 
-// passesForMoved reports whether a folder's move that has half happened must be answered as done. Such a client
+// passesForMoved reports whether a folder's move to a free name, which has half happened, must be answered as done. Such a client
 // then finds the files that have stayed at their old paths, as when a move is undone after its answer.
 func passesForMoved(c *call.Call, result drive.Result, err error) bool {
 	_, partial := errors.AsType[*drive.PartialError](err)
-	return (partial || errors.Is(err, drive.ErrUnsettled)) && c.R.Method == "MOVE" && result.IsFolder && c.Agent().DeletesAfterFailedMove
+	return (partial || errors.Is(err, drive.ErrUnsettled)) && c.R.Method == "MOVE" && result.IsFolder && result.Created && c.Agent().DeletesAfterFailedMove
 }
 
 func description(text string) string {

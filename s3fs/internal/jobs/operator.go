@@ -70,5 +70,5 @@ func (r *Runner) finishOne(ctx context.Context, id string, edit func(*manifest.J
 			return err
 		}
 	}
-	return fmt.Errorf("%w: another instance is working on the job, and will do as asked; see `bucketdav jobs`", drive.ErrBusy)
+	return fmt.Errorf("%w: another instance is working on the job, and will follow after its present batch; see `bucketdav jobs`", drive.ErrBusy)
 }

@@ -123,7 +123,9 @@ func (r *Runner) work(ctx context.Context, job manifest.Job, effort effort, comp
 		r.logFailure(ctx, "release a job", r.release(ctx, t, err))
 	}
 	if len(t.undeleted) > 0 && !t.doubt.Load() { // an unanswered delete may still take them
-		r.logFailure(ctx, "take what has stayed out of the trash", t.Retract(ctx, job, t.undeleted))
+		if err := t.Retract(ctx, job, t.undeleted); err != nil {
+			r.config.Log.WarnContext(ctx, "the trash may list files that were not deleted", "path", job.Path, "cause", err)
+		}
 	}
 	return &t.report, err
 }

@@ -45,7 +45,7 @@ func (e *Engine) FinishUpload(ctx context.Context, id string, target drive.Path,
 	ctx, cancel := lease.Detach(ctx) // a client that tires of waiting will ask again
 	defer cancel()
 	name := nameOf(id)
-	s, _, err := e.open(ctx, name)
+	s, waiting, err := e.open(ctx, name)
 	if errors.Is(err, errUnknown) {
 		return e.repeat(ctx, name, target, write)
 	}
@@ -61,6 +61,11 @@ func (e *Engine) FinishUpload(ctx context.Context, id string, target drive.Path,
 	step := lastStep{Target: cmp.Or(target, s.Plan.Target), Write: write, Quota: e.home.Quota()}
 	if err := step.fillFrom(s.Plan); err != nil {
 		return drive.Result{}, err
+	}
+	if step.Quota > 0 && e.sinceLastChunk(s, waiting) > touchEvery { // or it might give way while it is being finished
+		if _, err := e.touch(ctx, s); err != nil {
+			return drive.Result{}, err
+		}
 	}
 	return e.finishInTime(ctx, s, step)
 }

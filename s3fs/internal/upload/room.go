@@ -34,7 +34,7 @@ func (c *claim) share(tally budget.Tally) int64 {
 
 // patience returns how long an upload of the asker's must have been idle to give way.
 func (c *claim) patience(h hold) time.Duration {
-	if c.target != 0 && h.Target == c.target {
+	if c.target != 0 && h.Target == c.target && !c.Holder.IsLink() { // two visitors may send different files of one name
 		return pausedAfter
 	}
 	return abandonedAfter
@@ -172,7 +172,7 @@ func (e *Engine) givesWay(ctx context.Context, h hold, c *claim) (bool, error) {
 	if errors.Is(err, errUnknown) {
 		return true, nil
 	}
-	return err == nil && h.Holder == c.Holder && s.Deferred == nil && e.home.Now().Sub(e.expires(s, waiting).Add(-e.expiry)) > c.patience(h), err
+	return err == nil && h.Holder == c.Holder && s.Deferred == nil && e.sinceLastChunk(s, waiting) > c.patience(h), err
 }
 
 // discardIdle removes the uploads of some holds, unless one of them has been resumed meanwhile.

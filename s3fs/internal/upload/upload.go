@@ -152,6 +152,10 @@ func (e *Engine) expires(s *session, waiting []chunk) time.Time {
 	return touched.Add(e.expiry)
 }
 
+func (e *Engine) sinceLastChunk(s *session, waiting []chunk) time.Duration {
+	return e.expiry - e.expires(s, waiting).Sub(e.home.Now())
+}
+
 // save fails with bucket.ErrPrecondition if another request has saved the session first.
 func (e *Engine) save(ctx context.Context, s *session) error {
 	s.Touched = e.home.Now()

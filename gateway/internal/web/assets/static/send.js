@@ -8,19 +8,15 @@ const preferredChunk = 8 << 20;
 const maxChunks = 9000;
 
 /**
- * The failed upload of each target that could not be deleted. Its chunks would take the room that the next try needs.
- * @type {Map<string, string>}
+ * The failed uploads that could not be deleted. Their chunks would take the room that the next try needs.
+ * @type {Set<string>}
  */
-const leftovers = new Map();
+const leftovers = new Set();
 
-/** @param {string} target @param {string} upload */
-async function discard(target, upload) {
-  try {
-    await request("DELETE", upload, { retryOn: [] });
-    leftovers.delete(target);
-  } catch {
-    leftovers.set(target, upload);
-  }
+/** @param {string} upload */
+async function discard(upload) {
+  leftovers.delete(upload);
+  await request("DELETE", upload, { retryOn: [] }).catch((error) => refusedWith(error, 404) || leftovers.add(upload));
 }
 
 /**
@@ -38,8 +34,7 @@ export async function sendFile(file, path, { overwrite, onProgress, signal }) {
   }
   const upload = `${config.uploads}web-${crypto.getRandomValues(new Uint32Array(4)).join("-")}`;
   const whole = { destination: target, headers: { ...headers, "OC-Total-Length": String(file.size) } };
-  const leftover = leftovers.get(target);
-  if (leftover) await discard(target, leftover);
+  await Promise.all([...leftovers].map(discard));
   await request("MKCOL", upload, { ...whole, signal });
   // Nothing could finish it after that, and its chunks would take the room that sending the file again needs.
   const abandon = () => requestOnLeaving("DELETE", upload);
@@ -54,7 +49,7 @@ export async function sendFile(file, path, { overwrite, onProgress, signal }) {
   } catch (error) {
     removeEventListener("pagehide", abandon);
     // After a 503 the server may still be joining the chunks.
-    if (!refusedWith(error, 503)) await discard(target, upload);
+    if (!refusedWith(error, 503)) await discard(upload);
     throw error;
   }
 }
