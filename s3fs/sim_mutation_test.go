@@ -82,6 +82,17 @@ func (t treeWithFixedETag) Stat(path drive.Path) (drive.Info, error) {
 	return info, err
 }
 
+// marksTheRoot changes the home as it moves it.
+type marksTheRoot struct{ sim.Household }
+
+func (h marksTheRoot) Command(ctx context.Context, i *sim.Instance, to string) (drive.MoveReport, error) {
+	report, err := h.Household.Command(ctx, i, to)
+	if err == nil {
+		_, err = i.Storage.Drive(to, 0).Patch(ctx, drive.Root, drive.Patch{Mark: drive.Favourite}, none)
+	}
+	return report, err
+}
+
 func TestSimulationFindsPlantedFaults(t *testing.T) {
 	onOneThread(t)
 	for _, test := range []struct {
@@ -94,6 +105,9 @@ func TestSimulationFindsPlantedFaults(t *testing.T) {
 		{"a move that leaves its source", "exactly one path", mutated(func(d drive.Drive) drive.Drive { return movesByCopying{d} })},
 		{"a job that never ends", "trouble ends", mutated(func(d drive.Drive) drive.Drive { return keepsAJob{d} })},
 		{"an ETag that never changes", "ETag follows", mutated(func(d drive.Drive) drive.Drive { return fixesRootETag{d} })},
+		{"a move that changes its home", "looks the same", sim.Config{
+			Open: openSimulated, Move: sim.Move{Share: 1, Prepare: func(w *sim.World) sim.Household { return marksTheRoot{simulateMove(w)} }},
+		}},
 		{"a store that ignores conditional writes", "one at a time", sim.Config{
 			Open: openSimulated, Sabotage: func(d *memstore.Dialect) { d.IgnoresPutCondition = true },
 		}},

@@ -223,7 +223,7 @@ func (h *simHousehold) share() *sim.Op {
 func (h *simHousehold) revoke(l *simMovedLink) *sim.Op {
 	l.revocations++
 	return &sim.Op{
-		Text: fmt.Sprintf("REVOKE the link %d", l.ID), Marks: anywhere,
+		Text: fmt.Sprintf("REVOKE the link %d", l.ID), Marks: []drive.Path{l.File.Path},
 		Run: func(ctx context.Context, i *sim.Instance) error {
 			owner, err := h.user(ctx, i)
 			if err != nil {

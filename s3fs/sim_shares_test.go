@@ -34,7 +34,7 @@ type simHolder struct {
 	tries int
 	// stored has the label of each chunk that was acknowledged.
 	stored []string
-	// began is when it first staged anything.
+	// began is when it first staged anything, by the store's clock, which counts while machines sleep.
 	began time.Time
 }
 
@@ -75,7 +75,7 @@ func (s *simShares) stage(h *simHolder) *sim.Op {
 		return nil
 	}
 	if h.tries == 1 {
-		h.began = time.Now()
+		h.began = s.Now()
 	}
 	number, write := s.Rand.IntN(4), unsized
 	if number == 0 { // chunks that a declared total covers are counted in another way
@@ -141,7 +141,7 @@ func (s *simShares) audit() {
 	for _, link := range s.links {
 		if staged := s.staged(link); staged > simShare {
 			s.Failf(stagedWithinShare, "%s has %d bytes", link.Name, staged)
-		} else if !link.ended.Load() && !s.hasRealLinks() && time.Since(link.began) < time.Hour && staged != len(link.stored)*simChunk {
+		} else if !link.ended.Load() && !s.hasRealLinks() && s.Now().Sub(link.began) < time.Hour && staged != len(link.stored)*simChunk {
 			s.Failf(refusalTakesNothing, "%s has %d bytes of %v", link.Name, staged, link.stored)
 		}
 	}

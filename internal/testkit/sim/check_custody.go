@@ -143,7 +143,7 @@ func (w *World) wasRelocated(s *stay) bool {
 	elsewhere := slices.ContainsFunc(s.version.stays, func(other *stay) bool {
 		return other != s && (other.left == never || other.end != relocated && other.left > s.arrived)
 	})
-	if elsewhere && s.wasDelivered() {
+	if elsewhere && w.wasDelivered(s) {
 		return true
 	}
 	return elsewhere && slices.ContainsFunc(w.ops, func(op *Op) bool {
@@ -153,10 +153,22 @@ func (w *World) wasRelocated(s *stay) bool {
 	})
 }
 
-// wasDelivered reports that an object is the one that a delivery has stored aside, or a copy in that folder, which an undone move takes back.
-func (s *stay) wasDelivered() bool {
-	op, aside := s.version.deliverer, s.version.stays[0]
-	return op != nil && op.ended > aside.arrived && !s.byTool && aside.path.Parent().Contains(s.path)
+// wasDelivered reports that a delivery's own move accounts for an object's end: it is the one that was stored aside,
+// under a tagged name, and the move has copied it; or it is that copy, and has been taken back while the other is there.
+func (w *World) wasDelivered(s *stay) bool {
+	aside := s.version.stays[0]
+	if s.version.deliverer == nil || s.byTool || !strings.Contains(aside.path.Name(), " (") {
+		return false
+	}
+	isOwnCopy := func(c *stay) bool {
+		return c != aside && !c.byTool && aside.path.Parent().Contains(c.path) && !slices.ContainsFunc(w.ops, func(op *Op) bool {
+			return (op.kind == moveOp || op.kind == copyOp) && op.from.Contains(aside.path) && op.to.Contains(c.path)
+		})
+	}
+	if s == aside {
+		return slices.ContainsFunc(s.version.stays, isOwnCopy)
+	}
+	return isOwnCopy(s) && aside.left == never
 }
 
 // meantFor reports whether an operation may destroy an object: it names the object's path,

@@ -67,7 +67,7 @@ func (w *World) checkListedOnce(snapshot *Op) {
 		switch {
 		case counts[v] == 0 && v.known != 0 && v.known < snapshot.begun && !w.mayBeGone(v, snapshot.ended):
 			w.Failf(listedOnce, "%s has %s at no path", snapshot, v)
-		case counts[v] > 1 && !w.mayBeCopied(v):
+		case counts[v] > max(v.inherited, 1) && !w.mayBeCopied(v):
 			w.Failf(listedOnce, "%s has %s at %d paths", snapshot, v, counts[v])
 		}
 	}
@@ -80,9 +80,6 @@ func (w *World) mayBeGone(v *version, by step) bool {
 }
 
 func (w *World) mayBeCopied(v *version) bool {
-	if v.copied {
-		return true
-	}
 	undeletable := 0
 	for _, s := range v.stays {
 		copied := slices.ContainsFunc(w.ops, func(op *Op) bool {

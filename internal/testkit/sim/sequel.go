@@ -80,7 +80,7 @@ func (w *World) inherit() {
 			continue
 		}
 		v := w.identifyObject(object)
-		w.custody.initial[path], v.copied = entry{version: v}, len(v.stays) > 0
+		w.custody.initial[path], v.inherited = entry{version: v}, v.inherited+1
 		w.takeIn(object, path, v).byTool = false
 		if object.Archived() || object.CustomerKey {
 			w.disturb(path)

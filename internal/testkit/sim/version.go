@@ -19,8 +19,8 @@ type version struct {
 	twin bool
 	// foreign marks another tool's version.
 	foreign bool
-	// copied marks one that was at several paths when the run began.
-	copied bool
+	// inherited counts the paths that had it when the run began.
+	inherited int
 	// unsummed marks one that had no checksum then, because faults of the first run had kept it from getting any.
 	unsummed bool
 	// writer is the client's operation that sends it.
