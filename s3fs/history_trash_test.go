@@ -293,6 +293,19 @@ func TestARefusedDeleteLeavesNothingInTheTrashWhateverFollows(t *testing.T) {
 	})
 }
 
+func TestTheCurrentRevisionHasTheFilesMtime(t *testing.T) {
+	t.Parallel()
+	inVersionedLab(t, func(t *testing.T, l *lab, p *process) {
+		full := memstore.Attributes{Metadata: map[string]string{"note": strings.Repeat("x", 1900)}}
+		l.Put(filesBucket, memstore.Object{Key: "f", Body: []byte("F"), Attributes: full})
+		p.scan()
+		must(t, failure(p.Patch(ctx, "f", drive.Patch{ModTime: time.Unix(1e9, 0)}, none)))
+		revisions, err := p.Revisions(ctx, "f")
+		must(t, err)
+		equal(t, "the mtime", revisions[0].ModTime.Unix(), 1e9)
+	})
+}
+
 func TestAFileThatComesBackFromABackupStaysInTheTrash(t *testing.T) {
 	t.Parallel()
 	inVersionedLab(t, func(t *testing.T, l *lab, p *process) {

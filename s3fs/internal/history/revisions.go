@@ -82,6 +82,9 @@ func (h *History) revisions(ctx context.Context, file drive.Info) (revisions []r
 		r := &revisions[len(revisions)-1]
 		r.Path, r.ID, r.Stored, r.versions = file.Path, file.ID, v.Modified.UTC(), append(r.versions, v)
 	}
+	if len(revisions) > 0 && l.versions[0].ETag == file.StoreETag { // an object without room for a label has its mtime in the manifest alone
+		revisions[0].ModTime = file.ModTime
+	}
 	// Versions that can be shown are shown. But a list with no earlier one must not be the store's oversight.
 	if len(revisions) == 1 {
 		if err := own.checkShown(ctx, file.Path.Parent()); err != nil {
