@@ -1,7 +1,6 @@
 package link
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/binary"
@@ -49,7 +48,11 @@ func (s *Service) register(owner account.User) register {
 // List returns an account's links, oldest first. Unless it can only read, it also gets those
 // of its home's other accounts, some of them without a token.
 func (s *Service) List(ctx context.Context, user account.User) ([]Shared, error) {
-	all, err := s.register(user).live(ctx, s.accounts.Now)
+	r := s.register(user)
+	all, err := r.live(ctx, s.accounts.Now)
+	if err == nil && len(all) == 0 {
+		err = r.checkOpen(ctx)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -65,7 +68,7 @@ func (s *Service) Get(ctx context.Context, user account.User, id int32) (Shared,
 	if i := slices.IndexFunc(shown, func(l Shared) bool { return l.ID == id }); i >= 0 {
 		return shown[i], nil
 	}
-	return Shared{}, cmp.Or(s.register(user).checkOpen(ctx), noSuchLink(id))
+	return Shared{}, noSuchLink(id)
 }
 
 func noSuchLink(id int32) error { return fmt.Errorf("%w: there is no link %d", drive.ErrNotFound, id) }
@@ -175,7 +178,7 @@ func (s *Service) Update(ctx context.Context, owner account.User, id int32, sett
 	return shared, err
 }
 
-// Revoke ends one of the links that List returns. It needs nothing but the record, so no trouble with the files holds it up.
+// Revoke ends one of the links that List returns. It needs only the record and an open home, so no trouble with the files holds it up.
 func (s *Service) Revoke(ctx context.Context, user account.User, id int32) error {
 	r := s.register(user)
 	var revoked Link

@@ -96,6 +96,9 @@ func (s *Service) find(ctx context.Context, token string) (*Visit, error) {
 				return &Visit{Shared: Shared{Link: l}, Account: user, now: s.accounts.Now(), accounts: s.accounts, register: r}, nil
 			}
 		}
+		if err := r.checkOpen(ctx); err != nil {
+			return nil, err
+		}
 	}
 	return nil, ErrNoLink
 }
