@@ -121,7 +121,7 @@ func TestASingleUserBecomesAFamilyAndNoClientTransfersAnything(t *testing.T) {
 	plain.run("user invite dave", "dave cannot log in", "bucketdav user move")
 	single.fails("user move --prefix typo alice alice", "another home than")
 	plain.fails("user move alice alice", "set BUCKETDAV_USER")
-	single.fails("user move --user Alice Alice alice", `those of "alice"`)
+	single.fails("user move --user Alice Alice alice", `those of ["alice"]`)
 	single.fails("user move alice carol", "the home of carol")
 	testrun.Serve(t, c.bucket).AwaitOutput("cannot log in")
 
@@ -142,7 +142,7 @@ func TestASingleUserBecomesAFamilyAndNoClientTransfersAnything(t *testing.T) {
 	wantClosed("being moved")
 	plain.fails("user add --password-stdin bob", "unfinished")
 	command{t, testrun.On(c.bucket, "BUCKETDAV_PASSWORD="+testdav.Password)}.run(guide[0], "an administrator") // without BUCKETDAV_USER
-	single.run(guide[0], "already")
+	single.run(guide[0], "already", "Restart each gateway")
 	c.replace(testrun.Serve(t, c.bucket), testrun.Serve(t, c.bucket)) // which have no copy of the accounts from before
 	wantClosed("has moved")
 
@@ -184,8 +184,12 @@ func TestAMoveIsFinishedWhateverHasBecomeOfItsAccount(t *testing.T) {
 	c.run("user add --password-stdin alice")
 	bucket.Put("alice/f", []byte("F"))
 	killOnceWritten(c, "user move alice moved", bucket, "moved/f")
+	c.run("user add --password-stdin bob")
+	for _, line := range []string{"user move bob moved", "user move alice elsewhere", "user move --give-up"} {
+		c.fails(line, "unfinished")
+	}
 	c.run("user remove alice")
-	c.fails("user move alice elsewhere", "unfinished")
+	c.run("user remove bob")
 	output, _ := testrun.Try(t, c.variables, "a long password", c.words("init --account bob --password-stdin")...)
 	contains(t, output, "unfinished")
 	c.fails("serve", "unfinished")
@@ -203,7 +207,8 @@ func TestAMoveThatWasKilledInItsChecksCanBeGivenUp(t *testing.T) {
 	killOnceWritten(c, "user move alice moved", bucket, "moved/.bucketdav-probe")
 	alice := serveAccounts(t, bucket).As("alice", "a long password")
 	alice.Do("GET", "f", "").Want(503)
-	c.run("user move alice alice", "Gave up")
+	c.fails("user move alice alice", "--give-up")
+	c.run("user move --give-up")
 	alice.Do("GET", "f", "").Want(200, "F")
 }
 

@@ -25,6 +25,7 @@ type homeMove struct {
 
 	passwordFile  string
 	passwordStdin bool
+	giveUp        bool
 }
 
 // newMove takes the settings that the flags of `user` fill in.
@@ -36,8 +37,18 @@ func newMove(settings *app.Settings) *cobra.Command {
 		Long: "Move NAME's home to the folder PREFIX of the bucket, with all accounts that share it. Clients transfer nothing again.\n" +
 			"If NAME is the single user of BUCKETDAV_USER, they become an administrator's account with the same password.\n" +
 			"Gateways answer 503 for this home meanwhile. If the command is interrupted, run it again.",
-		Args: cobra.ExactArgs(2),
+		Args: func(cmd *cobra.Command, args []string) error {
+			if m.giveUp {
+				return cobra.NoArgs(cmd, args)
+			}
+			return cobra.ExactArgs(2)(cmd, args)
+		},
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
+			if m.giveUp {
+				return withApp(cmd.Context(), *settings, func(a *app.App) error {
+					return done(cmd, a.Store.Mover().GiveUp(cmd.Context()), "No move is unfinished any more.")
+				})
+			}
 			if m.To, err = account.CleanHome(args[1]); err != nil {
 				return err
 			}
@@ -51,6 +62,7 @@ func newMove(settings *app.Settings) *cobra.Command {
 	cmd.Flags().StringVar(&settings.Prefix, "prefix", "", "the key prefix that the single user's files have now")
 	cmd.Flags().StringVar(&m.passwordFile, "password-file", "", "a `file` that holds the single user's password")
 	cmd.Flags().BoolVar(&m.passwordStdin, "password-stdin", false, "read the single user's password from standard input")
+	cmd.Flags().BoolVar(&m.giveUp, "give-up", false, "only open the home of a move that was killed during its checks; takes no NAME and PREFIX")
 	return cmd
 }
 
@@ -99,7 +111,7 @@ func (m *homeMove) run(ctx context.Context, name string) error {
 	resumed := unfinished && last.Begun
 	own, exists := account.Named(users, name)
 	switch {
-	case resumed && last.To != m.To:
+	case resumed && (last.To != m.To || exists && isOthers(last, own, users)):
 		return last.Refusal()
 	case resumed: // the accounts may have been switched already, or changed meanwhile
 		m.From, m.Single = last.From, last.Single
@@ -112,14 +124,17 @@ func (m *homeMove) run(ctx context.Context, name string) error {
 		m.From = own.Home
 	}
 	if unfinished && m.From == m.To {
-		return done(m.cmd, m.app.Store.Mover().GiveUp(ctx), fmt.Sprintf("Gave up the move of %s to %s.", printable("/"+last.From), printable("/"+last.To)))
+		return last.Refusal()
 	}
 	if m.From == m.To && m.Single == "" {
-		// The run that finished the move may have ended before it could say so.
-		if last.To == m.To && last.Closes() {
-			m.warn(*last.Report)
+		fmt.Fprintf(m.cmd.OutOrStdout(), "The home of %s is %s already.\n", name, printable("/"+m.To))
+		if last.To == m.To && last.Closes() { // the run that finished the move may have ended before its last steps
+			m.conclude(ctx, *last.Report)
+			if last.Single != "" {
+				m.adviseRestart("answers 503")
+			}
 		}
-		return done(m.cmd, nil, fmt.Sprintf("The home of %s is %s already.", name, printable("/"+m.To)))
+		return nil
 	}
 	_, hadAccount := account.Named(users, m.Single)
 	if m.Single != "" && (!hadAccount || m.passwordStdin || m.passwordFile != "" || os.Getenv("BUCKETDAV_PASSWORD") != "") {
@@ -137,6 +152,12 @@ func (m *homeMove) run(ctx context.Context, name string) error {
 	}
 	m.sayDone(hadAccount)
 	return nil
+}
+
+// isOthers reports whether a move is that of somebody other than an account. Once nobody has its home, any name will do.
+func isOthers(move drive.HomeMove, own account.User, users []account.User) bool {
+	movesAlong := func(user account.User) bool { return user.Home == move.From || user.Home == move.To }
+	return !movesAlong(own) && own.Name != move.Single && (move.Single != "" || slices.ContainsFunc(users, movesAlong))
 }
 
 func (m *homeMove) readPassword() (string, error) {
@@ -181,11 +202,11 @@ func (m *homeMove) checkName(ctx context.Context) error {
 	}
 	users, err := m.app.Accounts.Users(ctx)
 	names := slices.DeleteFunc(append(holders, owners...), func(name string) bool {
-		return name != m.Single && slices.ContainsFunc(users, func(user account.User) bool { return user.Name == name })
+		return name != m.Single && slices.ContainsFunc(users, func(user account.User) bool { return user.Name == name && user.Home == m.From })
 	})
 	if err == nil && len(names) > 0 && !slices.Contains(names, m.Single) {
 		err = fmt.Errorf("the devices, sessions and links of this home are those of %q, not of %q. Give the name exactly as the server has it. "+
-			"If it is right, sign in to the server's web page once, and run this again", names[0], m.Single)
+			"If it is right, sign in to the server's web page once, and run this again", slices.Compact(slices.Sorted(slices.Values(names))), m.Single)
 	}
 	return err
 }
@@ -209,15 +230,15 @@ func (m *homeMove) move(ctx context.Context, users []account.User) error {
 	if err != nil {
 		return m.explainFailure(ctx, err)
 	}
-	m.warn(report)
+	m.conclude(ctx, report)
+	return nil
+}
+
+func (m *homeMove) conclude(ctx context.Context, report drive.MoveReport) {
 	// The links note their files' new objects, by which they outlast a rebuild.
 	if err := gateway.Sweep(ctx, m.app.Store, m.To); err != nil {
 		m.app.Log.WarnContext(ctx, "could not tidy the links; left for the next scan", "cause", err)
 	}
-	return nil
-}
-
-func (m *homeMove) warn(report drive.MoveReport) {
 	for _, remark := range report.Remarks {
 		fmt.Fprintf(m.cmd.ErrOrStderr(), "Warning: %s: %s.\n", printable(remark.Key), remark.Detail)
 	}
@@ -262,7 +283,11 @@ func (m *homeMove) sayDone(hadAccount bool) {
 		password = "the password of that account"
 	}
 	fmt.Fprintf(out, "%s is now an account and an administrator, with %s.\n", m.Single, password)
-	fmt.Fprintf(out, "Restart each gateway without BUCKETDAV_USER, BUCKETDAV_PASSWORD and --prefix, or deploy the stack with Login=accounts. Until then it %s.\n", meanwhile)
+	m.adviseRestart(meanwhile)
+}
+
+func (m *homeMove) adviseRestart(meanwhile string) {
+	fmt.Fprintf(m.cmd.OutOrStdout(), "Restart each gateway without BUCKETDAV_USER, BUCKETDAV_PASSWORD and --prefix, or deploy the stack with Login=accounts. Until then it %s.\n", meanwhile)
 }
 
 func errClosed(prefix string) error {

@@ -43,7 +43,11 @@ func (m HomeMove) Closes() bool { return m.Finished && !m.Freed }
 
 // Refusal returns the error for what has to wait until the move has finished.
 func (m HomeMove) Refusal() error {
-	return fmt.Errorf("%w: the move of %q to %q is unfinished; run `bucketdav user move` again first", ErrBusy, "/"+m.From, "/"+m.To)
+	advice := "run `bucketdav user move` again with that destination"
+	if !m.Begun {
+		advice += ", or with --give-up"
+	}
+	return fmt.Errorf("%w: the move of %q to %q is unfinished; %s", ErrBusy, "/"+m.From, "/"+m.To, advice)
 }
 
 // Moves are those on record, oldest first.

@@ -665,6 +665,12 @@ var table = []mutant{
 		pkg: inS3fs, run: "TestAClockThatIsSetKeepsNoLaterRunWaiting",
 	},
 	{
+		name: "moves-renewal-counts-from-its-turn", file: core + "rehome/hold.go",
+		text:        "err = r.update(ctx, holder, func(move *ledger.Move) {\n\t\t\texpires = r.clock.Earliest().Add(lease.Length)",
+		replacement: "expires = r.clock.Earliest().Add(lease.Length)\nerr = r.update(ctx, holder, func(move *ledger.Move) {",
+		pkg:         inS3fs, run: "TestARenewalOfAMovesLeaseCountsFromItsTurn",
+	},
+	{
 		name: "finished-move-keeps-its-report", file: core + "rehome/rehome.go",
 		text: "move.Progress, move.Finished = progress, true", replacement: "move.Finished = true",
 		pkg: inS3fs, run: "TestARunAfterTheEndRepeatsWhatWasLeftBehind",

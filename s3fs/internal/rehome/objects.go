@@ -240,7 +240,7 @@ func (r *run) copyFile(ctx context.Context, s *step) error {
 	case s.source == nil:
 		s.arrived = successor(s.entry, *target)
 	case target != nil && !isCopy && !isEarlierCopy(*target, s.entry):
-		return fmt.Errorf("another tool has written %q; take one of the two away", key)
+		return fmt.Errorf("another tool has written %q, or has changed %q since that was copied there; compare them, and take one of the two away", key, s.source.Key)
 	case s.source.Attributes == nil:
 		return errOpaque
 	default:

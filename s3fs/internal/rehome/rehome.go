@@ -137,7 +137,7 @@ func (r *run) target() keys.Home { return keys.Home(r.plan.To) }
 func (r *run) means(move ledger.Move) bool { return move.From == r.source() && move.To == r.target() }
 
 func refusalBy(unfinished ledger.Move) error {
-	return drive.HomeMove{From: string(unfinished.From), To: string(unfinished.To)}.Refusal()
+	return drive.HomeMove{From: string(unfinished.From), To: string(unfinished.To), Begun: !unfinished.Began.IsZero()}.Refusal()
 }
 
 // admit refuses a move that does not fit those in the ledger.
