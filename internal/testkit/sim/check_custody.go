@@ -162,7 +162,7 @@ func (w *World) wasDelivered(s *stay) bool {
 	}
 	isOwnCopy := func(c *stay) bool {
 		return c != aside && !c.byTool && aside.path.Parent().Contains(c.path) && !slices.ContainsFunc(w.ops, func(op *Op) bool {
-			return (op.kind == moveOp || op.kind == copyOp) && op.from.Contains(aside.path) && op.to.Contains(c.path)
+			return (op.kind == moveOp || op.kind == copyOp) && op.from == aside.path && op.to == c.path
 		})
 	}
 	if s == aside {
