@@ -113,13 +113,15 @@ func TestTheLinksOfAnAccountThatHasLeftItsHomeLeaveNoMark(t *testing.T) {
 	}
 }
 
-func TestRemovingAnAccountLeavesTheLinksOfASingleUserOfItsName(t *testing.T) {
-	s := fresh(t)
-	s.Put("f", "words")
-	l := makeLink(s.Client, "/f")
-	must(t, s.accounts.Add(t.Context(), account.User{Name: s.User}, "another password"))
-	must(t, link.Releasing(t.Context(), s.storage, s.accounts, s.User, func() error { return s.accounts.Remove(t.Context(), s.User) }))
-	l.visit(s.Client, "GET", "f", "").Want(http.StatusOK, "words")
+func TestARemovedAccountsLinkDoesNotPassToASingleUserOfItsName(t *testing.T) {
+	t.Parallel()
+	bucket := teststore.New(t)
+	s := serve(t, bucket, withAccounts)
+	owner := s.add(account.User{Name: testdav.User})
+	owner.Put("f", "words")
+	l := makeLink(owner, "/f")
+	must(t, link.Releasing(t.Context(), s.storage, s.accounts, owner.User, func() error { return s.accounts.Remove(t.Context(), owner.User) }))
+	l.visit(serve(t, bucket).Client, "GET", "f", "").Want(http.StatusNotFound)
 }
 
 func TestTheSweepFreesOnlyWhatDeadLinksHaveStaged(t *testing.T) {

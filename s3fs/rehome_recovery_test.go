@@ -280,6 +280,27 @@ func TestAServerThatHasNotFollowedAMoveDeniesNoLink(t *testing.T) {
 	})
 }
 
+func TestAskingForALinkThatIsGoneIndexesNothing(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		owner := account.User{Name: "alice"}
+		linksOf := func(p *process) *link.Service {
+			return link.New(p.store, account.New(p.store.Records(), &account.Single{Name: owner.Name}))
+		}
+		p := l.start()
+		p.put("f", "F")
+		made, err := linksOf(p).Create(ctx, owner, "f", link.Settings{})
+		must(t, errors.Join(err, linksOf(p).Revoke(ctx, owner, made.ID)))
+		l.Delete(filesBucket, headKey)
+		p = l.start()
+		calls := p.during(func() {
+			wantErr(t, failure(linksOf(p).Open(ctx, made.Token, link.Credentials{})), link.ErrNoLink)
+			must(t, failure(linksOf(p).List(ctx, owner)))
+		})
+		equal(t, "the listings and writes", count(calls, "ListObjectsV2")+count(calls, "PutObject"), 0)
+	})
+}
+
 func TestNoRevocationIsAcknowledgedThatOnlyTheOldHomeHas(t *testing.T) {
 	t.Parallel()
 	inLab(t, func(t *testing.T, l *lab) {

@@ -251,6 +251,16 @@ func TestAPausedUploadGivesWayToAnotherTryAtItsFile(t *testing.T) {
 	}
 }
 
+func TestAVisitorsPausedUploadDoesNotGiveWayToAnotherOfItsName(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p, plan := l.startWithQuota(10<<20), drive.Plan{Target: "film", Write: drive.Write{Size: 10 << 20}}
+		must(t, errors.Join(failure(p.BeginUpload(asLink, drive.PrincipalOf(asLink).Name+"/0", plan)), p.chunkAs(asLink, 0, 0, tenMiB[:5<<20])))
+		time.Sleep(30 * time.Minute)
+		wantErr(t, failure(p.Put(asLink, "film", strings.NewReader(tenMiB), plan.Write)), drive.ErrQuota)
+	})
+}
+
 func TestAPausedUploadDoesNotGiveWayDuringItsLastStep(t *testing.T) {
 	t.Parallel()
 	inLab(t, func(t *testing.T, l *lab) {

@@ -43,7 +43,7 @@ func (m HomeMove) Closes() bool { return m.Finished && !m.Freed }
 
 // Refusal returns the error for what has to wait until the move has finished.
 func (m HomeMove) Refusal() error {
-	advice := "run `bucketdav user move` again with that destination"
+	advice := "run `bucketdav user move` again with that home's user and that destination"
 	if !m.Begun {
 		advice += ", or with --give-up"
 	}

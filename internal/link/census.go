@@ -42,10 +42,8 @@ func Releasing(ctx context.Context, storage drive.Storage, accounts *account.Dir
 	r := register{home: storage.Drive(was.Home, 0)}
 	var dropping sync.WaitGroup
 	dropping.Go(func() {
-		// In a home that no account has any more, the links may be those of a single user of that name.
-		users, _ := accounts.Users(ctx)
-		is, _ := account.Named(users, name)
-		if (is.Principal() != was.Principal() || is.Tenure != was.Tenure) && slices.ContainsFunc(users, func(u account.User) bool { return u.Home == was.Home }) {
+		users, err := accounts.Users(ctx)
+		if is, _ := account.Named(users, name); err == nil && (is.Principal() != was.Principal() || is.Tenure != was.Tenure) {
 			_ = r.dropAllOf(ctx, was)
 		}
 	})

@@ -79,7 +79,7 @@ func (r register) change(ctx context.Context, edit func([]Link) ([]Link, error))
 
 // checkOpen fails if the home has been closed for a move. The record that it has left behind then lacks later changes, and its own count for nothing.
 func (r register) checkOpen(ctx context.Context) error {
-	_, err := r.home.Stat(ctx, drive.Root)
+	_, err := r.home.Jobs(ctx) // which reads the head, and unlike a Stat has nothing indexed
 	return err
 }
 

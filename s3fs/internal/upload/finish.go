@@ -62,10 +62,12 @@ func (e *Engine) FinishUpload(ctx context.Context, id string, target drive.Path,
 	if err := step.fillFrom(s.Plan); err != nil {
 		return drive.Result{}, err
 	}
-	if step.Quota > 0 && e.sinceLastChunk(s, waiting) > touchEvery { // or it might give way while it is being finished
-		if _, err := e.touch(ctx, s); err != nil {
-			return drive.Result{}, err
+	if step.Quota > 0 { // it must not count as idle, and give way, while it is being finished
+		touch := func(ctx context.Context) { _, _ = e.touch(ctx, s) }
+		if e.sinceLastChunk(s, waiting) > touchEvery {
+			touch(ctx)
 		}
+		defer every(ctx, touchEvery, touch)()
 	}
 	return e.finishInTime(ctx, s, step)
 }

@@ -166,7 +166,7 @@ func (e *Engine) evict(ctx context.Context, c *claim) (helped bool, err error) {
 	return false, nil
 }
 
-// givesWay tests the upload itself, since its hold does not tell of a last step.
+// givesWay tests the upload itself, since its hold does not tell of a deferred last step.
 func (e *Engine) givesWay(ctx context.Context, h hold, c *claim) (bool, error) {
 	s, waiting, err := e.open(ctx, h.Upload)
 	if errors.Is(err, errUnknown) {
