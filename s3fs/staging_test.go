@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/http"
 	"slices"
 	"strings"
 	"sync"
@@ -89,6 +90,18 @@ func TestAFileThatFitsTheQuotaGetsThrough(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestAWriteInDoubtDoesNotTakeTheRoomOfItsOwnRetry(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p, content := l.startWithQuota(100), tenMiB[:80]
+		l.refusing("PutObject", "f", http.StatusInternalServerError, "InternalError")
+		equal(t, "whether the first try fails", failure(p.tryPut(ctx, "f", content, none)) != nil, true)
+		l.heal()
+		wantErr(t, failure(p.tryPut(ctx, "other", content, none)), drive.ErrQuota)
+		p.put("f", content)
+	})
 }
 
 func TestAFileLargerThanALoweredQuotaCanBeOverwritten(t *testing.T) {

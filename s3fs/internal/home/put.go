@@ -71,7 +71,7 @@ func (h *Home) admit(ctx context.Context, asked drive.Path, write drive.Write, f
 		if err != nil {
 			return err
 		}
-		admission = Admission{Path: path, Room: h.quota - state.Used() + old.Bytes(), Label: object.Label{
+		admission = Admission{Path: path, Room: h.quota - state.Used() + state.Freed(path, old), Label: object.Label{
 			ID: manifest.NewID(), ETag: manifest.NewToken(), ModTime: h.orNow(write.ModTime), Size: write.Size, Sums: write.Sums,
 		}}
 		if old != nil {
@@ -127,7 +127,7 @@ func (h *Home) checkPut(ctx context.Context, state *manifest.State, path drive.P
 	if size == drive.Unknown && old == nil {
 		size = 1
 	}
-	return old, h.room(state, size-old.Bytes())
+	return old, h.room(state, size-state.Freed(path, old))
 }
 
 // maxUnderClaim is the largest file that is created under a Claim. Beside a larger one's transfer, a commit hardly counts.

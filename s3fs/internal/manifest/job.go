@@ -170,6 +170,17 @@ func (s *State) Used() int64 {
 	return used
 }
 
+// Freed is what a write to path takes out of Used: the file there, and the growth of a Put that it must wait for.
+func (s *State) Freed(path drive.Path, old *Entry) int64 {
+	freed := old.Bytes()
+	for _, job := range s.Jobs {
+		if job.Path == path {
+			freed += max(job.Growth, 0)
+		}
+	}
+	return freed
+}
+
 // Entries is the count of all beneath the root and of its properties, with the entries that are about to land.
 func (s *State) Entries() int64 {
 	count := s.Root.Count() - 1
