@@ -46,7 +46,7 @@ func newMove(settings *app.Settings) *cobra.Command {
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			if m.giveUp {
 				return withApp(cmd.Context(), *settings, func(a *app.App) error {
-					return done(cmd, a.Store.Mover().GiveUp(cmd.Context()), "No move is unfinished any more.")
+					return done(cmd, a.Store.Mover().GiveUp(cmd.Context()), "No move is unfinished now.")
 				})
 			}
 			if m.To, err = account.CleanHome(args[1]); err != nil {

@@ -59,7 +59,7 @@ func namedSingleUser(user account.User, moves drive.Moves) string {
 	case user.Home != home && strings.HasPrefix(user.Home, home):
 		return fmt.Sprintf("%s Run `bucketdav user move %s %[2]s`, which makes that user an account with a folder of their own. Then %s", cause, name, restart)
 	}
-	return fmt.Sprintf("%s Make that user an account with `bucketdav user add --home %s %s`, or with `bucketdav user move`. Then %s", cause, clients.Quote("/"+home), name, restart)
+	return fmt.Sprintf("%s Run `bucketdav user move %s %s`, which makes that user an account and moves no file. Then %s", cause, name, clients.Quote("/"+home), restart)
 }
 
 // likelySingleUser looks for a home that has been served, belongs to no account, and would hold the user's.
