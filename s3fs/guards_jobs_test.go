@@ -209,11 +209,15 @@ func TestAMoveKeepsItsCopyOfASourceThatWasReplacedAndCannotBeDeleted(t *testing.
 func TestAMoveTakesNoLabelFromAHeadThatIsRestoredMeanwhile(t *testing.T) {
 	t.Parallel()
 	inLab(t, func(t *testing.T, l *lab) {
-		l.outside("d/f", "moved")
+		l.start().make(tree{"d/": "", "d/f": "moved", "g": "replaced"})
 		p := l.start()
-		p.put("g", "replaced")
+		p.scan()
 		restore := l.backUp(filesBucket, drive.StateFolder)
-		p.interrupt(func() { restore(filesBucket) }, callOf("PutObject", "d/"))
+		// Another request sees the restored head after the move's commit, and before its first copy.
+		p.interrupt(func() {
+			restore(filesBucket)
+			p.stat("g")
+		}, callOf("PutObject", headKey), func(c *memstore.Call) bool { return c.Operation == "GetBucketVersioning" })
 		must(t, failure(p.Move(ctx, "d/f", "g", drive.Transfer{Overwrite: true})))
 		l.wantObjects(tree{"d/f": "moved", "g": "replaced"})
 	})
