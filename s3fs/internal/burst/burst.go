@@ -10,6 +10,7 @@
 // Invariants:
 //   - A file is acknowledged only while its folder's Claim is usable. Other instances list
 //     a claimed folder before they answer for it, so they show the file at once.
+//   - The files that are sent under a Claim fit its Room, which every instance counts against the quota.
 //   - A Claim is dropped only in a commit that has all its files, and while no write under it is in flight.
 //   - A Claim under which a request got no answer is left to expire, as if its holder had died.
 package burst
@@ -63,6 +64,7 @@ type Burst struct {
 	writes   int // in this run
 	inFlight int
 	last     localtime.Stopwatch // since a write began or ended
+	yielded  localtime.Stopwatch // since a write needed the claims' room
 	claims   map[manifest.Token]*claim
 	closed   bool
 	// stopped is closed when the keeper ends, and is nil while none runs.
@@ -72,7 +74,7 @@ type Burst struct {
 // New makes no request.
 func New(config Config) *Burst {
 	b := &Burst{config: config, claims: make(map[manifest.Token]*claim)}
-	config.Journal.Overlay(b.enterCreated)
+	config.Journal.Overlay(b.overlay)
 	return b
 }
 

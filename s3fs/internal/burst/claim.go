@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
@@ -15,8 +14,14 @@ import (
 	"github.com/bucketdav/bucketdav/s3fs/internal/object"
 )
 
-// maxClaims bounds the folders that another instance may have to list for one poll.
-const maxClaims = 32
+const (
+	// maxClaims bounds the folders that another instance may have to list for one poll.
+	maxClaims = 32
+	// leastFiles is how many files like its first a claim must have room for.
+	leastFiles = 4
+	// yieldFor is how long no folder is claimed once a write has needed the claims' room.
+	yieldFor = 5 * time.Second
+)
 
 // ErrUnclaimed means that Create has written nothing, and the file must take the usual way.
 var ErrUnclaimed = errors.New("the file cannot be created under a claim")
@@ -25,13 +30,22 @@ var ErrUnclaimed = errors.New("the file cannot be created under a claim")
 type claim struct {
 	id     manifest.Token
 	folder drive.Path
+	// folderID tells the folder from a later one of its name, which other instances may be unable to list.
+	folderID manifest.Token
+	// left is the Claim's Room, less all that has been sent under it.
+	left manifest.Usage
 	// created are the files that have landed under it. The job's Entered says how many of them the head has.
 	created  []*manifest.Entry
 	inFlight int
 	used     localtime.Stopwatch
 	// A closing claim takes no more files. An abandoned one is also treated as another instance's.
 	closing, abandoned bool
+	// recorded is set once a head has been seen to have it.
+	recorded bool
 }
+
+// finished reports whether the claim can be dropped, in a state that has its files.
+func (c *claim) finished() bool { return c.closing && !c.abandoned && c.inFlight == 0 }
 
 // claimOn needs the mutex held.
 func (b *Burst) claimOn(folder drive.Path) *claim {
@@ -53,8 +67,9 @@ func (b *Burst) expires(id manifest.Token) time.Time {
 	return time.Time{}
 }
 
-// Claim adds a Claim on a folder to a commit that creates a file there, if a burst is under way.
-func (b *Burst) Claim(state *manifest.State, path drive.Path, folder *manifest.Entry) error {
+// Claim adds a Claim on a folder to a commit that makes the folder or a file in it, if a burst is under way.
+// The Claim gets a part of the room that a limit leaves. First is the size of that file.
+func (b *Burst) Claim(state *manifest.State, path drive.Path, folder *manifest.Entry, limit manifest.Usage, first int64) error {
 	// Other instances will list the folder, which must therefore be short.
 	if small, err := state.Small(path, folder); !small || folder.Folder.Unindexed {
 		return err
@@ -62,20 +77,35 @@ func (b *Burst) Claim(state *manifest.State, path drive.Path, folder *manifest.E
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	c := b.claimOn(path)
-	if !b.steady() || c == nil && len(b.claims) >= maxClaims {
-		return nil
-	}
 	if c != nil {
-		if _, recorded := state.Job(c.id); recorded {
+		if _, recorded := state.Job(c.id); recorded && c.folderID == folder.ID {
 			return nil
 		}
 		c.closing = true // its commit has failed, or it has expired
 	}
-	c = &claim{id: manifest.NewToken(), folder: path, used: b.config.Clock.Start()}
+	room := limit.Minus(state.MostUsage()).Part(maxClaims)
+	if !b.steady() || c == nil && len(b.claims) >= maxClaims || b.yielded.AtLeast() < yieldFor || !usageOf(first).Within(room.Part(leastFiles)) {
+		return nil
+	}
+	c = &claim{id: manifest.NewToken(), folder: path, folderID: folder.ID, left: room, used: b.config.Clock.Start()}
 	b.claims[c.id] = c
-	state.Record(manifest.Job{ID: c.id, Kind: manifest.Claim, Path: path, Holder: b.config.Journal.Self(), Expires: state.Now.Add(lease.Length)})
+	state.Record(manifest.Job{
+		ID: c.id, Kind: manifest.Claim, Path: path, Holder: b.config.Journal.Self(), Expires: state.Now.Add(lease.Length), Tally: manifest.Tally{Room: room},
+	})
 	state.Own(c.id)
 	return nil
+}
+
+func usageOf(size int64) manifest.Usage { return manifest.Usage{Bytes: size, Entries: 1} }
+
+// Yield gives all claims up, for a write that needs their room.
+func (b *Burst) Yield() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.yielded = b.config.Clock.Start()
+	for _, c := range b.claims {
+		c.closing = true
+	}
 }
 
 // Claims reports whether Create is worth trying in a folder.
@@ -89,19 +119,15 @@ func (b *Burst) Claims(folder drive.Path) bool {
 // Create lands a new file under its folder's Claim, with no commit, and returns its entry. The caller has checked
 // the write against a current state, and keeps this process's other operations off the path meanwhile.
 func (b *Burst) Create(ctx context.Context, state *manifest.State, path drive.Path, entry *manifest.Entry, draft *object.Draft) (*manifest.Entry, error) {
-	c, err := b.enter(state, path.Parent())
+	c, err := b.enter(state, path.Parent(), usageOf(entry.Size))
 	if err != nil {
 		return nil, err
 	}
-	check := func() error {
-		if !b.config.Clock.Usable(b.expires(c.id)) {
-			return lease.ErrLapsed
-		}
-		return nil
-	}
 	ctx, cancel := lease.Detach(ctx)
 	defer cancel()
-	ctx, doubt := bucket.WithDoubt(bucket.WithGuard(ctx, check))
+	ctx, check, stop := b.config.Clock.Follow(ctx, func() time.Time { return b.expires(c.id) })
+	defer stop()
+	ctx, doubt := bucket.WithDoubt(ctx)
 	written, err := draft.Create(ctx, object.LabelOf(entry))
 
 	b.mu.Lock()
@@ -126,8 +152,8 @@ func (b *Burst) Create(ctx context.Context, state *manifest.State, path drive.Pa
 	return nil, object.Explain(path, err)
 }
 
-// enter counts a write as in flight under a folder's claim.
-func (b *Burst) enter(state *manifest.State, path drive.Path) (*claim, error) {
+// enter counts a write as in flight under a folder's claim, and takes its room from that.
+func (b *Burst) enter(state *manifest.State, path drive.Path, needs manifest.Usage) (*claim, error) {
 	folder, err := state.Known(path)
 	if err != nil {
 		return nil, err
@@ -139,56 +165,9 @@ func (b *Burst) enter(state *manifest.State, path drive.Path) (*claim, error) {
 	if err != nil || c == nil || !state.Owns(c.id) {
 		return nil, ErrUnclaimed
 	}
-	if c.closing = !small; c.closing {
+	if c.closing = !small || folder.ID != c.folderID || !needs.Within(c.left); c.closing {
 		return nil, ErrUnclaimed
 	}
-	c.inFlight++
+	c.inFlight, c.left = c.inFlight+1, c.left.Minus(needs)
 	return c, nil
-}
-
-// enterCreated is the overlay that adds the files which have landed under this instance's claims.
-func (b *Burst) enterCreated(state *manifest.State) error {
-	for _, job := range state.Jobs {
-		created, own := b.createdUnder(job.ID)
-		if own {
-			state.Own(job.ID)
-		}
-		if len(created) <= job.Entered {
-			continue
-		}
-		if err := enterMissing(state, job.Path, created[job.Entered:]); err != nil {
-			return err
-		}
-		job.Entered = len(created)
-		state.Record(job)
-	}
-	return nil
-}
-
-// enterMissing adds some files to a folder in one change, since every read repeats that until a commit has them.
-func enterMissing(state *manifest.State, folder drive.Path, files []*manifest.Entry) error {
-	var missing []*manifest.Entry
-	for _, file := range files {
-		at, nearest, err := state.Nearest(folder.Join(string(file.Name)))
-		if err != nil {
-			return err
-		}
-		// Another instance may have entered the file already, or what has replaced it.
-		if at == folder && nearest.IsFolder() && !slices.ContainsFunc(missing, func(e *manifest.Entry) bool { return e.Name == file.Name }) {
-			missing = append(missing, file)
-		}
-	}
-	if len(missing) == 0 {
-		return nil
-	}
-	return state.CreateAll(folder, missing)
-}
-
-func (b *Burst) createdUnder(id manifest.Token) (created []*manifest.Entry, own bool) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if c := b.claims[id]; c != nil {
-		return c.created, !c.abandoned
-	}
-	return nil, false
 }

@@ -14,8 +14,9 @@ const (
 	tick = 40 * time.Millisecond
 	// renewAfter leaves a renewal over half of the read lease to land in.
 	renewAfter = journal.ReadLeaseLength / 3
-	// claimIdle is how long a claim outlasts the last write into its folder.
-	claimIdle = time.Second
+	// claimIdle is how long a claim outlasts the last write into its folder. With over manyClaims, that is maxGap.
+	claimIdle  = time.Second
+	manyClaims = maxClaims / 4
 	// maxFailures is how many commits in a row may fail before all is left to expire.
 	maxFailures = 3
 )
@@ -75,18 +76,23 @@ func (b *Burst) plan(failures int) (r round, goOn bool) {
 	}
 
 	r.touch = steady && age > renewAfter || !steady && leased
-	expiring := false
+	expiring, idle := false, claimIdle
+	if len(b.claims) > manyClaims {
+		idle = maxGap
+	}
 	for id, c := range b.claims {
 		expires := b.expires(id)
 		c.abandoned = c.abandoned || givingUp
-		c.closing = c.closing || c.abandoned || !steady || c.used.AtMost() > claimIdle && c.inFlight == 0
+		c.closing = c.closing || c.abandoned || !steady || c.used.AtMost() > idle && c.inFlight == 0
 		switch {
 		case c.abandoned:
 			// Its files stay in this instance's states for as long as the head has it.
 			if c.inFlight == 0 && expires.IsZero() {
 				delete(b.claims, id)
 			}
-		case c.closing && c.inFlight == 0:
+		case c.finished() && c.recorded && expires.IsZero():
+			delete(b.claims, id)
+		case c.finished():
 			r.drop = append(r.drop, id)
 		default:
 			r.renew = append(r.renew, id)
@@ -99,17 +105,15 @@ func (b *Burst) plan(failures int) (r round, goOn bool) {
 		return r, false
 	}
 	slices.Sort(r.renew) // so that the head does not depend on a map's order
-	// While the burst lasts, idle claims wait for the next renewal.
-	r.due = r.touch || expiring || !steady && len(r.drop) > 0 || quiet && unstored
+	// Any commit drops the finished claims, so they get one of their own only if they may be in somebody's way.
+	inTheWay := !steady || b.yielded.AtLeast() < yieldFor
+	r.due = r.touch || expiring || inTheWay && len(r.drop) > 0 || quiet && unstored
 	return r, true
 }
 
 func (r round) apply(state *manifest.State) error {
 	if r.touch {
 		state.Touch()
-	}
-	for _, id := range r.drop {
-		state.Drop(id)
 	}
 	for _, id := range r.renew {
 		if job, open := state.Job(id); open {

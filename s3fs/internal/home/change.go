@@ -40,13 +40,17 @@ func (h *Home) exclusively(ctx context.Context, access manifest.Access, try func
 	return try()
 }
 
-// decide commits what a request has asked for, unless the request's access has ended by then.
+// decide commits what a request has asked for, unless the request's access has ended by then, or claims hold the room that it needs.
 func (h *Home) decide(ctx context.Context, change journal.Change) error {
 	return h.journal.Commit(ctx, func(state *manifest.State) error {
 		if err := drive.Authorize(ctx); err != nil {
 			return err
 		}
-		return change(state)
+		before := state.Usage()
+		if err := change(state); err != nil {
+			return err
+		}
+		return h.besideClaims(ctx, state, state.Usage().Minus(before))
 	})
 }
 

@@ -1,6 +1,7 @@
 package home
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -39,6 +40,16 @@ type missingError struct {
 }
 
 func (e *missingError) Unwrap() error { return e.error }
+
+// unasked lets a missingError stand without a question to the bucket, if the nearest folder above its path is known well enough.
+func unasked(state *manifest.State, err error, known func(at drive.Path, folder *manifest.Entry) bool) error {
+	if missing, ok := errors.AsType[*missingError](err); ok {
+		if at, nearest, _ := state.Nearest(missing.path); nearest.IsFolder() && known(at, nearest) {
+			return missing.error
+		}
+	}
+	return err
+}
 
 // partialError asks for the whole tree at path to be indexed.
 type partialError struct{ path drive.Path }
@@ -82,19 +93,6 @@ func occupant(state *manifest.State, path drive.Path) (*manifest.Entry, error) {
 		return nil, &missingError{path: path.Parent(), error: refuse(drive.ErrNoParent, path)}
 	}
 	return state.Find(path)
-}
-
-// room refuses growth past the quota.
-func (h *Home) room(state *manifest.State, growth int64) error {
-	switch {
-	case h.quota == 0 || growth <= 0:
-		return nil
-	case state.Root.Partial():
-		return &partialError{path: drive.Root}
-	case growth > h.quota-state.Used():
-		return fmt.Errorf("%w: this needs %d more bytes, and %d of %d are free", drive.ErrQuota, growth, max(h.quota-state.Used(), 0), h.quota)
-	}
-	return nil
 }
 
 // touched returns entry with another mtime, if one is given, and then with a new ETag: clients see no other sign.

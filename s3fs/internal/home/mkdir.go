@@ -14,6 +14,11 @@ import (
 // newFor is how long a folder that was made here is taken to hold nothing of another tool's.
 const newFor = 10 * time.Second
 
+func (h *Home) isNew(folder drive.Path) bool {
+	made, _ := h.made.Get(folder)
+	return made.AtMost() <= newFor
+}
+
 // Mkdir implements drive.Writer.
 func (h *Home) Mkdir(ctx context.Context, asked drive.Path, modTime time.Time, conditions drive.Conditions) (drive.Info, error) {
 	path, err := h.spell(ctx, asked)
@@ -26,9 +31,9 @@ func (h *Home) Mkdir(ctx context.Context, asked drive.Path, modTime time.Time, c
 	vacant := func(state *manifest.State) error {
 		old, err := occupant(state, path)
 		if err == nil && old != nil {
-			err = refuse(drive.ErrExists, path)
+			return refuse(drive.ErrExists, path)
 		}
-		return err
+		return unasked(state, err, func(at drive.Path, _ *manifest.Entry) bool { return h.isNew(at) })
 	}
 	// Clients make a file's folder before each upload, several at once, so "exists" must be cheap.
 	if err := h.precheck(ctx, jobs.NameAt(path), vacant); err != nil {
@@ -43,7 +48,7 @@ func (h *Home) Mkdir(ctx context.Context, asked drive.Path, modTime time.Time, c
 		return drive.Info{}, refuse(drive.ErrExists, path) // made during this call
 	}
 	// A marker's condition cannot see another tool's file or unmarked folder of that name.
-	if parentMade, _ := h.made.Get(path.Parent()); parentMade.AtMost() > newFor {
+	if !h.isNew(path.Parent()) {
 		if _, err := h.probe(ctx, path); err != nil {
 			return drive.Info{}, err
 		}

@@ -63,7 +63,7 @@ func (h *Home) createUnderClaim(ctx context.Context, w write) (drive.Result, err
 		return drive.Result{}, err
 	}
 	old, entry, err := w.check(state)
-	if _, reserved := state.Job(w.access.Job); err != nil || old != nil || reserved {
+	if _, reserved := state.Job(w.access.Job); err != nil || old != nil || reserved || !state.MostUsage().Within(h.limit(ctx)) {
 		return drive.Result{}, burst.ErrUnclaimed
 	}
 	if err := drive.Authorize(ctx); err != nil {
@@ -93,6 +93,13 @@ func (h *Home) mayClaim(ctx context.Context, w write) bool {
 	return path == drive.Root || folder.Object.ETag != "" || h.burst.Steady() && h.reconciler.Visible(ctx, path)
 }
 
+func (h *Home) claim(ctx context.Context, state *manifest.State, path drive.Path, folder *manifest.Entry, first int64) error {
+	if !h.objects.Bucket.AlwaysLists() {
+		return nil
+	}
+	return h.burst.Claim(state, path, folder, h.limit(ctx), first)
+}
+
 func (h *Home) putWithJob(ctx context.Context, w write) (drive.Result, error) {
 	var job manifest.Job
 	var checked *manifest.State
@@ -110,14 +117,17 @@ func (h *Home) putWithJob(ctx context.Context, w write) (drive.Result, error) {
 		job = jobs.Start(state, manifest.Job{ID: id, Kind: manifest.Put, Path: w.path, ByLink: w.access.ByLink, Write: manifest.Write{
 			File: entry, Replaces: old.ObjectETag(), Growth: entry.Size - old.Bytes(), Restamp: w.draft.Labelled() && !w.draft.Label.Serves(entry),
 		}})
-		if !claim || old != nil {
+		switch {
+		case h.burst != nil && entry.IsFolder(): // its first files are likely to be waiting for it
+			return h.claim(ctx, state, w.path, entry, 0)
+		case !claim || old != nil:
 			return nil
 		}
 		folder, err := state.Known(w.path.Parent())
 		if err != nil {
 			return err
 		}
-		return h.burst.Claim(state, w.path.Parent(), folder)
+		return h.claim(ctx, state, w.path.Parent(), folder, entry.Size)
 	})
 	switch {
 	case err != nil:
@@ -143,5 +153,5 @@ func (h *Home) putWithJob(ctx context.Context, w write) (drive.Result, error) {
 // leaves one outcome to the next commit when the write has spent a request on reading the head already.
 func (h *Home) mustStoreOutcome() bool {
 	unstored := h.jobs.Unstored()
-	return h.burst == nil && (unstored > 1 || unstored == 1 && h.quota == 0 && !h.journal.Contended())
+	return h.burst == nil && (unstored > 1 || unstored == 1 && !h.journal.Contended())
 }

@@ -17,11 +17,11 @@ import (
 // Put implements drive.Writer.
 func (h *Home) Put(ctx context.Context, asked drive.Path, body io.Reader, write drive.Write) (drive.Result, error) {
 	// The commit checks everything again, so a small body is not worth a round trip here.
-	admission, err := h.admit(ctx, asked, write, h.quota > 0 || write.Size > h.objects.PutLimit)
+	admission, err := h.admit(ctx, asked, write, h.endsAtQuota(write) || write.Size > h.objects.PutLimit)
 	if err != nil {
 		return drive.Result{}, err
 	}
-	if h.quota > 0 && write.Size == drive.Unknown {
+	if h.endsAtQuota(write) {
 		body = &quotaReader{reader: body, left: admission.Room}
 	}
 	path, key := admission.Path, h.Key(admission.Path)
@@ -39,6 +39,9 @@ func (h *Home) Put(ctx context.Context, asked drive.Path, body io.Reader, write 
 	}
 	return result, err
 }
+
+// endsAtQuota reports a body of unknown length that only the room which is left bounds.
+func (h *Home) endsAtQuota(write drive.Write) bool { return h.quota > 0 && write.Size == drive.Unknown }
 
 // Admission is the result of checking a write before its body is read.
 type Admission struct {
@@ -71,7 +74,7 @@ func (h *Home) admit(ctx context.Context, asked drive.Path, write drive.Write, f
 		if err != nil {
 			return err
 		}
-		admission = Admission{Path: path, Room: h.quota - state.Used() + state.Freed(path, old), Label: object.Label{
+		admission = Admission{Path: path, Room: h.quota - state.Usage().Bytes + state.Freed(path, old), Label: object.Label{
 			ID: manifest.NewID(), ETag: manifest.NewToken(), ModTime: h.orNow(write.ModTime), Size: write.Size, Sums: write.Sums,
 		}}
 		if old != nil {
@@ -80,7 +83,7 @@ func (h *Home) admit(ctx context.Context, asked drive.Path, write drive.Write, f
 		return nil
 	}
 	within, read := jobs.NameAt(path), h.precheck
-	if h.quota > 0 || len(write.Conditions.If) > 0 {
+	if h.endsAtQuota(write) || len(write.Conditions.If) > 0 {
 		within = jobs.TreeAt(drive.Root)
 	}
 	if fresh {
@@ -88,20 +91,6 @@ func (h *Home) admit(ctx context.Context, asked drive.Path, write drive.Write, f
 	}
 	err = read(ctx, within, ask)
 	return admission, err
-}
-
-// Room refuses a file of some size, at a path that is not known yet, if the quota has no room for it.
-func (h *Home) Room(ctx context.Context, size int64) error {
-	return h.read(ctx, jobs.TreeAt(drive.Root), func(state *manifest.State) error { return h.room(state, size) })
-}
-
-// Used returns the bytes that count against the quota.
-func (h *Home) Used(ctx context.Context) (used int64, err error) {
-	err = h.read(ctx, jobs.TreeAt(drive.Root), func(state *manifest.State) error {
-		used = state.Used()
-		return nil
-	})
-	return used, err
 }
 
 // checkPut returns the file that a write replaces, or the reason to refuse it.
@@ -129,9 +118,6 @@ func (h *Home) checkPut(ctx context.Context, state *manifest.State, path drive.P
 	}
 	return old, h.room(state, size-state.Freed(path, old))
 }
-
-// maxUnderClaim is the largest file that is created under a Claim. Beside a larger one's transfer, a commit hardly counts.
-const maxUnderClaim = 1 << 20
 
 // Publish verifies a draft and makes it the file at the path of its Admission. Repeating it with the same Label.ETag changes nothing.
 func (h *Home) Publish(ctx context.Context, path drive.Path, draft *object.Draft, request drive.Write) (drive.Result, error) {
@@ -165,21 +151,7 @@ func (h *Home) PublishOver(ctx context.Context, path drive.Path, draft *object.D
 	}
 	access := accessTo(ctx, request.Conditions, path)
 	access.File = path
-	// Other instances do not see what lands under a Claim when they check a quota or an If header.
-	claimable := h.quota == 0 && len(request.Conditions.If) == 0 && !draft.Labelled() && draft.Size <= maxUnderClaim
+	// Other instances do not see what lands under a Claim when they check an If header.
+	claimable := len(request.Conditions.If) == 0 && !draft.Labelled()
 	return h.publish(ctx, write{path: path, draft: draft, access: access, plan: plan, claimable: claimable})
-}
-
-// quotaReader stops a body of unknown length where the quota does.
-type quotaReader struct {
-	reader io.Reader
-	left   int64
-}
-
-func (q *quotaReader) Read(p []byte) (int, error) {
-	n, err := q.reader.Read(p)
-	if q.left -= int64(n); q.left < 0 && n > 0 {
-		return 0, fmt.Errorf("%w: the body is larger than the room that is left", drive.ErrQuota)
-	}
-	return n, err
 }

@@ -3,7 +3,6 @@ package home
 import (
 	"cmp"
 	"context"
-	"errors"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/jobs"
@@ -54,19 +53,16 @@ func (h *Home) List(ctx context.Context, asked drive.Path) (listing drive.Listin
 }
 
 // lookUp finds a path in any spelling. Mounted drives ask for many missing names, so
-// the bucket is not asked about one in a folder that has been checked lately.
+// the bucket is not asked about one in a folder that has been checked or made lately.
 func (h *Home) lookUp(state *manifest.State, asked drive.Path) (drive.Path, *manifest.Entry, error) {
 	path, err := state.Spell(asked)
 	if err = cmp.Or(h.checkBegun(state), err); err != nil {
 		return path, nil, err
 	}
 	entry, err := indexed(state, path)
-	if missing, ok := errors.AsType[*missingError](err); ok {
-		if _, nearest, _ := state.Nearest(path); nearest.IsFolder() && h.reconciler.Fresh(nearest) {
-			err = missing.error
-		}
-	}
-	return path, entry, err
+	return path, entry, unasked(state, err, func(at drive.Path, folder *manifest.Entry) bool {
+		return h.reconciler.Fresh(folder) || h.isNew(at) && h.reconciler.CheckInterval >= newFor
+	})
 }
 
 func (h *Home) list(state *manifest.State, path drive.Path, entry *manifest.Entry) (listing drive.Listing, err error) {

@@ -27,9 +27,9 @@ type retry struct {
 	home *Home
 	wait wait
 
-	repairs, restarts                int
-	probed                           []drive.Path
-	indexed, metUnlistable, metLocks bool
+	repairs, restarts                          int
+	probed                                     []drive.Path
+	indexed, metUnlistable, metLocks, metQuota bool
 }
 
 // retrying runs an operation until it succeeds, or fails for a cause that no retry can remove.
@@ -76,6 +76,11 @@ func (r *retry) prepareRetry(ctx context.Context, err error) (bool, error) {
 	if byLocks(err) && !r.metLocks {
 		r.metLocks = true
 		return h.releaseSeen(ctx), nil
+	}
+	if errors.Is(err, drive.ErrQuota) && !r.metQuota {
+		r.metQuota = true
+		_, err := h.jobs.View(ctx, jobs.Puts)
+		return true, err
 	}
 	if r.repairs++; r.repairs > maxRepairs {
 		return false, fmt.Errorf("%w: the folder keeps changing while it is indexed; try again", drive.ErrBusy)

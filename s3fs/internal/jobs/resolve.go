@@ -32,6 +32,9 @@ func NameAt(path drive.Path) Scope {
 	}
 }
 
+// Puts is for a count of the space used. A Put that has failed, or has made its file smaller, counts for too much until it is looked at.
+func Puts(job manifest.Job) bool { return job.Kind == manifest.Put }
+
 // View returns a state that shows, within a scope, every write that had landed before the call.
 // It never shows a change without the writes that were acknowledged before that began.
 func (r *Runner) View(ctx context.Context, within Scope) (*manifest.State, error) {
@@ -94,9 +97,9 @@ func (r *Runner) resolve(ctx context.Context, state *manifest.State, within Scop
 
 func unresolved(state *manifest.State, within Scope) (puts, claims []manifest.Job) {
 	claims = selected(state, func(job manifest.Job) bool { return job.Kind == manifest.Claim && !state.Owns(job.ID) && within(job) })
-	// A claimed folder is listed whole, and a listing passes over the names that a Put holds.
+	// A claimed folder is listed whole, and a listing passes over the names that a Put holds. A Put may also have made the folder.
 	return selected(state, func(job manifest.Job) bool {
-		inClaimed := slices.ContainsFunc(claims, func(claim manifest.Job) bool { return claim.Path == job.Path.Parent() })
+		inClaimed := slices.ContainsFunc(claims, func(claim manifest.Job) bool { return claim.Path == job.Path.Parent() || claim.Path == job.Path })
 		return job.Kind == manifest.Put && (within(job) || inClaimed)
 	}), claims
 }

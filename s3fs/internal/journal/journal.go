@@ -9,6 +9,7 @@
 package journal
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"sync"
@@ -80,6 +81,8 @@ type snapshot struct {
 	etag string
 	// distrusted is set if the stored head is a copy, and this one has been made from it.
 	distrusted bool
+	// overlaid is the head with what the overlays have added so far, so that a read applies only the rest.
+	overlaid atomic.Pointer[manifest.Head]
 }
 
 // New returns the journal of a home, and makes no request.
@@ -166,9 +169,12 @@ func (j *Journal) stateOf(ctx context.Context, head *manifest.Head) *manifest.St
 }
 
 func (j *Journal) view(ctx context.Context, snap *snapshot) (*manifest.State, error) {
-	state := j.stateOf(ctx, snap.head)
+	state := j.stateOf(ctx, cmp.Or(snap.overlaid.Load(), snap.head))
 	err := j.overlay(state)
 	state.JobPaths = snap.head.JobPaths // only what is stored has a place in that order
+	if err == nil && state.Changed() {
+		snap.overlaid.Store(new(state.Head))
+	}
 	return state, err
 }
 

@@ -27,6 +27,27 @@ var ErrLapsed = errors.New("the lease on the write ran out")
 // Usable reports whether the holder of a lease that expires at a time may still send requests.
 func (c *Clock) Usable(expires time.Time) bool { return c.Latest().Before(expires.Add(-Margin)) }
 
+// left is how long the holder of a lease may go on sending requests.
+func (c *Clock) left(expires time.Time) time.Duration { return expires.Add(-Margin).Sub(c.Latest()) }
+
+// Follow is Keep for a lease that something else renews, and whose expiry a function gives.
+func (c *Clock) Follow(ctx context.Context, expires func() time.Time) (_ context.Context, check func() error, stop func()) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	go func() {
+		for left := c.left(expires()); left > 0 && sleep.For(ctx, left); {
+			left = c.left(expires())
+		}
+		cancel(ErrLapsed)
+	}()
+	check = func() error {
+		if !c.Usable(expires()) {
+			return ErrLapsed
+		}
+		return nil
+	}
+	return bucket.WithGuard(ctx, check), check, func() { cancel(nil) }
+}
+
 // Renew stores a later expiry and returns it. It fails with ErrLapsed if the lease is another's by now.
 type Renew func(ctx context.Context) (expires time.Time, err error)
 
@@ -73,7 +94,7 @@ func (l *Lease) Stop() {
 	l.cutOff.Stop()
 }
 
-func (l *Lease) remaining() time.Duration { return l.expires.Add(-Margin).Sub(l.clock.Latest()) }
+func (l *Lease) remaining() time.Duration { return l.clock.left(l.expires) }
 
 // keepRenewing ends at the latest when the cut-off cancels the context.
 func (l *Lease) keepRenewing(ctx context.Context, renew Renew) {

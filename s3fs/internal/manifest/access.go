@@ -38,13 +38,15 @@ func (e *BusyError) Error() string {
 
 // Free returns a *BusyError if jobs are in the way of an access, or if there is no room for one more.
 func (s *State) Free(access Access) error {
-	var blocking, running, ofLinks []Job
+	runs := func(job Job) bool { return !job.Expired(s.Now) && !job.Kind.Idle() }
+	var blocking, ofLinks []Job
+	running := 0
 	for _, job := range s.Jobs {
 		if job.ID != access.Job && slices.ContainsFunc(access.Paths, func(path drive.Path) bool { return s.blocks(job, access, path) }) {
 			blocking = append(blocking, job)
 		}
-		if !job.Expired(s.Now) && !job.Kind.Idle() {
-			running = append(running, job)
+		if runs(job) {
+			running++
 		}
 		if job.ByLink && access.ByLink {
 			ofLinks = append(ofLinks, job)
@@ -54,8 +56,8 @@ func (s *State) Free(access Access) error {
 	switch {
 	case len(blocking) > 0:
 		return &BusyError{Jobs: blocking}
-	case len(running) >= MaxRunning:
-		return &BusyError{Jobs: running}
+	case running >= MaxRunning:
+		return &BusyError{Jobs: without(s.Jobs, func(job Job) bool { return !runs(job) })}
 	case len(s.Jobs) >= MaxJobs:
 		return &BusyError{Jobs: s.Jobs}
 	case len(runningOfLinks) >= MaxRunning/2:
@@ -76,8 +78,8 @@ func (s *State) blocks(job Job, access Access, path drive.Path) bool {
 	return job.Touches(path)
 }
 
-// Own marks a Claim as this instance's, which knows every file that is created under it.
-func (s *State) Own(claim Token) { s.ownClaims = append(slices.Clip(s.ownClaims), claim) }
+// Own marks Claims as this instance's, which knows every file that is created under them.
+func (s *State) Own(claims ...Token) { s.ownClaims = append(slices.Clip(s.ownClaims), claims...) }
 
 // Owns reports whether a Claim is this instance's.
 func (s *State) Owns(claim Token) bool { return slices.Contains(s.ownClaims, claim) }

@@ -13,7 +13,7 @@ type JobKind string
 // These jobs come before their change to the tree. The change happens if and when an object lands.
 const (
 	Put   JobKind = "put"   // write the object at Path
-	Claim JobKind = "claim" // create any number of new files directly in the folder at Path
+	Claim JobKind = "claim" // create new files directly in the folder at Path
 )
 
 // These jobs come after their change to the tree, and make the objects follow it.
@@ -72,6 +72,8 @@ type Write struct {
 type Tally struct {
 	// Entered counts the holder's new files that the tree has.
 	Entered int `json:"entered,omitempty"`
+	// Room is the most that all files under the Claim may take.
+	Room Usage `json:"room,omitzero"`
 }
 
 // Work is the part of a job that follows the tree.
@@ -142,8 +144,8 @@ func (s *State) Record(job Job) {
 			s.JobPaths = s.JobPaths.With(Derive(string(path)))
 		}
 	}
-	s.Drop(job.ID)
-	s.Jobs, s.changed = append(slices.Clip(s.Jobs), job), true
+	others := slices.DeleteFunc(append(make([]Job, 0, len(s.Jobs)+1), s.Jobs...), func(j Job) bool { return j.ID == job.ID })
+	s.Jobs, s.changed = append(others, job), true
 }
 
 // Drop removes a job, if it is there.
@@ -159,37 +161,6 @@ func (s *State) End(job Job, fenceUntil time.Time) {
 	if fenceUntil.After(s.Now) {
 		s.Record(Job{ID: job.Sequel(), Kind: Fence, Path: job.Path, From: job.From, Expires: fenceUntil})
 	}
-}
-
-// Used is the home's size with all that is about to land.
-func (s *State) Used() int64 {
-	used := s.Root.Size
-	for _, job := range s.Jobs {
-		used += max(job.Growth, 0)
-	}
-	return used
-}
-
-// Freed is what a write to path takes out of Used: the file there, and the growth of a Put that it must wait for.
-func (s *State) Freed(path drive.Path, old *Entry) int64 {
-	freed := old.Bytes()
-	for _, job := range s.Jobs {
-		if job.Path == path {
-			freed += max(job.Growth, 0)
-		}
-	}
-	return freed
-}
-
-// Entries is the count of all beneath the root and of its properties, with the entries that are about to land.
-func (s *State) Entries() int64 {
-	count := s.Root.Count() - 1
-	for _, job := range s.Jobs {
-		if job.Kind == Put && job.Replaces == "" {
-			count++
-		}
-	}
-	return count
 }
 
 // Source returns where the object of the file at path may still lie, if a job has yet to bring it.
@@ -212,6 +183,9 @@ func (h *Head) Working(path drive.Path) bool {
 func (h *Head) Moving(path drive.Path) bool {
 	return slices.ContainsFunc(h.Jobs, func(j Job) bool { return j.Kind.FollowsTree() && j.Touches(path) })
 }
+
+// Claims returns those of all instances.
+func (h *Head) Claims() []Job { return without(h.Jobs, func(j Job) bool { return j.Kind != Claim }) }
 
 // Claimed reports whether any instance has a Claim on a folder.
 func (h *Head) Claimed(folder drive.Path) bool {
