@@ -19,6 +19,7 @@ func (w *World) checkOp(op *Op) {
 		}
 	}
 	w.checkError(op)
+	w.checkQuota(op)
 	w.checkIDs(op)
 	if op.isSnapshot() {
 		w.checkFolders(op)
@@ -33,6 +34,7 @@ func (w *World) checkError(op *Op) {
 	onFile := op.kind != readOp && op.kind != maintenanceOp
 	switch {
 	case onFile && isAny(op.err, modelRefusals):
+	case w.plan.tightQuota && errors.Is(op.err, drive.ErrQuota): // which checkQuota judges
 	case w.closedFor(op):
 	case op.sends != nil && op.model == nil && errors.Is(op.err, drive.ErrIncomplete):
 	case onFile && w.trouble.disturbed[areaOf(op.to)]:

@@ -92,7 +92,7 @@ var (
 		drive.ErrNotFound, drive.ErrNoParent, drive.ErrExists, drive.ErrIsFolder, drive.ErrForbidden, drive.ErrPrecondition, drive.ErrNoLock, errLocked,
 	}
 	storeRefusals = []error{drive.ErrFull, drive.ErrArchived, drive.ErrRefused}
-	otherRefusals = []error{drive.ErrBusy, drive.ErrIncomplete, drive.ErrInvalid}
+	otherRefusals = []error{drive.ErrBusy, drive.ErrIncomplete, drive.ErrInvalid, drive.ErrQuota}
 )
 
 // isAny reports whether an error is of one of the kinds.

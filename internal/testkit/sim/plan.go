@@ -65,9 +65,11 @@ type plan struct {
 	secondArea    float64
 	checkInterval time.Duration
 	quota         int64
-	smallPages    bool
-	multipart     bool
-	batchSize     int
+	// tightQuota is one that clients reach. Such a seed has no features and no move, which expect room.
+	tightQuota bool
+	smallPages bool
+	multipart  bool
+	batchSize  int
 	// spelling makes a file's name from a letter.
 	spelling string
 	// twins lets a write repeat a key's last content, which gives it the same S3 ETag.
@@ -101,6 +103,9 @@ func (w *World) makePlan() {
 		p.sticky, p.pace, p.latency = 0.9, Pick(w, time.Millisecond, 50*time.Millisecond), min(p.latency, 20*time.Millisecond)
 	}
 	p.checkInterval, p.quota = Pick(w, -1, 5*time.Second, time.Hour), Pick[int64](w, 0, 0, 0, 1<<30)
+	if p.tightQuota = w.Chance(0.02) || p.bursts && w.Chance(0.25); p.tightQuota {
+		p.quota, p.sticky = Pick[int64](w, 8<<10, 64<<10), Pick(w, p.sticky, 0.7)
+	}
 	p.smallPages, p.multipart = w.Chance(0.4), w.Chance(0.2)
 	p.batchSize, w.Store.MinPartSize = Pick(w, 0, 0, 1, 2), Pick(w, largeSize/4, largeSize*3/4, 2*largeSize)
 	p.spelling = Pick(w, spellings...)

@@ -44,7 +44,7 @@ var notInMoves = []Fault{LostState, RestoredState, WrongBucket}
 func (w *World) forkSequel() {
 	// Its own source, so that the first run is the same with and without it.
 	random := rand.New(rand.NewPCG(w.seed, 1))
-	if w.move != nil || random.Float64() >= w.config.Move.Share {
+	if w.move != nil || w.plan.tightQuota || random.Float64() >= w.config.Move.Share {
 		return
 	}
 	s := &World{

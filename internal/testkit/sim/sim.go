@@ -139,6 +139,9 @@ func (w *World) run(t *testing.T, result *Result, parts ...func()) {
 func (w *World) prepare() {
 	w.makePlan()
 	w.offerOps()
+	if w.plan.tightQuota {
+		return
+	}
 	for _, feature := range w.config.Features {
 		feature(w)
 	}
@@ -188,6 +191,7 @@ const (
 	troubleEnds    = "7, trouble ends"
 	notDestroyed   = "4 and 8, nothing is destroyed but by an operation meant for it"
 	readsOnlyRead  = "9, reading changes nothing"
+	withinQuota    = "a quota is never passed, and refuses only what would pass it"
 	linearizable   = "3 to 6, operations take effect one at a time"
 	listedOnce     = "6, each file is listed at exactly one path"
 	uniqueIDs      = "no two entries have one id"

@@ -18,6 +18,10 @@ func (w *World) offerOps() {
 		w.offers = append(w.offers, offer{100, func() *Op {
 			return w.put(w.File().Parent().Join(w.fileName(fmt.Sprint("n", len(w.ops)))), w.Chance(0.2), nil)
 		}})
+		w.Offer(12, func() *Op { return w.mkdir(w.File().Parent().Join(fmt.Sprint("new", len(w.ops)))) })
+	}
+	if w.plan.tightQuota {
+		w.offers = append(w.offers, offer{25, w.fill})
 	}
 	w.Offer(1, func() *Op { return w.brokenPut(w.File()) })
 	w.Offer(3, func() *Op { return w.upload(w.File()) })

@@ -34,7 +34,11 @@ func sending(verb string, path drive.Path, v *version, createOnly bool, old *ent
 }
 
 func (w *World) put(path drive.Path, createOnly bool, old *entry) *Op {
-	op, write := sending("PUT", path, w.newVersion(path, true, false), createOnly, old)
+	return w.putVersion(path, w.newVersion(path, true, false), createOnly, old)
+}
+
+func (w *World) putVersion(path drive.Path, v *version, createOnly bool, old *entry) *Op {
+	op, write := sending("PUT", path, v, createOnly, old)
 	op.Run = func(ctx context.Context, i *Instance) error {
 		result, err := i.Drive.Put(ctx, path, strings.NewReader(op.sends.content), write)
 		op.infos = []drive.Info{result.Info}

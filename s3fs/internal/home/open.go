@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/bucketdav/bucketdav/internal/checksum"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
@@ -90,25 +92,14 @@ func discard(stream *bucket.Stream) {
 	}
 }
 
-// fetchEarly starts fetching what the cached head has at path, so that the object's
-// round trip overlaps the head's. The function that it returns waits for the stream.
-func (h *Home) fetchEarly(ctx context.Context, path drive.Path, span drive.Span) func() (*bucket.Stream, error) {
-	early := make(chan *bucket.Stream, 1)
-	var err error
-	go func() {
-		defer close(early)
-		if state := h.journal.Guess(ctx); state != nil {
-			if guess, guessErr := h.versionIn(state, path); guessErr == nil {
-				var stream *bucket.Stream
-				stream, err = h.fetch(ctx, guess, span)
-				early <- stream
-			}
+// fetchEarly fetches what the cached head has at path, if anything.
+func (h *Home) fetchEarly(ctx context.Context, path drive.Path, span drive.Span) (*bucket.Stream, error) {
+	if state := h.journal.Guess(ctx); state != nil {
+		if guess, err := h.versionIn(state, path); err == nil {
+			return h.fetch(ctx, guess, span)
 		}
-	}()
-	return func() (*bucket.Stream, error) {
-		stream := <-early
-		return stream, err
 	}
+	return nil, nil
 }
 
 // Open implements drive.Reader.
@@ -121,9 +112,15 @@ func (h *Home) Open(ctx context.Context, path drive.Path, first drive.Span) (dri
 }
 
 func (h *Home) open(ctx context.Context, path drive.Path, first drive.Span) (*download, error) {
-	early := h.fetchEarly(ctx, path, first)
-	v, err := h.currentVersion(ctx, path)
-	stream, earlyErr := early()
+	// The object's round trip overlaps the head's. It stays on this goroutine, whose stack has room for the SDK already.
+	var v version
+	var viewing errgroup.Group
+	viewing.Go(func() (err error) {
+		v, err = h.currentVersion(ctx, path)
+		return err
+	})
+	stream, earlyErr := h.fetchEarly(ctx, path, first)
+	err := viewing.Wait()
 	if err == nil && !unreadable(earlyErr) { // a refusal may concern an object that the file has since left
 		err = earlyErr
 	}

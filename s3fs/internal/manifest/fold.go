@@ -25,15 +25,17 @@ func (s Shape) rowsInPage() int { return s.Page * 4 }
 // and returns the pages to store. No entry changes in any way that a client sees.
 func (s *State) Fold(shape Shape) (map[Token]*Page, error) {
 	f := folding{shape: shape, state: s, written: make(map[Token]*Page)}
-	if len(s.IDs.Recent) > shape.rowsInHead() {
+	// A light head commits faster. But each folder may cost a page, so scattered changes wait until it is full.
+	heavy := s.Root.inlineWeight() > min(shape.Head/3+3*inlineFolders(s.Root), shape.Head)
+	// Rows go early if they can share the tree's round trip.
+	if rows := len(s.IDs.Recent); rows > shape.rowsInHead() || heavy && rows > shape.rowsInHead()/2 {
 		top, err := f.sink(s.IDs.Page, 0, s.IDs.Recent)
 		if err != nil {
 			return nil, err
 		}
 		s.IDs, s.changed = Index{Page: top}, true
 	}
-	// A light head commits faster. But each folder may cost a page, so scattered changes wait until it is full.
-	if s.Root.inlineWeight() > min(shape.Head/3+3*inlineFolders(s.Root), shape.Head) {
+	if heavy {
 		root, err := f.folder(drive.Root, s.Root, 0)
 		if err != nil {
 			return nil, err
