@@ -3,6 +3,7 @@ package s3fs
 import (
 	"fmt"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -78,7 +79,7 @@ func TestAnotherInstanceShowsABurstsFilesAtOnce(t *testing.T) {
 func TestAClaimedFolderIsReadBesideAnUnsettledWrite(t *testing.T) {
 	t.Parallel()
 	inBurst(t, func(t *testing.T, l *lab, writer *process) {
-		must(t, failure(writer.Drive.Put(ctx, "d/large", strings.NewReader(largeA[:2<<20]), unsized)))
+		writer.put("d/0", "an edit, which needs a job")
 		equal(t, "a file beside it", l.start().read("d/1"), "x")
 	})
 }
@@ -159,5 +160,38 @@ func TestABurstDoesNotAskWhetherAFolderThatItHasListedIsHidden(t *testing.T) {
 		})
 		equal(t, "the number of looks", count(calls, "HeadObject"), 0)
 		equal(t, "whether the folder was claimed", len(calls) < 40, true)
+	})
+}
+
+func TestACrowdOfReadersSharesItsReadsOfTheHead(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p := l.start()
+		p.infos()
+		calls := p.during(func() {
+			var polling sync.WaitGroup
+			for range 100 { // within one round trip
+				polling.Go(func() { p.stat(drive.Root) })
+				time.Sleep(100 * time.Microsecond)
+			}
+			polling.Wait()
+		})
+		if len(calls) > 10 {
+			t.Errorf("100 polls took %d requests", len(calls))
+		}
+	})
+}
+
+func TestANewFolderIsNotAskedAboutMissingNames(t *testing.T) {
+	t.Parallel()
+	inBurst(t, func(t *testing.T, l *lab, writer *process) {
+		missing := func() {
+			wantErr(t, failure(writer.Mkdir(ctx, "d/a/b", time.Time{}, none)), drive.ErrNoParent)
+			wantErr(t, failure(writer.Stat(ctx, "d/a/b")), drive.ErrNotFound)
+		}
+		equal(t, "the number of looks", count(writer.during(missing), "HeadObject"), 0)
+		time.Sleep(time.Minute)
+		l.outside("d/a/theirs", "T")
+		must(t, failure(writer.Mkdir(ctx, "d/a/b", time.Time{}, none)))
 	})
 }

@@ -14,8 +14,11 @@ import (
 )
 
 // claimingWriter returns a process that has a claim on the folder d, which holds five files of one byte.
-func (l *lab) claimingWriter() *process {
+func (l *lab) claimingWriter() *process { return l.claimingWriterWithQuota(0) }
+
+func (l *lab) claimingWriterWithQuota(quota int64) *process {
 	writer := l.start(resident)
+	writer.Drive = writer.store.Drive("", quota)
 	writer.make(tree{"d/": ""})
 	for n := range 5 {
 		writer.put(drive.Path(fmt.Sprint("d/", n)), "x")
@@ -98,5 +101,15 @@ func TestAListingShowsNoPutWithoutAFileThatLandedUnderAClaimBeforeIt(t *testing.
 		listing, err := reader.List(ctx, drive.Root)
 		must(t, err)
 		equal(t, "the size of all seven files", listing.Size, 7)
+	})
+}
+
+func TestAClaimIsKeptWhileAWriteIsUnderWay(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		writer := l.claimingWriter()
+		writer.delay(4*time.Second, callOf("PutObject", "d/slow")) // which ends the burst
+		writer.put("d/slow", "x")
+		equal(t, "the folder's size on another instance", l.start().stat("d").Size, 6)
 	})
 }

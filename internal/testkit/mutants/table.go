@@ -372,7 +372,7 @@ var table = []mutant{
 	},
 	{
 		name: "lease-context-keeps-margin", file: core + "lease/lease.go",
-		text: "l.expires.Add(-Margin).Sub", replacement: "l.expires.Sub",
+		text: "expires.Add(-Margin).Sub", replacement: "expires.Sub",
 		pkg: inLease, run: "TestAHolderStopsThreeSecondsBeforeItsLeaseEnds",
 	},
 	{
@@ -525,6 +525,76 @@ var table = []mutant{
 		name: "unlistable-claim-is-listed-later", file: core + "jobs/findings.go",
 		text: "if listing.unlistable {", replacement: "if false {",
 		pkg: inS3fs, run: "TestADeadClaimThatCannotBeListedIsListedLater",
+	},
+	{
+		name: "claims-room-counts-against-quota", file: core + "home/change.go",
+		text: "return h.besideClaims(ctx, state, state.Usage().Minus(before))", replacement: "_ = before\nreturn nil",
+		pkg: inS3fs, run: "TestAnotherInstanceCountsWhatADeadClaimHasTaken",
+	},
+	{
+		name: "claims-room-is-in-the-head", file: core + "burst/claim.go",
+		text: "manifest.Tally{Room: room}", replacement: "manifest.Tally{}",
+		pkg: inS3fs, run: "TestACopyCountsWhatAClaimHasTaken",
+	},
+	{
+		name: "files-fit-their-claims-bytes", file: core + "manifest/usage.go",
+		text: "u.Bytes <= limit.Bytes &&", replacement: "",
+		pkg: inS3fs, run: "TestABurstFillsItsQuotaExactly",
+	},
+	{
+		name: "files-fit-their-claims-entries", file: core + "manifest/usage.go",
+		text: "&& u.Entries <= limit.Entries", replacement: "",
+		pkg: inS3fs, run: "TestABurstFillsItsEntriesExactly",
+	},
+	{
+		name: "file-takes-its-claims-room", file: core + "burst/claim.go",
+		text: "c.left.Minus(needs)", replacement: "c.left",
+		pkg: inS3fs, run: "TestABurstFillsItsQuotaExactly",
+	},
+	{
+		name: "claims-fit-the-present-quota", file: core + "home/publish.go",
+		text: " || !state.MostUsage().Within(h.limit(ctx))", replacement: "",
+		pkg: inS3fs, run: "TestALoweredQuotaHoldsUnderAnEarlierClaim",
+	},
+	{
+		name: "own-claims-yield", file: core + "home/quota.go",
+		text: "h.burst.Yield()", replacement: "",
+		pkg: inS3fs, run: "TestClaimsGiveWayToAFileThatNeedsTheirRoom",
+	},
+	{
+		name: "quota-refusal-looks-at-puts", file: core + "home/retry.go",
+		text: "&& !r.metQuota", replacement: "&& false",
+		pkg: inS3fs, run: "TestRoomThatAnUnsettledWriteHasFreedCanBeUsed",
+	},
+	{
+		name: "new-folder-comes-before-its-claim", file: core + "jobs/resolve.go",
+		text: " || claim.Path == job.Path }", replacement: " }",
+		pkg: inS3fs, run: "TestADeadClaimOnANewFolderIsListedBeforeItIsDropped",
+	},
+	{
+		name: "claimed-folder-needs-no-marker", file: core + "jobs/put.go",
+		text: "|| !state.Claimed(job.Path)", replacement: "|| true",
+		pkg: inS3fs, run: "TestANewFoldersFilesAreShownWithoutItsMarker",
+	},
+	{
+		name: "marker-is-looked-for-again", file: core + "jobs/put.go",
+		text: "key); taken {", replacement: "key); false {",
+		pkg: inS3fs, run: "TestAMarkerThatLandsDuringALookKeepsItsID",
+	},
+	{
+		name: "claim-is-for-one-folder", file: core + "burst/claim.go",
+		text: " || folder.ID != c.folderID", replacement: "",
+		pkg: inS3fs, run: "TestAClaimDoesNotPassToAnotherFolderOfItsName",
+	},
+	{
+		name: "write-ends-with-its-claim", file: core + "lease/lease.go",
+		text: "\t\tcancel(ErrLapsed)\n\t}()", replacement: "}()",
+		pkg: inS3fs, run: "TestAWriteIsCutOffWhenItsClaimRunsOut",
+	},
+	{
+		name: "claim-outlasts-its-writes", file: core + "burst/claim.go",
+		text: "!c.abandoned && c.inFlight == 0", replacement: "!c.abandoned",
+		pkg: inS3fs, run: "TestAClaimIsKeptWhileAWriteIsUnderWay",
 	},
 
 	// The reconciler.

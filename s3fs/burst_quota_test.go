@@ -1,0 +1,240 @@
+package s3fs
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/testkit/memstore"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+)
+
+const burstQuota = 32_000 // which gives a claim about 1,000 bytes
+
+// inBurstWithQuota has a writer with a claim on the folder d, which holds five files of one byte.
+func inBurstWithQuota(t *testing.T, test func(t *testing.T, l *lab, writer *process)) {
+	t.Helper()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.shape = manifest.DefaultShape
+		test(t, l, l.claimingWriterWithQuota(burstQuota))
+	})
+}
+
+// putAtOnce sends new files into d, and counts those that the quota allows.
+func (p *process) putAtOnce(files, size int) int {
+	var stored atomic.Int64
+	var sending sync.WaitGroup
+	for n := range files {
+		sending.Go(func() {
+			if _, err := p.tryPut(ctx, drive.Path(fmt.Sprint("d/many", n)), tenMiB[:size], none); err == nil {
+				stored.Add(1)
+			} else if !errors.Is(err, drive.ErrQuota) {
+				p.t.Errorf("file %d: %v", n, err)
+			}
+		})
+	}
+	sending.Wait()
+	return int(stored.Load())
+}
+
+// keepWriting goes on with a burst of empty files until the function returned is called.
+func (p *process) keepWriting() (stop func()) {
+	var stopped atomic.Bool
+	var writing sync.WaitGroup
+	writing.Go(func() {
+		for n := 0; !stopped.Load(); n++ {
+			p.put(drive.Path(fmt.Sprint("d/empty", n)), "")
+			time.Sleep(100 * time.Millisecond)
+		}
+	})
+	return func() {
+		stopped.Store(true)
+		writing.Wait()
+	}
+}
+
+func TestAQuotaAddsNoRequestToABurst(t *testing.T) {
+	t.Parallel()
+	for _, size := range []int{1, 3 << 20} {
+		inLab(t, func(t *testing.T, l *lab) {
+			l.shape = manifest.DefaultShape
+			writer := l.claimingWriterWithQuota(50 << 30)
+			calls := writer.during(func() { equal(t, "the files stored", writer.putAtOnce(20, size), 20) })
+			if len(calls) > 21 {
+				t.Errorf("20 files of %d bytes took %v", size, calls)
+			}
+		})
+	}
+}
+
+func TestABurstFillsItsQuotaExactly(t *testing.T) {
+	t.Parallel()
+	inBurstWithQuota(t, func(t *testing.T, l *lab, writer *process) {
+		equal(t, "the files stored", writer.putAtOnce(200, 200), (burstQuota-5)/200)
+		equal(t, "the home's size", l.start().stat(drive.Root).Size, 5+(burstQuota-5)/200*200)
+	})
+}
+
+func TestABurstFillsItsEntriesExactly(t *testing.T) {
+	t.Parallel()
+	inBurstWithQuota(t, func(t *testing.T, _ *lab, writer *process) {
+		const limit = 1000 + burstQuota/manifest.EntryBytes
+		stored := 6
+		for round := range 6 {
+			must(t, failure(writer.Move(ctx, "d", drive.Path(fmt.Sprint("full", round)), drive.Transfer{})))
+			writer.make(tree{"d/": ""})
+			stored += 1 + writer.putAtOnce(200, 0)
+			if stored == limit {
+				return
+			}
+		}
+		t.Errorf("the home has %d entries, and may have %d", stored, limit)
+	})
+}
+
+func TestALoweredQuotaHoldsUnderAnEarlierClaim(t *testing.T) {
+	t.Parallel()
+	inBurstWithQuota(t, func(t *testing.T, _ *lab, writer *process) {
+		writer.Drive = writer.store.Drive("", 25)
+		equal(t, "the files stored", writer.putAtOnce(8, 10), 2)
+	})
+}
+
+func TestAnotherInstanceCountsWhatADeadClaimHasTaken(t *testing.T) {
+	t.Parallel()
+	inBurstWithQuota(t, func(t *testing.T, l *lab, writer *process) {
+		writer.putAndStop("d/last", tenMiB[:100])
+		other := l.startWithQuota(burstQuota)
+		began := time.Now()
+		other.put("small", "x")
+		equal(t, "whether a file that fits beside the claim has waited for it", time.Since(began) > time.Second, false)
+
+		const free = burstQuota - 106
+		wantErr(t, failure(other.tryPut(ctx, "large", tenMiB[:free+1], none)), drive.ErrQuota)
+		other.put("large", tenMiB[:free])
+	})
+}
+
+func TestACopyCountsWhatAClaimHasTaken(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.start().put("half", tenMiB[:burstQuota/2-10])
+		time.Sleep(time.Minute)
+		l.claimingWriterWithQuota(burstQuota).putAndStop("d/last", tenMiB[:100])
+		wantErr(t, failure(l.startWithQuota(burstQuota).Copy(ctx, "half", "copy", drive.Transfer{})), drive.ErrQuota)
+	})
+}
+
+func TestClaimsGiveWayToAFileThatNeedsTheirRoom(t *testing.T) {
+	t.Parallel()
+	for _, sameInstance := range []bool{true, false} {
+		inBurstWithQuota(t, func(t *testing.T, l *lab, writer *process) {
+			defer writer.keepWriting()()
+			sender := writer
+			if !sameInstance {
+				sender = l.startWithQuota(burstQuota)
+			}
+			began := time.Now()
+			sender.put("large", tenMiB[:burstQuota-5])
+			equal(t, "whether it has waited for long", time.Since(began) > 2*time.Second, false)
+		})
+	}
+}
+
+func TestRoomThatAnUnsettledWriteHasFreedCanBeUsed(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		writer := l.start(resident)
+		writer.put("f", tenMiB[:100])
+		writer.putAndStop("f", "x")
+		l.startWithQuota(100).put("g", tenMiB[:99])
+	})
+}
+
+// claimNewFolder makes the folder e in a burst, and a file in it. The head learns only that both may come.
+func (l *lab) claimNewFolder() {
+	writer := l.claimingWriterWithQuota(burstQuota)
+	writer.stopCommitsAt(callOf("PutObject", "e/"), func() {})
+	writer.make(tree{"e/": ""})
+	writer.put("e/first", tenMiB[:100])
+}
+
+func TestANewFoldersFirstFileNeedsNoCommit(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.claimNewFolder()
+		equal(t, "the folder's size on another instance", l.start().stat("e").Size, 100)
+	})
+}
+
+func TestADeadClaimOnANewFolderIsListedBeforeItIsDropped(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.claimNewFolder()
+		time.Sleep(2 * lease.Length)
+		wantErr(t, failure(l.startWithQuota(burstQuota).tryPut(ctx, "large", tenMiB[:burstQuota-104], none)), drive.ErrQuota)
+		equal(t, "the home's size", l.start().stat(drive.Root).Size, 105)
+	})
+}
+
+func TestANewFoldersFilesAreShownWithoutItsMarker(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.claimNewFolder()
+		l.Delete(filesBucket, "e/")
+		equal(t, "the home's size", l.start().stat(drive.Root).Size, 105)
+	})
+}
+
+func TestAMarkerThatLandsDuringALookKeepsItsID(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		reader, writer := l.start(), l.claimingWriter()
+		recorded, land, made := make(chan struct{}), make(chan struct{}), make(chan drive.Info, 1)
+		writer.stopCommitsAt(callOf("PutObject", "e/"), func() { close(recorded); <-land })
+		go func() {
+			info, _ := writer.Mkdir(ctx, "e", time.Time{}, none)
+			made <- info
+		}()
+		<-recorded
+		var folder drive.Info
+		reader.interrupt(func() { close(land); folder = <-made }, callOf("HeadObject", "e/"), callOf("ListObjectsV2", "e/"))
+		shown := reader.stat("e")
+		equal(t, "the folder's id and ETag", shown.ID+shown.ETag, folder.ID+folder.ETag)
+	})
+}
+
+func TestAClaimDoesNotPassToAnotherFolderOfItsName(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.shape = manifest.DefaultShape
+		writer := l.claimingWriter()
+		must(t, failure(writer.Move(ctx, "d", "old", drive.Transfer{})))
+		must(t, failure(writer.Copy(ctx, "old", "d", drive.Transfer{})))
+		var calls []string
+		note := func(call *memstore.Call) { calls = append(calls, call.Keys[0]) }
+		writer.before.Store(&note)
+		writer.put("d/new", "x")
+		writer.before.Store(nil)
+		equal(t, "whether a commit has come first", strings.HasSuffix(calls[0], "/head"), true)
+	})
+}
+
+func TestAWriteIsCutOffWhenItsClaimRunsOut(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		writer := l.claimingWriter()
+		writer.stopCommitsAt(callOf("PutObject", "d/slow"), func() {})
+		writer.hung = "PutObject"
+		began := time.Now()
+		if _, err := writer.tryPut(ctx, "d/slow", tenMiB[:4<<20], none); err == nil || time.Since(began) > lease.Length {
+			t.Errorf("after %s the write has ended with %v", time.Since(began), err)
+		}
+	})
+}
