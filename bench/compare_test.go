@@ -2,11 +2,8 @@ package bench
 
 import (
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
-	"slices"
-	"strings"
 	"testing"
 
 	"github.com/bucketdav/bucketdav/internal/testkit/testdav"
@@ -14,7 +11,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
 )
 
-// jobs are rclone's arguments. R: is the remote, and any other path is local.
+// jobs are for timeRclone.
 // Only some servers list a checksum, so verifying the large file would time rclone's hashing for those alone.
 var jobs = []struct{ name, words string }{
 	{"upload", "sync Small R:s"}, {"resync", "sync Small R:s"}, {"download", "sync R:s Back"},
@@ -24,21 +21,13 @@ var jobs = []struct{ name, words string }{
 // BenchmarkPeers runs the same rclone jobs through bucketdav, through `rclone serve webdav` and on the bare bucket.
 func BenchmarkPeers(b *testing.B) {
 	local := b.TempDir()
-	write := func(name string, size int64) {
-		must(b, os.MkdirAll(filepath.Dir(filepath.Join(local, name)), 0o750))
-		file, err := os.Create(filepath.Join(local, name))
-		must(b, err)
-		_, err = io.Copy(file, noise(size))
-		must(b, err)
-		must(b, file.Close())
-	}
 	for n := range 400 {
-		write(fmt.Sprintf("Small/%d/%d/%d", n%4, n%20, n), 4096)
+		writeFile(b, fmt.Sprintf("%s/Small/%d/%d/%d", local, n%4, n%20, n), noise(4096))
 	}
-	write("Large/file", 256<<20)
+	writeFile(b, local+"/Large/file", noise(256<<20))
 
 	seconds, peers := make(map[string][]float64), []string{"bucketdav", "rclone-serve", "bare-bucket"}
-	for range 3 {
+	for range *rounds {
 		for _, peer := range peers {
 			bucket := delay(b, teststore.New(b))
 			for _, job := range jobs {
@@ -63,8 +52,7 @@ func BenchmarkPeers(b *testing.B) {
 
 // runJob gives each job a server that has just started.
 func runJob(b *testing.B, bucket *distant, peer, local, job string) float64 {
-	rclone, remote := testrun.Client(b, "rclone"), ":s3:"+bucket.Name+"/"
-	variables := append(bucket.Environment(), "RCLONE_S3_PROVIDER=Minio", "RCLONE_S3_ENDPOINT="+bucket.URL, "RCLONE_S3_ENV_AUTH=true", "RCLONE_S3_NO_CHECK_BUCKET=true")
+	remote, variables := bareRemote(bucket)
 	switch peer {
 	case "bucketdav":
 		server := testrun.Serve(b, bucket.Bucket)
@@ -72,19 +60,11 @@ func runJob(b *testing.B, bucket *distant, peer, local, job string) float64 {
 		remote, variables = "dav:", testrun.Rclone(b, server.Client, "owncloud")
 	case "rclone-serve":
 		address := testrun.Address(b)
-		server := testrun.StartAt(b, address, variables, rclone, "serve", "webdav", remote, "--addr", address, "--s3-directory-markers",
+		server := testrun.StartAt(b, address, variables, testrun.Client(b, "rclone"), "serve", "webdav", remote, "--addr", address, "--s3-directory-markers",
 			"--user", testdav.User, "--pass", testdav.Password)
 		defer server.Stop()
 		remote, variables = "dav:", append(testrun.Rclone(b, server.Client, "rclone"), "RCLONE_CONFIG_DAV_URL="+server.Server)
 		variables = append(variables, "RCLONE_RETRIES=3", "RCLONE_LOW_LEVEL_RETRIES=10") // the defaults: it answers concurrent MKCOLs with 423
 	}
-	words := strings.Fields(job)
-	for i, word := range words[1:] {
-		if path, isRemote := strings.CutPrefix(word, "R:"); isRemote {
-			words[i+1] = remote + path
-		} else if !strings.HasPrefix(word, "--") {
-			words[i+1] = filepath.Join(local, word)
-		}
-	}
-	return timed(func() { testrun.Run(b, variables, slices.Insert(words, 0, rclone)...) })
+	return timeRclone(b, variables, remote, local, job)
 }

@@ -2,6 +2,7 @@ package bench
 
 import (
 	"bytes"
+	"flag"
 	"fmt"
 	"io"
 	"log"
@@ -12,16 +13,20 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/bucketdav/bucketdav/internal/testkit/testdav"
 	"github.com/bucketdav/bucketdav/internal/testkit/testrun"
 	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
 )
 
 // latency is about that of S3 from inside its region.
 const latency = 20 * time.Millisecond
+
+var rounds = flag.Int("rounds", 3, "how often Peers, Household and Desktops run each job, to take the median")
 
 func TestMain(m *testing.M) { os.Exit(teststore.Run(m)) }
 
@@ -121,7 +126,31 @@ func peakMiB(process *os.Process) float64 {
 	return kib / 1024
 }
 
+// processorTime returns what a running process has used so far, to the nearest 10 ms.
+func processorTime(b *testing.B, process *os.Process) time.Duration {
+	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", process.Pid))
+	must(b, err)
+	afterName := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:]))
+	var user, system time.Duration
+	_, err = fmt.Sscan(afterName[11]+" "+afterName[12], &user, &system)
+	must(b, err)
+	return (user + system) * 10 * time.Millisecond
+}
+
 func bucketdav(b *testing.B) string { return testrun.Program(b, "cmd/bucketdav") }
+
+// addAccount makes one with the tests' password. Its home is its name.
+func addAccount(b *testing.B, bucket *teststore.Bucket, name string, flags ...string) {
+	words := append([]string{bucketdav(b), "user", "add", name, "--password-stdin"}, flags...)
+	if output, err := testrun.Try(b, testrun.On(bucket), testdav.Password, words...); err != nil {
+		b.Fatalf("%v\n%s", err, output)
+	}
+}
+
+// serveAccounts starts an instance without a single user.
+func serveAccounts(b *testing.B, bucket *distant, flags ...string) *testrun.Server {
+	return testrun.Start(b, testrun.On(bucket.Bucket), append([]string{bucketdav(b), "serve"}, flags...)...)
+}
 
 // endless repeats a block of noise.
 type endless struct{ at int }

@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/testkit/testdav"
-	"github.com/bucketdav/bucketdav/internal/testkit/testrun"
 	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
 )
 
@@ -21,10 +20,9 @@ import (
 func BenchmarkBesideSlowVisitors(b *testing.B) {
 	bucket := delay(b, teststore.New(b))
 	for _, name := range []string{"ann", "bob"} {
-		_, err := testrun.Try(b, testrun.On(bucket.Bucket), testdav.Password, bucketdav(b), "user", "add", name, "--password-stdin", "--quota", "100GB")
-		must(b, err)
+		addAccount(b, bucket.Bucket, name, "--quota", "100GB")
 	}
-	s := testrun.Start(b, testrun.On(bucket.Bucket), bucketdav(b), "serve", "--no-events")
+	s := serveAccounts(b, bucket, "--no-events")
 	ann, bob := s.As("ann", testdav.Password), s.As("bob", testdav.Password)
 	ann.Mkdir("inbox")
 	var made struct {
