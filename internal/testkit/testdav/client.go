@@ -192,12 +192,17 @@ func (c Client) Stat(path string) Entry {
 
 func (c Client) propfind(path, depth string) []Entry {
 	c.T.Helper()
-	reply := c.Do("PROPFIND", path, "", "Depth", depth).Want(http.StatusMultiStatus)
+	return c.Entries(c.Do("PROPFIND", path, "", "Depth", depth).Want(http.StatusMultiStatus))
+}
+
+// Entries reads the reply to a PROPFIND in the user's home. It returns at least one entry.
+func (c Client) Entries(reply Reply) []Entry {
+	c.T.Helper()
 	var listing struct {
 		Entries []Entry `xml:"response"`
 	}
 	if err := xml.NewDecoder(strings.NewReader(reply.Body)).Decode(&listing); err != nil || len(listing.Entries) == 0 {
-		c.T.Errorf("the listing of %q is empty or malformed: %v", path, err)
+		c.T.Errorf("%s gave an empty or malformed listing: %v", reply.what, err)
 		return []Entry{{}}
 	}
 	for i, entry := range listing.Entries {
