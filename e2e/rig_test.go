@@ -195,7 +195,7 @@ func (f *folder) wantSame(other *folder, count int) {
 	}
 }
 
-var desktopClients = []string{"owncloudcmd", "nextcloudcmd"}
+var desktopClients = testrun.Desktops
 
 // desktop is a sync client with its folder.
 type desktop struct {
@@ -209,10 +209,9 @@ func newDesktop(t testing.TB, client, server string, variables ...string) *deskt
 
 // newDesktopOf takes the words that start the client.
 func newDesktopOf(t testing.TB, client []string, server string, variables ...string) *desktop {
-	d, config := &desktop{folder: newFolder(t)}, newFolder(t)
-	config.write("exclude", "*.tmp\n")
-	d.variables = append([]string{"HOME=" + config.top, "XDG_CONFIG_HOME=" + config.top, "XDG_RUNTIME_DIR=" + config.top}, variables...)
-	d.words = slices.Concat(client, []string{"--non-interactive", "-u", testdav.User, "-p", testdav.Password, "--exclude", config.path("exclude"), d.top, server})
+	d := &desktop{folder: newFolder(t)}
+	d.variables, d.words = testrun.Desktop(t, client, d.top, server)
+	d.variables = append(d.variables, variables...)
 	return d
 }
 
