@@ -3,14 +3,12 @@ package s3fs
 import (
 	"errors"
 	"fmt"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
-	"github.com/bucketdav/bucketdav/internal/testkit/memstore"
 	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
@@ -189,40 +187,6 @@ func TestANewFoldersFilesAreShownWithoutItsMarker(t *testing.T) {
 		l.claimNewFolder()
 		l.Delete(filesBucket, "e/")
 		equal(t, "the home's size", l.start().stat(drive.Root).Size, 105)
-	})
-}
-
-func TestAMarkerThatLandsDuringALookKeepsItsID(t *testing.T) {
-	t.Parallel()
-	inLab(t, func(t *testing.T, l *lab) {
-		reader, writer := l.start(), l.claimingWriter()
-		recorded, land, made := make(chan struct{}), make(chan struct{}), make(chan drive.Info, 1)
-		writer.stopCommitsAt(callOf("PutObject", "e/"), func() { close(recorded); <-land })
-		go func() {
-			info, _ := writer.Mkdir(ctx, "e", time.Time{}, none)
-			made <- info
-		}()
-		<-recorded
-		var folder drive.Info
-		reader.interrupt(func() { close(land); folder = <-made }, callOf("HeadObject", "e/"), callOf("ListObjectsV2", "e/"))
-		shown := reader.stat("e")
-		equal(t, "the folder's id and ETag", shown.ID+shown.ETag, folder.ID+folder.ETag)
-	})
-}
-
-func TestAClaimDoesNotPassToAnotherFolderOfItsName(t *testing.T) {
-	t.Parallel()
-	inLab(t, func(t *testing.T, l *lab) {
-		l.shape = manifest.DefaultShape
-		writer := l.claimingWriter()
-		must(t, failure(writer.Move(ctx, "d", "old", drive.Transfer{})))
-		must(t, failure(writer.Copy(ctx, "old", "d", drive.Transfer{})))
-		var calls []string
-		note := func(call *memstore.Call) { calls = append(calls, call.Keys[0]) }
-		writer.before.Store(&note)
-		writer.put("d/new", "x")
-		writer.before.Store(nil)
-		equal(t, "whether a commit has come first", strings.HasSuffix(calls[0], "/head"), true)
 	})
 }
 

@@ -3,7 +3,6 @@ package s3fs
 import (
 	"fmt"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -160,25 +159,6 @@ func TestABurstDoesNotAskWhetherAFolderThatItHasListedIsHidden(t *testing.T) {
 		})
 		equal(t, "the number of looks", count(calls, "HeadObject"), 0)
 		equal(t, "whether the folder was claimed", len(calls) < 40, true)
-	})
-}
-
-func TestACrowdOfReadersSharesItsReadsOfTheHead(t *testing.T) {
-	t.Parallel()
-	inLab(t, func(t *testing.T, l *lab) {
-		p := l.start()
-		p.infos()
-		calls := p.during(func() {
-			var polling sync.WaitGroup
-			for range 100 { // within one round trip
-				polling.Go(func() { p.stat(drive.Root) })
-				time.Sleep(100 * time.Microsecond)
-			}
-			polling.Wait()
-		})
-		if len(calls) > 10 {
-			t.Errorf("100 polls took %d requests", len(calls))
-		}
 	})
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"slices"
+	"sync"
 
 	"github.com/bucketdav/bucketdav/internal/checksum"
 	"github.com/bucketdav/bucketdav/internal/drive"
@@ -143,5 +144,24 @@ func (w *World) resume() *Op {
 func (w *World) notice(key string) *Op {
 	return &Op{Text: "EVENT " + key, kind: maintenanceOp, Run: func(ctx context.Context, i *Instance) error {
 		return i.Drive.Notice(ctx, []string{key})
+	}}
+}
+
+// crowd keeps so many downloads going for a while that a server takes the read lease. The reads beside it are what is checked.
+func (w *World) crowd(path drive.Path) *Op {
+	const downloads, rounds = 16, 8
+	return &Op{Text: "a CROWD downloads /" + string(path), Run: func(ctx context.Context, i *Instance) error {
+		var downloading sync.WaitGroup
+		for range downloads {
+			downloading.Go(func() {
+				for range rounds {
+					if file, err := i.Drive.Open(ctx, path, drive.Span{}); err == nil {
+						_ = file.Close()
+					}
+				}
+			})
+		}
+		downloading.Wait()
+		return nil
 	}}
 }

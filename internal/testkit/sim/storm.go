@@ -18,7 +18,7 @@ func (w *World) offerOps() {
 		w.offers = append(w.offers, offer{100, func() *Op {
 			return w.put(w.File().Parent().Join(w.fileName(fmt.Sprint("n", len(w.ops)))), w.Chance(0.2), nil)
 		}})
-		w.Offer(12, func() *Op { return w.mkdir(w.File().Parent().Join(fmt.Sprint("new", len(w.ops)))) })
+		w.Offer(20, func() *Op { return w.mkdir(w.File().Parent().Join(fmt.Sprint("new", len(w.ops)))) })
 	}
 	if w.plan.tightQuota {
 		w.offers = append(w.offers, offer{25, w.fill})
@@ -42,6 +42,11 @@ func (w *World) offerOps() {
 		w.Offer(1, func() *Op { return w.lockAndUnlock(w.File()) })
 	}
 	w.Offer(5, func() *Op { return w.download(w.File()) })
+	if w.Chance(0.05) {
+		w.Offer(8, func() *Op {
+			return w.withSeenFile(func(path drive.Path, _ *entry) *Op { return w.crowd(path) })
+		})
+	}
 	w.Offer(3, func() *Op { return w.stat(w.File()) })
 	w.Offer(5, func() *Op { return w.list(w.File().Parent()) })
 	w.Offer(4, w.snapshot)

@@ -19,6 +19,7 @@ import (
 	"context"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
@@ -34,6 +35,10 @@ const (
 	maxGap    = 200 * time.Millisecond
 	// maxWrite is how long one write in flight keeps a burst going.
 	maxWrite = 3 * time.Second
+	// crowd is how many downloads may wait for their first byte without a burst.
+	crowd = 12
+	// restAfterFailure is how long downloads start no burst once its commits have failed, as in a full bucket.
+	restAfterFailure = time.Minute
 )
 
 // Journal is what this package needs of a home's journal.
@@ -59,12 +64,15 @@ type Config struct {
 // Burst follows one home's writes. It is safe for concurrent use.
 type Burst struct {
 	config Config
+	// starting counts the downloads that wait for their first byte.
+	starting atomic.Int64
 
 	mu       sync.Mutex
 	writes   int // in this run
 	inFlight int
 	last     localtime.Stopwatch // since a write began or ended
 	yielded  localtime.Stopwatch // since a write needed the claims' room
+	failed   localtime.Stopwatch // since the keeper gave up
 	claims   map[manifest.Token]*claim
 	closed   bool
 	// stopped is closed when the keeper ends, and is nil while none runs.
@@ -82,14 +90,8 @@ func New(config Config) *Burst {
 func (b *Burst) Begin(folder drive.Path) (end func()) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.quiet() {
-		b.writes = 0
-	}
-	b.writes++
+	b.prolong()
 	b.inFlight++
-	b.last = b.config.Clock.Start()
-	b.config.Journal.WantReadLease(b.steady())
-	b.startKeeper()
 	return func() {
 		b.mu.Lock()
 		defer b.mu.Unlock()
@@ -100,6 +102,30 @@ func (b *Burst) Begin(folder drive.Path) (end func()) {
 		}
 		b.startKeeper()
 	}
+}
+
+// BeginDownload notes the start of a download, which ends with the function returned. A crowd of them
+// counts as a write, since renewing the read lease then costs less than their reads of the head.
+func (b *Burst) BeginDownload() (end func()) {
+	if b.starting.Add(1) > crowd {
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		if b.failed.AtLeast() > restAfterFailure {
+			b.prolong()
+		}
+	}
+	return func() { b.starting.Add(-1) }
+}
+
+// prolong needs the mutex held.
+func (b *Burst) prolong() {
+	if b.quiet() {
+		b.writes = 0
+	}
+	b.writes++
+	b.last = b.config.Clock.Start()
+	b.config.Journal.WantReadLease(b.steady())
+	b.startKeeper()
 }
 
 func (b *Burst) quiet() bool {

@@ -72,7 +72,7 @@ func (b *Burst) plan(failures int) (r round, goOn bool) {
 	givingUp := failures >= maxFailures || b.closed && failures > 0
 	b.config.Journal.WantReadLease(steady && !givingUp)
 	if givingUp {
-		b.writes = 0
+		b.writes, b.failed = 0, b.config.Clock.Start()
 	}
 
 	r.touch = steady && age > renewAfter || !steady && leased
@@ -81,7 +81,7 @@ func (b *Burst) plan(failures int) (r round, goOn bool) {
 		idle = maxGap
 	}
 	for id, c := range b.claims {
-		expires := b.expires(id)
+		expires := b.covering(c).Expires
 		c.abandoned = c.abandoned || givingUp
 		c.closing = c.closing || c.abandoned || !steady || c.used.AtMost() > idle && c.inFlight == 0
 		switch {

@@ -3,22 +3,20 @@ package burst
 import (
 	"slices"
 
-	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
-// overlay adds the files that have landed under this instance's claims, and drops the claims that are finished.
+// overlay adds the entries that have landed under this instance's claims, and drops the claims that are finished.
 func (b *Burst) overlay(state *manifest.State) error {
-	owned, outdated := b.compare(state.Jobs)
-	state.Own(owned...)
-	for _, o := range outdated {
-		if err := enterMissing(state, o.job.Path, o.created); err != nil {
-			return err
+	for range 2 { // the second time for the claims that the first has nested
+		owned, outdated := b.compare(state.Jobs)
+		if state.Own(owned...); len(outdated) == 0 {
+			break
 		}
-		if o.job.Entered += len(o.created); o.finished {
-			state.Drop(o.job.ID)
-		} else {
-			state.Record(o.job)
+		for _, o := range outdated {
+			if err := o.update(state); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
@@ -31,6 +29,18 @@ type outdatedClaim struct {
 	finished bool
 }
 
+func (o outdatedClaim) update(state *manifest.State) error {
+	if err := enterMissing(state, o.job, o.created); err != nil {
+		return err
+	}
+	if o.job.Entered += len(o.created); o.finished {
+		state.Drop(o.job.ID)
+	} else {
+		state.Record(o.job)
+	}
+	return nil
+}
+
 // compare returns, as of one moment, the claims among some jobs whose every file this instance knows, and those that are outdated.
 func (b *Burst) compare(jobs []manifest.Job) (owned []manifest.Token, outdated []outdatedClaim) {
 	b.mu.Lock()
@@ -40,7 +50,7 @@ func (b *Burst) compare(jobs []manifest.Job) (owned []manifest.Token, outdated [
 		if c == nil {
 			continue
 		}
-		if c.recorded = true; !c.abandoned {
+		if !c.abandoned {
 			owned = append(owned, job.ID)
 		}
 		if len(c.created) > job.Entered || c.finished() {
@@ -50,17 +60,21 @@ func (b *Burst) compare(jobs []manifest.Job) (owned []manifest.Token, outdated [
 	return owned, outdated
 }
 
-// enterMissing adds some files to a folder in one change.
-func enterMissing(state *manifest.State, folder drive.Path, files []*manifest.Entry) error {
+// enterMissing adds some entries to a claimed folder in one change.
+func enterMissing(state *manifest.State, claim manifest.Job, entries []*manifest.Entry) error {
+	folder := claim.Path
 	var missing []*manifest.Entry
-	for _, file := range files {
-		at, nearest, err := state.Nearest(folder.Join(string(file.Name)))
+	for _, entry := range entries {
+		at, nearest, err := state.Nearest(folder.Join(string(entry.Name)))
 		if err != nil {
 			return err
 		}
-		// Another instance may have entered the file already, or what has replaced it.
-		if at == folder && nearest.IsFolder() && !slices.ContainsFunc(missing, func(e *manifest.Entry) bool { return e.Name == file.Name }) {
-			missing = append(missing, file)
+		// Another instance may have entered it already, or what has replaced it.
+		if at != folder || !nearest.IsFolder() || slices.ContainsFunc(missing, func(e *manifest.Entry) bool { return e.Name == entry.Name }) {
+			continue
+		}
+		if missing = append(missing, entry); entry.IsFolder() {
+			state.Record(claim.Nested(entry.Name, entry.ETag))
 		}
 	}
 	if len(missing) == 0 {

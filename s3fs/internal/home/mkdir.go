@@ -60,7 +60,9 @@ func (h *Home) Mkdir(ctx context.Context, asked drive.Path, modTime time.Time, c
 		}
 		return nil, folder, cmp.Or(state.Check(path, conditions, manifest.Target{Path: path, Binds: true}), h.roomForEntries(ctx, state, 1))
 	}
-	result, err := h.publish(ctx, write{path: path, draft: h.objects.Empty(h.keys.Folder(path)), access: accessTo(ctx, conditions, path), plan: plan})
+	result, err := h.publish(ctx, write{
+		path: path, draft: h.objects.Empty(h.keys.Folder(path)), access: accessTo(ctx, conditions, path), plan: plan, claimable: h.claimable(conditions), folder: true,
+	})
 	if err == nil {
 		h.made.Add(path, h.clock.Start())
 	}

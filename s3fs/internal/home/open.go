@@ -112,6 +112,9 @@ func (h *Home) Open(ctx context.Context, path drive.Path, first drive.Span) (dri
 }
 
 func (h *Home) open(ctx context.Context, path drive.Path, first drive.Span) (*download, error) {
+	if h.burst != nil {
+		defer h.burst.BeginDownload()()
+	}
 	// The object's round trip overlaps the head's. It stays on this goroutine, whose stack has room for the SDK already.
 	var v version
 	var viewing errgroup.Group

@@ -20,8 +20,15 @@ type write struct {
 	// plan checks the write against a state. It returns the entry that is there and the one
 	// to put in its place, which is nil if there is nothing to write.
 	plan func(*manifest.State) (old, entry *manifest.Entry, err error)
-	// claimable is set if the plan changes nothing in the state, so that a new file can do without a commit.
+	// claimable is set if the plan changes nothing in the state, so that a new entry can do without a commit.
 	claimable bool
+	folder    bool
+}
+
+// claimable reports whether a write with some conditions may use a Claim. Other instances find what lands
+// under one only in a listing, and do not see it when they check an If header.
+func (h *Home) claimable(conditions drive.Conditions) bool {
+	return h.burst != nil && len(conditions.If) == 0 && h.objects.Bucket.AlwaysLists()
 }
 
 // publish records a Put, lands its object, and leaves the outcome to a later commit if it can.
@@ -54,8 +61,12 @@ func (w write) check(state *manifest.State) (old, entry *manifest.Entry, err err
 }
 
 func (h *Home) createUnderClaim(ctx context.Context, w write) (drive.Result, error) {
-	// Other instances find the file only in a listing.
-	if !w.claimable || !h.burst.Claims(w.path.Parent()) || !h.objects.Bucket.AlwaysLists() {
+	if w.folder && !h.burst.Covers(w.path.Parent(), true) && h.burst.Steady() && h.mayClaim(ctx, w) {
+		if err := h.claimParent(ctx, w); err != nil {
+			return drive.Result{}, err
+		}
+	}
+	if !w.claimable || !h.burst.Covers(w.path.Parent(), w.folder) {
 		return drive.Result{}, burst.ErrUnclaimed
 	}
 	state, err := h.journal.Read(ctx)
@@ -75,10 +86,21 @@ func (h *Home) createUnderClaim(ctx context.Context, w write) (drive.Result, err
 	return drive.Result{Info: h.info(state, w.path, entry), Created: true}, nil
 }
 
+// claimParent takes the place of a new folder's Put. A folder that is made under a Claim gets one too, so its files need no commit.
+func (h *Home) claimParent(ctx context.Context, w write) error {
+	return h.decide(ctx, func(state *manifest.State) error {
+		_, folder, err := w.check(state)
+		if err != nil {
+			return err
+		}
+		return h.burst.Claim(state, w.path.Parent(), folder, h.limit(ctx))
+	})
+}
+
 // mayClaim reports whether a write may claim its folder. Other instances must be able to list that,
 // and they cannot if the store hides it and it has no marker.
 func (h *Home) mayClaim(ctx context.Context, w write) bool {
-	if h.burst == nil || !w.claimable || !h.objects.Bucket.AlwaysLists() {
+	if !w.claimable {
 		return false
 	}
 	guess, path := h.journal.Guess(ctx), w.path.Parent()
@@ -93,18 +115,11 @@ func (h *Home) mayClaim(ctx context.Context, w write) bool {
 	return path == drive.Root || folder.Object.ETag != "" || h.burst.Steady() && h.reconciler.Visible(ctx, path)
 }
 
-func (h *Home) claim(ctx context.Context, state *manifest.State, path drive.Path, folder *manifest.Entry, first int64) error {
-	if !h.objects.Bucket.AlwaysLists() {
-		return nil
-	}
-	return h.burst.Claim(state, path, folder, h.limit(ctx), first)
-}
-
 func (h *Home) putWithJob(ctx context.Context, w write) (drive.Result, error) {
 	var job manifest.Job
 	var checked *manifest.State
 	var old *manifest.Entry
-	id, claim := manifest.NewToken(), h.mayClaim(ctx, w)
+	id, claim := manifest.NewToken(), !w.folder && h.mayClaim(ctx, w)
 	err := h.decide(ctx, func(state *manifest.State) (err error) {
 		var entry *manifest.Entry
 		job, checked = manifest.Job{}, state
@@ -117,17 +132,10 @@ func (h *Home) putWithJob(ctx context.Context, w write) (drive.Result, error) {
 		job = jobs.Start(state, manifest.Job{ID: id, Kind: manifest.Put, Path: w.path, ByLink: w.access.ByLink, Write: manifest.Write{
 			File: entry, Replaces: old.ObjectETag(), Growth: entry.Size - old.Bytes(), Restamp: w.draft.Labelled() && !w.draft.Label.Serves(entry),
 		}})
-		switch {
-		case h.burst != nil && entry.IsFolder(): // its first files are likely to be waiting for it
-			return h.claim(ctx, state, w.path, entry, 0)
-		case !claim || old != nil:
+		if !claim || old != nil {
 			return nil
 		}
-		folder, err := state.Known(w.path.Parent())
-		if err != nil {
-			return err
-		}
-		return h.claim(ctx, state, w.path.Parent(), folder, entry.Size)
+		return h.burst.Claim(state, w.path.Parent(), entry, h.limit(ctx))
 	})
 	switch {
 	case err != nil:

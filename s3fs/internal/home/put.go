@@ -151,7 +151,5 @@ func (h *Home) PublishOver(ctx context.Context, path drive.Path, draft *object.D
 	}
 	access := accessTo(ctx, request.Conditions, path)
 	access.File = path
-	// Other instances do not see what lands under a Claim when they check an If header.
-	claimable := len(request.Conditions.If) == 0 && !draft.Labelled()
-	return h.publish(ctx, write{path: path, draft: draft, access: access, plan: plan, claimable: claimable})
+	return h.publish(ctx, write{path: path, draft: draft, access: access, plan: plan, claimable: h.claimable(request.Conditions) && !draft.Labelled()})
 }

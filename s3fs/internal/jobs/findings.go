@@ -66,6 +66,16 @@ func (r *Runner) look(ctx context.Context, state *manifest.State, puts, claims [
 // claimListing is what came of listing a claimed folder.
 type claimListing struct{ differed, complete, unlistable bool }
 
+// mayHaveSubfolders reports whether a listing may have found a folder that has a Nested claim.
+func (f *findings) mayHaveSubfolders() bool {
+	for i, claim := range f.claims {
+		if claim.Nests && f.listings[i].differed {
+			return true
+		}
+	}
+	return false
+}
+
 // conclude stores what the findings settle, and returns a newer head, or nil if none is needed. One is needed
 // where an object was not found: it may be yet to land, or may have landed and been moved away since.
 func (r *Runner) conclude(ctx context.Context, f *findings, wantHead bool) (*manifest.State, error) {

@@ -140,7 +140,7 @@ func (r *Runner) mayRepeat(ctx context.Context, job manifest.Job) error {
 
 // inspect returns what is at a Put's key: its own object, the one it is to replace, another, or none.
 func (r *Runner) inspect(ctx context.Context, state *manifest.State, job manifest.Job) (manifest.Outcome, error) {
-	found, taken, err := r.lookAtKey(ctx, state, job)
+	found, err := r.config.Objects.Look(ctx, r.config.Keys.Of(job.Path, job.File))
 	if err != nil {
 		return manifest.Outcome{}, err
 	}
@@ -149,9 +149,9 @@ func (r *Runner) inspect(ctx context.Context, state *manifest.State, job manifes
 	}
 	known, err := state.Known(job.Path)
 	switch {
-	case err != nil, !taken:
+	case err != nil, found == nil:
 		return manifest.Outcome{Unchanged: !known.IsFile()}, err
-	case found != nil && found.ETag == job.Replaces && !job.Expired(state.Now): // the Put may yet land on it
+	case found.ETag == job.Replaces && !job.Expired(state.Now): // the Put may yet land on it
 		return manifest.Outcome{Unchanged: true}, nil
 	}
 	parent, err := state.Known(job.Path.Parent())
@@ -167,19 +167,6 @@ func (r *Runner) inspect(ctx context.Context, state *manifest.State, job manifes
 		return manifest.Outcome{Unchanged: true}, nil
 	}
 	return manifest.Outcome{Entry: object.File(*found, known, id)}, nil
-}
-
-// lookAtKey returns the object at a Put's key, and whether anything is there. A claimed folder
-// may hold acknowledged files although another tool has deleted its marker.
-func (r *Runner) lookAtKey(ctx context.Context, state *manifest.State, job manifest.Job) (found *bucket.Object, taken bool, err error) {
-	key := r.config.Keys.Of(job.Path, job.File)
-	if found, err = r.config.Objects.Look(ctx, key); found != nil || err != nil || !job.File.IsFolder() || !state.Claimed(job.Path) {
-		return found, found != nil, err
-	}
-	if taken, err = r.config.Objects.Bucket.Holds(ctx, key); taken { // or the marker has just landed
-		found, err = r.config.Objects.Look(ctx, key)
-	}
-	return found, taken, err
 }
 
 // restamp runs the Stamp that follows a settled Put.

@@ -26,7 +26,7 @@ func TreeAt(path drive.Path) Scope { return func(job manifest.Job) bool { return
 func NameAt(path drive.Path) Scope {
 	return func(job manifest.Job) bool {
 		if job.Kind == manifest.Claim {
-			return path != drive.Root && job.Path == path.Parent()
+			return job.MayCreate(path)
 		}
 		return job.Path.Contains(path)
 	}
@@ -66,8 +66,9 @@ func (r *Runner) Resolve(ctx context.Context, state *manifest.State, within Scop
 // resolve never returns a head whose Puts and Claims it has not looked at, since one of those may have been acknowledged.
 // But beside a burst, each listing would find more files. So once the head has all that one listing has found, a Claim's own tally will do.
 // A Claim that came after the first head needs no listing then, as all its files were acknowledged after the call began.
+// That is not so for one on a subfolder that the listing has found, which therefore takes a second round.
 func (r *Runner) resolve(ctx context.Context, state *manifest.State, within Scope, exactFor int) (*manifest.State, error) {
-	listed := false
+	listed, listedParents := false, false
 	for round := range maxLooks {
 		puts, claims := unresolved(state, func(job manifest.Job) bool { return within(job) && (!listed || !state.Tallies(job)) })
 		if len(puts)+len(claims) == 0 {
@@ -87,9 +88,10 @@ func (r *Runner) resolve(ctx context.Context, state *manifest.State, within Scop
 			return &looked.withLanded, nil
 		}
 		if state = newer; listed {
-			listed = !again // a Put that is found now may have landed after files which the tallies lack
+			listed, listedParents = !again, false // a Put that is found now may have landed after files which the tallies lack
 		} else {
-			listed = !slices.ContainsFunc(looked.listings, func(l claimListing) bool { return !l.complete })
+			complete := !slices.ContainsFunc(looked.listings, func(l claimListing) bool { return !l.complete })
+			listed, listedParents = complete && (listedParents || !looked.mayHaveSubfolders()), complete
 		}
 	}
 	return nil, fmt.Errorf("%w: a folder keeps changing while it is listed; try again", drive.ErrBusy)
@@ -97,9 +99,9 @@ func (r *Runner) resolve(ctx context.Context, state *manifest.State, within Scop
 
 func unresolved(state *manifest.State, within Scope) (puts, claims []manifest.Job) {
 	claims = selected(state, func(job manifest.Job) bool { return job.Kind == manifest.Claim && !state.Owns(job.ID) && within(job) })
-	// A claimed folder is listed whole, and a listing passes over the names that a Put holds. A Put may also have made the folder.
+	// A claimed folder is listed whole, and a listing passes over the names that a Put holds.
 	return selected(state, func(job manifest.Job) bool {
-		inClaimed := slices.ContainsFunc(claims, func(claim manifest.Job) bool { return claim.Path == job.Path.Parent() || claim.Path == job.Path })
+		inClaimed := slices.ContainsFunc(claims, func(claim manifest.Job) bool { return claim.Path == job.Path.Parent() })
 		return job.Kind == manifest.Put && (within(job) || inClaimed)
 	}), claims
 }

@@ -57,6 +57,7 @@ type Journal struct {
 	self     manifest.Token // names this instance in a read lease
 	overlays []Change
 
+	reading chan struct{}
 	leading chan struct{}
 	// closed is set from when the home is found closed until the ledger agrees with an open head.
 	closed atomic.Bool
@@ -67,7 +68,6 @@ type Journal struct {
 	proposed    manifest.Token      // this instance's latest commit, landed or not
 	foreignAt   localtime.Stopwatch // when another instance's commit was last seen
 	readLease   readLease
-	reads       reads
 	// Requests for the head are numbered as they begin. Each that succeeds proves
 	// the cached head current for all who arrived before it began.
 	begun, proven uint64
@@ -89,7 +89,7 @@ type snapshot struct {
 func New(config Config, home keys.Home) *Journal {
 	return &Journal{
 		config: config, home: home, prefix: home.State(), self: manifest.NewToken(),
-		leading: make(chan struct{}, 1), proof: make(chan struct{}),
+		reading: make(chan struct{}, maxReads), leading: make(chan struct{}, 1), proof: make(chan struct{}),
 	}
 }
 

@@ -20,8 +20,8 @@ type Access struct {
 	// Job is the id that the operation's own Reservation has.
 	Job   Token
 	Paths []drive.Path
-	// File, if set, is where the operation only writes a file. No Claim stands in the
-	// way there, because the store's condition decides between the two writes.
+	// File, if set, is where the operation only writes a file. A Claim for files alone does not
+	// stand in the way there, because the store's condition decides between the two writes.
 	File drive.Path
 	// Shallow operations change no object beneath their paths, so only the writes that have yet to land there matter.
 	Shallow bool
@@ -70,7 +70,7 @@ func (s *State) Free(access Access) error {
 
 func (s *State) blocks(job Job, access Access, path drive.Path) bool {
 	switch {
-	case job.Kind == Claim && (s.Owns(job.ID) || path == access.File && path != drive.Root):
+	case job.Kind == Claim && (s.Owns(job.ID) || path == access.File && path != drive.Root && !job.Nests):
 		return false
 	case access.Shallow && (job.Kind.FollowsTree() || job.Kind == Fence):
 		return slices.ContainsFunc(job.Paths(), func(own drive.Path) bool { return own.Contains(path) })

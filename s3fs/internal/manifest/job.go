@@ -68,14 +68,6 @@ type Write struct {
 	Repeated bool `json:"repeated,omitempty"`
 }
 
-// Tally is the part of a Claim.
-type Tally struct {
-	// Entered counts the holder's new files that the tree has.
-	Entered int `json:"entered,omitempty"`
-	// Room is the most that all files under the Claim may take.
-	Room Usage `json:"room,omitzero"`
-}
-
 // Work is the part of a job that follows the tree.
 type Work struct {
 	// Old is the tree at Path to delete before any copying.
@@ -122,7 +114,7 @@ func (j Job) Paths() []drive.Path {
 func (j Job) Touches(path drive.Path) bool {
 	switch j.Kind {
 	case Claim:
-		return path.Contains(j.Path) || path.Parent() == j.Path
+		return path.Contains(j.Path) || j.MayCreate(path)
 	case Stamp:
 		return path.Contains(j.Path)
 	}
@@ -182,19 +174,6 @@ func (h *Head) Working(path drive.Path) bool {
 // Moving reports whether the objects at path have yet to follow the tree.
 func (h *Head) Moving(path drive.Path) bool {
 	return slices.ContainsFunc(h.Jobs, func(j Job) bool { return j.Kind.FollowsTree() && j.Touches(path) })
-}
-
-// Claims returns those of all instances.
-func (h *Head) Claims() []Job { return without(h.Jobs, func(j Job) bool { return j.Kind != Claim }) }
-
-// Claimed reports whether any instance has a Claim on a folder.
-func (h *Head) Claimed(folder drive.Path) bool {
-	return slices.ContainsFunc(h.Jobs, func(j Job) bool { return j.Kind == Claim && j.Path == folder })
-}
-
-// Tallies reports whether a job is a Claim whose holder has written this head, and so has entered every file that it had acknowledged.
-func (h *Head) Tallies(job Job) bool {
-	return job.Kind == Claim && h.ReadLease != nil && h.ReadLease.Holder == job.Holder
 }
 
 // Undisturbed reports that no job can have written, moved or removed the object at path since

@@ -22,6 +22,8 @@ type comparison struct {
 	doubted bool
 	// found is the entry that the name should have, or nil.
 	found *manifest.Entry
+	// madeAs is the ETag that a folder had when bucketdav wrote its marker, or 0.
+	madeAs manifest.Token
 }
 
 func (c *comparison) agrees() bool {
@@ -92,6 +94,9 @@ func (r *Reconciler) examineFolder(ctx context.Context, path drive.Path, parent 
 	}
 	if err != nil || !exists {
 		return nil, err
+	}
+	if marker != nil {
+		c.madeAs = object.VersionOf(*marker)
 	}
 	entry := object.Folder(marker, parent.ChildID(c.name), manifest.NewToken())
 	// A folder whose own marker has gone since the backup may live on elsewhere, under its id.

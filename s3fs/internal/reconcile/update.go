@@ -139,6 +139,11 @@ func (u *update) enter(state *manifest.State, names []*comparison) (entered []*c
 			state.UnlockTree(path, true)
 		}
 		entry := u.successor(path, current, c.found)
+		if current == nil && entry.IsFolder() && state.Nest(path, c.madeAs) && c.madeAs != 0 && !u.folder.Folder.Unindexed {
+			// This is how the Claim's holder has shown it. Readers list it all the same, since it is claimed.
+			entry = entry.Edit()
+			entry.ETag, entry.Folder = c.madeAs, new(manifest.Folder)
+		}
 		change, newest = change+manifest.Difference(path, current, entry), max(newest, entry.Object.Stored)
 		entries, entered = append(entries, entry), append(entered, c)
 	}
