@@ -632,3 +632,16 @@ func TestAHomeMovesOnTheRealStore(t *testing.T) {
 	r.wantObjects(want)
 	moved.wantRebuildable()
 }
+
+func TestAFileKeepsTheVersionsOfAPathWhoseKeyAMoveOfItsHomeUsesAgain(t *testing.T) {
+	t.Parallel()
+	inVersionedLab(t, func(t *testing.T, _ *lab, p *process) {
+		p.make(tree{"a/": "", "a/f": "first"})
+		time.Sleep(time.Until(time.Now().Truncate(time.Second).Add(2 * time.Second))) // so that the rest shares one second
+		p.put("a/f", "second")
+		p.rename("a/f", "f")
+		time.Sleep(time.Minute)
+		p.moveHome("", "a/")
+		p.at("a/").wantRevisions("f", "second", "first")
+	})
+}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"iter"
+	"slices"
 	"strings"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
@@ -114,9 +115,24 @@ func merged(newer, older iter.Seq2[listed, error]) iter.Seq2[listed, error] {
 			return yield(v, err) && err == nil
 		}
 		old, oldErr, more := next()
+		// giveOld gives the next of the older versions, with those of its key that have the same time.
+		giveOld := func() bool {
+			if oldErr != nil {
+				return give(old, oldErr)
+			}
+			var tied []listed
+			for first := old; more && oldErr == nil && old.key == first.key && old.Modified.Equal(first.Modified); old, oldErr, more = next() {
+				tied = append(tied, old)
+			}
+			// A key that the move has not taken along had been deleted. The store no longer says so if the key has been used again.
+			if i := slices.IndexFunc(tied, func(v listed) bool { return v.Deleted }); i > 0 && tied[0].key != last {
+				tied = slices.Concat(tied[i:i+1], tied[:i], tied[i+1:])
+			}
+			return !slices.ContainsFunc(tied, func(v listed) bool { return !give(v, nil) })
+		}
 		for v, err := range newer {
-			for ; more && (oldErr != nil || old.key < v.key); old, oldErr, more = next() {
-				if !give(old, oldErr) {
+			for more && (oldErr != nil || old.key < v.key) {
+				if !giveOld() {
 					return
 				}
 			}
@@ -124,8 +140,10 @@ func merged(newer, older iter.Seq2[listed, error]) iter.Seq2[listed, error] {
 				return
 			}
 		}
-		for more && give(old, oldErr) {
-			old, oldErr, more = next()
+		for more {
+			if !giveOld() {
+				return
+			}
 		}
 	}
 }
