@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
-	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
@@ -152,53 +151,5 @@ func TestRoomThatAnUnsettledWriteHasFreedCanBeUsed(t *testing.T) {
 		writer.put("f", tenMiB[:100])
 		writer.putAndStop("f", "x")
 		l.startWithQuota(100).put("g", tenMiB[:99])
-	})
-}
-
-// claimNewFolder makes the folder e in a burst, and a file in it. The head learns only that both may come.
-func (l *lab) claimNewFolder() {
-	writer := l.claimingWriterWithQuota(burstQuota)
-	writer.stopCommitsAt(callOf("PutObject", "e/"), func() {})
-	writer.make(tree{"e/": ""})
-	writer.put("e/first", tenMiB[:100])
-}
-
-func TestANewFoldersFirstFileNeedsNoCommit(t *testing.T) {
-	t.Parallel()
-	inLab(t, func(t *testing.T, l *lab) {
-		l.claimNewFolder()
-		equal(t, "the folder's size on another instance", l.start().stat("e").Size, 100)
-	})
-}
-
-func TestADeadClaimOnANewFolderIsListedBeforeItIsDropped(t *testing.T) {
-	t.Parallel()
-	inLab(t, func(t *testing.T, l *lab) {
-		l.claimNewFolder()
-		time.Sleep(2 * lease.Length)
-		wantErr(t, failure(l.startWithQuota(burstQuota).tryPut(ctx, "large", tenMiB[:burstQuota-104], none)), drive.ErrQuota)
-		equal(t, "the home's size", l.start().stat(drive.Root).Size, 105)
-	})
-}
-
-func TestANewFoldersFilesAreShownWithoutItsMarker(t *testing.T) {
-	t.Parallel()
-	inLab(t, func(t *testing.T, l *lab) {
-		l.claimNewFolder()
-		l.Delete(filesBucket, "e/")
-		equal(t, "the home's size", l.start().stat(drive.Root).Size, 105)
-	})
-}
-
-func TestAWriteIsCutOffWhenItsClaimRunsOut(t *testing.T) {
-	t.Parallel()
-	inLab(t, func(t *testing.T, l *lab) {
-		writer := l.claimingWriter()
-		writer.stopCommitsAt(callOf("PutObject", "d/slow"), func() {})
-		writer.hung = "PutObject"
-		began := time.Now()
-		if _, err := writer.tryPut(ctx, "d/slow", tenMiB[:4<<20], none); err == nil || time.Since(began) > lease.Length {
-			t.Errorf("after %s the write has ended with %v", time.Since(began), err)
-		}
 	})
 }

@@ -113,3 +113,16 @@ func TestAClaimIsKeptWhileAWriteIsUnderWay(t *testing.T) {
 		equal(t, "the folder's size on another instance", l.start().stat("d").Size, 6)
 	})
 }
+
+func TestAWriteIsCutOffWhenItsClaimRunsOut(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		writer := l.claimingWriter()
+		writer.stopCommitsAt(callOf("PutObject", "d/slow"), func() {})
+		writer.hung = "PutObject"
+		began := time.Now()
+		if _, err := writer.tryPut(ctx, "d/slow", tenMiB[:4<<20], none); err == nil || time.Since(began) > lease.Length {
+			t.Errorf("after %s the write has ended with %v", time.Since(began), err)
+		}
+	})
+}

@@ -472,18 +472,18 @@ var table = []mutant{
 
 	// Claims.
 	{
-		name: "tally-is-the-holders", file: core + "manifest/job.go",
+		name: "tally-is-the-holders", file: core + "manifest/claim.go",
 		text: " && h.ReadLease != nil && h.ReadLease.Holder == job.Holder", replacement: "",
 		pkg: inS3fs, run: "TestAListingShowsNoDeleteWithoutTheClaimedFileBeforeIt",
 	},
 	{
 		name: "tally-needs-one-listing", file: core + "jobs/resolve.go",
-		text: "listed := false", replacement: "listed := true",
+		text: "listedParents := false,", replacement: "listedParents := true,",
 		pkg: inS3fs, run: "TestADeadClaimIsListedBeforeItIsDropped",
 	},
 	{
 		name: "later-put-outdates-the-tally", file: core + "jobs/resolve.go",
-		text: "listed = !again", replacement: "listed = true",
+		text: "listedParents = !again", replacement: "listedParents = true",
 		pkg: inS3fs, run: "TestAListingShowsNoPutWithoutAFileThatLandedUnderAClaimBeforeIt",
 	},
 	{
@@ -512,8 +512,8 @@ var table = []mutant{
 		pkg: inS3fs, run: "TestACreateUnderAClaimDoesNotReplaceAnotherToolsObjectUnseen",
 	},
 	{
-		name: "claim-must-outlast-write", file: core + "burst/claim.go",
-		text: "return entry, check()", replacement: "return entry, nil",
+		name: "claim-must-outlast-write", file: core + "burst/create.go",
+		text: "return landed, err", replacement: "return landed, nil",
 		pkg: inS3fs, run: "TestAFileThatLandsAfterItsClaimIsNotAcknowledged",
 	},
 	{
@@ -533,7 +533,7 @@ var table = []mutant{
 	},
 	{
 		name: "claims-room-is-in-the-head", file: core + "burst/claim.go",
-		text: "manifest.Tally{Room: room}", replacement: "manifest.Tally{}",
+		text: "Room: room, ", replacement: "",
 		pkg: inS3fs, run: "TestACopyCountsWhatAClaimHasTaken",
 	},
 	{
@@ -547,8 +547,8 @@ var table = []mutant{
 		pkg: inS3fs, run: "TestABurstFillsItsEntriesExactly",
 	},
 	{
-		name: "file-takes-its-claims-room", file: core + "burst/claim.go",
-		text: "c.left.Minus(needs)", replacement: "c.left",
+		name: "file-takes-its-claims-room", file: core + "burst/create.go",
+		text: "c.left.Minus(usageOf(entry))", replacement: "*c.left",
 		pkg: inS3fs, run: "TestABurstFillsItsQuotaExactly",
 	},
 	{
@@ -567,24 +567,49 @@ var table = []mutant{
 		pkg: inS3fs, run: "TestRoomThatAnUnsettledWriteHasFreedCanBeUsed",
 	},
 	{
-		name: "new-folder-comes-before-its-claim", file: core + "jobs/resolve.go",
-		text: " || claim.Path == job.Path }", replacement: " }",
-		pkg: inS3fs, run: "TestADeadClaimOnANewFolderIsListedBeforeItIsDropped",
+		name: "found-folder-inherits-the-claim", file: core + "manifest/claim.go",
+		text: "s.Record(nested)", replacement: "",
+		pkg: inS3fs, run: "TestAnotherInstanceShowsANestedFolderAsItsWriterDoes",
 	},
 	{
-		name: "claimed-folder-needs-no-marker", file: core + "jobs/put.go",
-		text: "|| !state.Claimed(job.Path)", replacement: "|| true",
-		pkg: inS3fs, run: "TestANewFoldersFilesAreShownWithoutItsMarker",
+		name: "found-folder-has-its-writers-etag", file: core + "reconcile/update.go",
+		text: "c.madeAs, new(manifest.Folder)", replacement: "entry.ETag, new(manifest.Folder)",
+		pkg: inS3fs, run: "TestAnotherInstanceShowsANestedFolderAsItsWriterDoes",
 	},
 	{
-		name: "marker-is-looked-for-again", file: core + "jobs/put.go",
-		text: "key); taken {", replacement: "key); false {",
-		pkg: inS3fs, run: "TestAMarkerThatLandsDuringALookKeepsItsID",
+		name: "nested-claim-has-room", file: core + "manifest/claim.go",
+		text: "Tally{Room: j.Room}", replacement: "Tally{}",
+		pkg: inS3fs, run: "TestANestedFolderCountsAgainstTheQuota",
 	},
 	{
-		name: "claim-is-for-one-folder", file: core + "burst/claim.go",
+		name: "claim-reaches-its-subfolders", file: core + "manifest/claim.go",
+		text: "j.Nests && path.Parent().Parent() == j.Path", replacement: "false",
+		pkg: inS3fs, run: "TestANestedFoldersFileIsFoundInAFolderThatWasCheckedLately",
+	},
+	{
+		name: "file-waits-for-a-nesting-claim", file: core + "manifest/access.go",
+		text: " && !job.Nests", replacement: "",
+		pkg: inS3fs, run: "TestNoFileTakesTheNameOfANestedFolder",
+	},
+	{
+		name: "nested-claim-is-listed-once", file: core + "jobs/resolve.go",
+		text: "(listedParents || !looked.mayHaveSubfolders())", replacement: "(listedParents || true)",
+		pkg: inS3fs, run: "TestAPollListsAFolderThatItsWriterHasJustEntered",
+	},
+	{
+		name: "own-folder-gets-its-claim", file: core + "burst/overlay.go",
+		text: "for range 2 {", replacement: "for range 1 {",
+		pkg: inS3fs, run: "TestAFolderThatIsMadeAgainKeepsItsNewFiles",
+	},
+	{
+		name: "claim-is-for-one-folder", file: core + "burst/create.go",
 		text: " || folder.ID != c.folderID", replacement: "",
-		pkg: inS3fs, run: "TestAClaimDoesNotPassToAnotherFolderOfItsName",
+		pkg: inS3fs, run: "TestAClaimDoesNotPassToALaterFolderOfItsName",
+	},
+	{
+		name: "downloads-rest-after-failure", file: core + "burst/burst.go",
+		text: "b.failed.AtLeast() > restAfterFailure", replacement: "true",
+		pkg: inS3fs, run: "TestACrowdOfDownloadsGoesOnInAFullBucket",
 	},
 	{
 		name: "write-ends-with-its-claim", file: core + "lease/lease.go",
@@ -729,6 +754,11 @@ var table = []mutant{
 	},
 
 	// The move of a home.
+	{
+		name: "left-key-ends-with-its-deletion", file: core + "history/eras.go",
+		text: "i > 0 && tied[0].key != last", replacement: "i > 0 && false",
+		pkg: inS3fs, run: "TestAFileKeepsTheVersionsOfAPathWhoseKeyAMoveOfItsHomeUsesAgain",
+	},
 	{
 		name: "released-move-is-quiet-after-its-lease", file: core + "rehome/hold.go",
 		text: "r.clock.Latest(), move.Expires}", replacement: "r.clock.Latest()}",

@@ -106,7 +106,7 @@ func (w *World) makePlan() {
 	if p.tightQuota = w.Chance(0.02) || p.bursts && w.Chance(0.25); p.tightQuota {
 		p.quota, p.sticky = Pick[int64](w, 8<<10, 64<<10), Pick(w, p.sticky, 0.7)
 	}
-	p.smallPages, p.multipart = w.Chance(0.4), w.Chance(0.2)
+	p.smallPages, p.multipart = w.Chance(0.4), w.Chance(0.2) && !p.tightQuota // parts have a limit of their own
 	p.batchSize, w.Store.MinPartSize = Pick(w, 0, 0, 1, 2), Pick(w, largeSize/4, largeSize*3/4, 2*largeSize)
 	p.spelling = Pick(w, spellings...)
 	// Twins differ only in their metadata, which a refused HEAD hides.

@@ -22,6 +22,8 @@ const (
 type claim struct {
 	id     manifest.Token
 	folder drive.Path
+	// folderID tells the folder from a later one of its name, which the head may not have yet.
+	folderID manifest.Token
 	// parent is the claim under which its folder was made, if any, and position that folder's among the parent's entries, from 1.
 	parent   manifest.Token
 	position int
@@ -97,20 +99,20 @@ func (b *Burst) Claim(state *manifest.State, path drive.Path, first *manifest.En
 	}
 	c := b.claimOn(path)
 	if c != nil {
-		if job, recorded := state.Job(c.id); recorded {
+		if job, recorded := state.Job(c.id); recorded && c.folderID == folder.ID {
 			if first.IsFolder() && !job.Nests {
 				job.Nests = true
 				state.Record(job)
 			}
 			return nil
 		}
-		c.closing = true // its commit has failed, or it has expired
+		c.closing = true // its commit has failed, it has expired, or its folder has gone
 	}
 	room := limit.Minus(state.MostUsage()).Part(maxClaims)
 	if c == nil && len(b.claims) >= maxClaims || !usageOf(first).Within(room.Part(leastFiles)) {
 		return nil
 	}
-	c = &claim{id: manifest.NewToken(), folder: path, left: &room, used: b.config.Clock.Start()}
+	c = &claim{id: manifest.NewToken(), folder: path, folderID: folder.ID, left: &room, used: b.config.Clock.Start()}
 	b.claims[c.id] = c
 	state.Record(manifest.Job{
 		ID: c.id, Kind: manifest.Claim, Path: path, Holder: b.config.Journal.Self(), Expires: state.Now.Add(lease.Length),

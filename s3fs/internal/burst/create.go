@@ -66,7 +66,7 @@ func (b *Burst) enter(state *manifest.State, path drive.Path, entry *manifest.En
 	if err != nil || c == nil || !state.Owns(c.id) || !b.covers(c, entry.IsFolder()) {
 		return nil, ErrUnclaimed
 	}
-	if c.closing = !small || !usageOf(entry).Within(*c.left); c.closing {
+	if c.closing = !small || folder.ID != c.folderID || !usageOf(entry).Within(*c.left); c.closing {
 		return nil, ErrUnclaimed
 	}
 	c.inFlight, *c.left = c.inFlight+1, c.left.Minus(usageOf(entry))
@@ -85,6 +85,11 @@ func (b *Burst) leave(c *claim, job manifest.Job, landed *manifest.Entry, inDoub
 	}
 	if landed.IsFolder() {
 		nested := job.Nested(landed.Name, landed.ETag)
-		b.claims[nested.ID] = &claim{id: nested.ID, folder: nested.Path, parent: c.id, position: len(c.created), left: c.left, used: b.config.Clock.Start()}
+		if former := b.claimOn(nested.Path); former != nil {
+			former.closing = true
+		}
+		b.claims[nested.ID] = &claim{
+			id: nested.ID, folder: nested.Path, folderID: landed.ID, parent: c.id, position: len(c.created), left: c.left, used: b.config.Clock.Start(),
+		}
 	}
 }

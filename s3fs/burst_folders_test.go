@@ -1,0 +1,162 @@
+package s3fs
+
+import (
+	"fmt"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/testkit/memstore"
+	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
+)
+
+// nestingWriter has five files of one byte in d, and a claim on the root under which it can make folders.
+func (l *lab) nestingWriter() *process {
+	l.shape = manifest.DefaultShape
+	writer := l.claimingWriterWithQuota(burstQuota)
+	writer.make(tree{"first/": ""})
+	return writer
+}
+
+// nestUnseen makes the folder e with a file of 100 bytes. The head never learns of either from the writer.
+func (l *lab) nestUnseen() *process {
+	writer := l.nestingWriter()
+	writer.stopCommitsAt(callOf("PutObject", "e/"), func() {})
+	writer.make(tree{"e/": ""})
+	writer.put("e/file", tenMiB[:100])
+	return writer
+}
+
+func TestABurstMakesFoldersWithoutCommits(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.shape = manifest.DefaultShape
+		writer := l.claimingWriterWithQuota(50 << 30)
+		calls := writer.during(func() {
+			for n := range 50 {
+				writer.make(tree{fmt.Sprint("d/folder", n, "/"): ""})
+				writer.upload(drive.Path(fmt.Sprint("d/folder", n, "/file")))
+			}
+		})
+		if len(calls) > 120 {
+			t.Errorf("50 folders with a file each took %d requests", len(calls))
+		}
+		equal(t, "the home's size", l.start().stat(drive.Root).Size, 55)
+	})
+}
+
+func TestAnotherInstanceShowsANestedFolderAsItsWriterDoes(t *testing.T) {
+	t.Parallel()
+	for _, path := range []drive.Path{drive.Root, "e", "e/file"} {
+		for _, pause := range []time.Duration{0, 2 * lease.Length} {
+			inLab(t, func(t *testing.T, l *lab) {
+				want := l.nestUnseen().stat(path)
+				time.Sleep(pause)
+				got := l.start().stat(path)
+				equal(t, "the id, ETag and size of /"+string(path), fmt.Sprint(got.ID, got.ETag, got.Size), fmt.Sprint(want.ID, want.ETag, want.Size))
+			})
+		}
+	}
+}
+
+func TestANestedFoldersFileIsFoundInAFolderThatWasCheckedLately(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		reader := l.start()
+		reader.rootNames()
+		time.Sleep(6 * time.Second)
+		l.nestUnseen()
+		equal(t, "the file's size", reader.stat("e/file").Size, 100)
+	})
+}
+
+func TestANestedFolderCountsAgainstTheQuota(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.nestUnseen()
+		time.Sleep(2 * lease.Length)
+		wantErr(t, failure(l.startWithQuota(burstQuota).tryPut(ctx, "d/large", tenMiB[:burstQuota-104], none)), drive.ErrQuota)
+	})
+}
+
+func TestANestedFoldersFilesAreShownWithoutItsMarker(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.nestUnseen()
+		l.Delete(filesBucket, "e/")
+		equal(t, "the home's size", l.start().stat(drive.Root).Size, 105)
+	})
+}
+
+func TestNoFileTakesTheNameOfANestedFolder(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		other := l.start()
+		other.rootNames()
+		time.Sleep(6 * time.Second)
+		l.nestUnseen()
+		wantErr(t, failure(other.tryPut(ctx, "e", "x", none)), drive.ErrIsFolder)
+	})
+}
+
+func TestAClaimDoesNotPassToALaterFolderOfItsName(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.shape = manifest.DefaultShape
+		writer := l.claimingWriterWithQuota(burstQuota)
+		must(t, writer.Remove(ctx, "d", none))
+		// With an If header the folder takes a Put, which nothing settles.
+		unclaimable := drive.Conditions{If: []drive.IfList{{Path: "d", Terms: []drive.IfTerm{{Not: true, Token: "DAV:no-lock"}}}}}
+		must(t, failure(writer.Mkdir(ctx, "d", time.Time{}, unclaimable)))
+		writer.putAndStop("d/new", tenMiB[:100])
+		time.Sleep(2 * lease.Length)
+		wantErr(t, failure(l.startWithQuota(burstQuota).tryPut(ctx, "large", tenMiB[:burstQuota-99], none)), drive.ErrQuota)
+	})
+}
+
+func TestAFolderThatIsMadeAgainKeepsItsNewFiles(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		writer := l.nestingWriter()
+		for n := range 3 {
+			must(t, writer.Remove(ctx, "d", none))
+			writer.make(tree{"d/": ""})
+			writer.put(drive.Path(fmt.Sprint("d/new", n)), "x")
+		}
+		time.Sleep(time.Second)
+		equal(t, "the home's size", l.start().stat(drive.Root).Size, 1)
+	})
+}
+
+func TestAPollListsAFolderThatItsWriterHasJustEntered(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		reader := l.start()
+		reader.rootNames()
+		time.Sleep(6 * time.Second)
+		writer := l.nestingWriter()
+		writer.make(tree{"e/": ""})
+		// The commit that enters e is on its way while the file is written, and while the reader gets the head before it.
+		sent, land := make(chan struct{}), make(chan struct{})
+		var commits atomic.Int64
+		isCommit, ended := writer.headCall("PutObject"), t.Context().Done()
+		hold := func(call *memstore.Call) {
+			if !isCommit(call) {
+				return
+			}
+			if commits.Add(1) > 1 {
+				<-ended
+				return
+			}
+			close(sent)
+			<-land
+		}
+		writer.before.Store(&hold)
+		<-sent
+		writer.put("e/file", tenMiB[:100])
+		reader.interrupt(func() { close(land); time.Sleep(time.Second) }, callOf("ListObjectsV2", ""))
+		equal(t, "the home's size", reader.stat(drive.Root).Size, 105)
+	})
+}
