@@ -44,7 +44,10 @@ var signedToken = regexp.MustCompile(`(` + call.SignedRoute + `([a-z-]+/)?|` + d
 
 // withoutTokens goes by their shape, since a client can put one into any path or header, and an error may quote that.
 func withoutTokens(text string) string {
-	return link.Redact(signedToken.ReplaceAllString(text, "${1}TOKEN"))
+	if strings.Contains(text, call.SignedRoute) || strings.Contains(text, directRoute) {
+		text = signedToken.ReplaceAllString(text, "${1}TOKEN")
+	}
+	return link.Redact(text)
 }
 
 // withoutSecrets cuts a path after its route if that is secret, or after any secret route that a wrong prefix has hidden.

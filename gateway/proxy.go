@@ -78,7 +78,7 @@ func isProxied(r *http.Request) bool {
 func (g *gateway) underBase(path, prefix string) string {
 	path = call.CollapseSlashes(path)
 	rest, found := call.Under(path, prefix)
-	if !found {
+	if !found || prefix == "" && strings.HasPrefix(path, "/") {
 		return path
 	}
 	// The prefix may also start a route. Under the prefix /dav, the path /dav/a is taken

@@ -105,8 +105,10 @@ func (g *gateway) findRoute(path string) (found *route, rest string) {
 	found = &unknownRoute
 	for i := range g.routes {
 		r := &g.routes[i]
-		after, under := call.Under(path, r.path)
-		if under && (after == "" || strings.HasSuffix(r.path, "/")) && len(r.path) > len(found.path) && (r.when == nil || r.when(after)) {
+		if len(r.path) <= len(found.path) {
+			continue
+		}
+		if after, under := call.Under(path, r.path); under && (after == "" || strings.HasSuffix(r.path, "/")) && (r.when == nil || r.when(after)) {
 			found, rest = r, after
 		}
 	}

@@ -75,11 +75,15 @@ func parseBody(c *call.Call, root string) (*davxml.Element, error) { return Pars
 
 // ParseBody reads a request's XML, whose root must have one of some names. It returns nil for an empty body.
 func ParseBody(c *call.Call, roots ...xml.Name) (*davxml.Element, error) {
+	return parseXML(c, c.R.Body, roots...)
+}
+
+func parseXML(c *call.Call, text io.Reader, roots ...xml.Name) (*davxml.Element, error) {
 	if c.R.ContentLength > davxml.MaxBytes {
 		return nil, fmt.Errorf("%w: an XML body may have %d bytes", drive.ErrTooLarge, davxml.MaxBytes)
 	}
 	_, parameters, _ := mime.ParseMediaType(c.R.Header.Get("Content-Type"))
-	body, release, err := admitXML(c.Context(), c.R.Body)
+	body, release, err := admitXML(c.Context(), text)
 	if err != nil {
 		return nil, err
 	}

@@ -1,9 +1,13 @@
 package dav
 
 import (
+	"bytes"
 	"encoding/xml"
 	"fmt"
+	"io"
+	"slices"
 
+	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
@@ -45,9 +49,35 @@ func namesIn(lists ...*davxml.Element) (names []xml.Name, err error) {
 	return names, nil
 }
 
+// maxRemembered is more than the body that any sync client sends with every PROPFIND.
+const maxRemembered = 4 << 10
+
+type propfindBody struct{ contentType, text string }
+
+// remembered spares those bodies their parsing.
+var remembered, _ = lru.New[propfindBody, Query](64) // fails only for a size below 1
+
 // ReadPropfind reads the body of a PROPFIND.
-func ReadPropfind(c *call.Call) (q Query, err error) {
-	body, err := parseBody(c, "propfind")
+func ReadPropfind(c *call.Call) (Query, error) {
+	if c.R.ContentLength <= 0 || c.R.ContentLength > maxRemembered {
+		return parsePropfind(c, c.R.Body)
+	}
+	text, err := readUsualXML(c.R.Body)
+	if err != nil {
+		return Query{}, err
+	}
+	body := propfindBody{contentType: c.R.Header.Get("Content-Type"), text: string(text)}
+	q, known := remembered.Get(body)
+	if !known {
+		if q, err = parsePropfind(c, bytes.NewReader(text)); err == nil {
+			remembered.Add(body, q)
+		}
+	}
+	return q, err
+}
+
+func parsePropfind(c *call.Call, text io.Reader) (q Query, err error) {
+	body, err := parseXML(c, text, dav("propfind"))
 	if err != nil {
 		return q, err
 	}
@@ -57,6 +87,7 @@ func ReadPropfind(c *call.Call) (q Query, err error) {
 		return q, fmt.Errorf("%w: a propfind holds exactly one of prop, allprop and propname", drive.ErrInvalid)
 	}
 	q.names, err = namesIn(body.Child("prop"), body.Child("include"))
+	q.names = slices.Clip(q.names)
 	return q, err
 }
 

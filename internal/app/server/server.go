@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"runtime"
 	"strings"
 	"time"
 
@@ -22,6 +23,8 @@ import (
 	"github.com/bucketdav/bucketdav/internal/sleep"
 	"github.com/bucketdav/bucketdav/s3fs"
 )
+
+const heapBallast = 16 << 20
 
 // Options are the settings of a server.
 type Options struct {
@@ -70,6 +73,9 @@ func Run(ctx context.Context, o Options) (err error) {
 	if o.User == "" { // the password is then init's or the doctor's, which read the same variables
 		o.Password, o.PasswordFile = "", ""
 	}
+	// A server's heap is so small that the garbage collector would run for every few dozen requests.
+	// This makes it wait for as much garbage again, and is never touched, so it takes no memory itself.
+	defer runtime.KeepAlive(make([]byte, heapBallast))
 	metrics := newMetrics()
 	a, err := app.Open(ctx, o.Settings, s3fs.Config{AWS: o.AWS, OnCall: metrics.storeCall, OnCommitRetry: metrics.retries.Inc})
 	if err != nil {

@@ -613,7 +613,7 @@ var table = []mutant{
 	},
 	{
 		name: "write-ends-with-its-claim", file: core + "lease/lease.go",
-		text: "\t\tcancel(ErrLapsed)\n\t}()", replacement: "}()",
+		text: "\t\tcancel(ErrLapsed)\n\t})", replacement: "})",
 		pkg: inS3fs, run: "TestAWriteIsCutOffWhenItsClaimRunsOut",
 	},
 	{

@@ -33,19 +33,22 @@ func (c *Clock) left(expires time.Time) time.Duration { return expires.Add(-Marg
 // Follow is Keep for a lease that something else renews, and whose expiry a function gives.
 func (c *Clock) Follow(ctx context.Context, expires func() time.Time) (_ context.Context, check func() error, stop func()) {
 	ctx, cancel := context.WithCancelCause(ctx)
-	go func() {
+	cutOff := time.AfterFunc(c.left(expires()), func() {
 		for left := c.left(expires()); left > 0 && sleep.For(ctx, left); {
 			left = c.left(expires())
 		}
 		cancel(ErrLapsed)
-	}()
+	})
 	check = func() error {
 		if !c.Usable(expires()) {
 			return ErrLapsed
 		}
 		return nil
 	}
-	return bucket.WithGuard(ctx, check), check, func() { cancel(nil) }
+	return bucket.WithGuard(ctx, check), check, func() {
+		cutOff.Stop()
+		cancel(nil)
+	}
 }
 
 // Renew stores a later expiry and returns it. It fails with ErrLapsed if the lease is another's by now.

@@ -2,6 +2,7 @@ package manifest
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
@@ -30,15 +31,13 @@ func (s *State) Nearest(path drive.Path) (drive.Path, *Entry, error) {
 // descend follows a path for as long as it may enter the entries on the way.
 func (s *State) descend(path drive.Path, enter func(*Entry) bool) (drive.Path, *Entry, error) {
 	at, entry := drive.Root, s.Root
-	for _, name := range path.Segments() {
-		if !enter(entry) {
-			break
-		}
+	for rest := string(path); rest != "" && enter(entry); {
+		name, below, _ := strings.Cut(rest, "/")
 		next, err := s.child(at, entry, drive.Path(name))
 		if err != nil || next == nil {
 			return at, entry, err
 		}
-		at, entry = at.Join(name), next
+		at, entry, rest = path[:len(path)-len(rest)+len(name)], next, below
 	}
 	return at, entry, nil
 }
