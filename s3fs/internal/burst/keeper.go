@@ -14,9 +14,8 @@ const (
 	tick = 40 * time.Millisecond
 	// renewAfter leaves a renewal over half of the read lease to land in.
 	renewAfter = journal.ReadLeaseLength / 3
-	// claimIdle is how long a claim outlasts the last write into its folder. With over manyClaims, that is maxGap.
-	claimIdle  = time.Second
-	manyClaims = maxClaims / 4
+	// claimIdle is how long a claim outlasts the last write into its folder. Clients come back to a parent of folders less often.
+	claimIdle, nestIdle = time.Second, 4 * time.Second
 	// maxFailures is how many commits in a row may fail before all is left to expire.
 	maxFailures = 3
 )
@@ -76,12 +75,10 @@ func (b *Burst) plan(failures int) (r round, goOn bool) {
 	}
 
 	r.touch = steady && age > renewAfter || !steady && leased
-	expiring, idle := false, claimIdle
-	if len(b.claims) > manyClaims {
-		idle = maxGap
-	}
+	expiring, count := false, len(b.claims)
 	for id, c := range b.claims {
-		expires := b.covering(c).Expires
+		job := b.covering(c)
+		expires, idle := job.Expires, maxIdle(job.ID == id && job.Nests, count)
 		c.abandoned = c.abandoned || givingUp
 		c.closing = c.closing || c.abandoned || !steady || c.used.AtMost() > idle && c.inFlight == 0
 		switch {
@@ -109,6 +106,17 @@ func (b *Burst) plan(failures int) (r round, goOn bool) {
 	inTheWay := !steady || b.yielded.AtLeast() < yieldFor
 	r.due = r.touch || expiring || inTheWay && len(r.drop) > 0 || quiet && unstored
 	return r, true
+}
+
+// maxIdle returns how long one of so many claims may go unused. Each costs other instances a listing, and takes a place.
+func maxIdle(nests bool, claims int) time.Duration {
+	switch {
+	case nests && claims <= maxClaims*3/4:
+		return nestIdle
+	case claims <= maxClaims/4:
+		return claimIdle
+	}
+	return maxGap
 }
 
 func (r round) apply(state *manifest.State) error {
