@@ -55,7 +55,7 @@ mutants:
 BENCH ?= .
 bench:
 	$(INSTALL) minio rclone
-	BUCKETDAV_TEST_STRICT=1 BUCKETDAV_TEST_STORE=minio go test -p 1 ./bench ./internal/checksum ./s3fs/internal/bucket -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 60m
+	BUCKETDAV_TEST_STRICT=1 BUCKETDAV_TEST_STORE=minio go test -p 1 ./bench ./internal/checksum ./s3fs/internal/bucket -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 120m
 
 # Static binaries, with their checksums and their libraries' notices.
 dist:
