@@ -160,3 +160,18 @@ func TestAPollListsAFolderThatItsWriterHasJustEntered(t *testing.T) {
 		equal(t, "the home's size", reader.stat(drive.Root).Size, 105)
 	})
 }
+
+func TestADeadClaimThatNestsHoldsUpNoEditAndNoOtherFolder(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		other := l.start()
+		other.make(tree{"f": "F", "old/": "", "old/g": "G"})
+		time.Sleep(6 * time.Second)
+		l.nestUnseen()
+		began := time.Now()
+		other.put("f", "edited")
+		other.put("old/new", "x")
+		must(t, other.Remove(ctx, "old/g", none))
+		equal(t, "whether they have waited for the claim", time.Since(began) > 2*time.Second, false)
+	})
+}

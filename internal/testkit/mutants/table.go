@@ -588,7 +588,7 @@ var table = []mutant{
 	},
 	{
 		name: "file-waits-for-a-nesting-claim", file: core + "manifest/access.go",
-		text: " && !job.Nests", replacement: "",
+		text: "return existing.IsFile()", replacement: "return existing.IsFile() || true",
 		pkg: inS3fs, run: "TestNoFileTakesTheNameOfANestedFolder",
 	},
 	{

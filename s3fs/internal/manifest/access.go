@@ -20,8 +20,8 @@ type Access struct {
 	// Job is the id that the operation's own Reservation has.
 	Job   Token
 	Paths []drive.Path
-	// File, if set, is where the operation only writes a file. A Claim for files alone does not
-	// stand in the way there, because the store's condition decides between the two writes.
+	// File, if set, is where the operation only writes a file. If the holder
+	// of a Claim writes one there too, the store's condition decides between the two.
 	File drive.Path
 	// Shallow operations change no object beneath their paths, so only the writes that have yet to land there matter.
 	Shallow bool
@@ -70,12 +70,29 @@ func (s *State) Free(access Access) error {
 
 func (s *State) blocks(job Job, access Access, path drive.Path) bool {
 	switch {
-	case job.Kind == Claim && (s.Owns(job.ID) || path == access.File && path != drive.Root && !job.Nests):
-		return false
+	case job.Kind == Claim:
+		return job.Touches(path) && !s.Owns(job.ID) && !s.mayPass(job, access, path)
 	case access.Shallow && (job.Kind.FollowsTree() || job.Kind == Fence):
 		return slices.ContainsFunc(job.Paths(), func(own drive.Path) bool { return own.Contains(path) })
 	}
 	return job.Touches(path)
+}
+
+// mayPass reports whether an operation need not wait for another instance's Claim that touches its path.
+func (s *State) mayPass(claim Job, access Access, path drive.Path) bool {
+	if path.Contains(claim.Path) {
+		return false
+	}
+	if path.Parent() != claim.Path {
+		subfolder, _ := s.Known(path.Parent())
+		return subfolder != nil // which has a claim of its own, if it needs one
+	}
+	if path != access.File || !claim.Nests {
+		return path == access.File
+	}
+	// No condition keeps a new file and a new folder from getting one name.
+	existing, _ := s.Known(path)
+	return existing.IsFile()
 }
 
 // Own marks Claims as this instance's, which knows every file that is created under them.
