@@ -2,6 +2,7 @@ package s3fs
 
 import (
 	"fmt"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -86,8 +87,76 @@ func TestANestedFoldersFilesAreShownWithoutItsMarker(t *testing.T) {
 	inLab(t, func(t *testing.T, l *lab) {
 		l.nestUnseen()
 		l.Delete(filesBucket, "e/")
-		equal(t, "the home's size", l.start().stat(drive.Root).Size, 105)
+		equal(t, "the folder's size", l.start().stat("e").Size, 100)
 	})
+}
+
+func TestAnotherToolsFoldersGetNoClaims(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.nestUnseen()
+		for n := range 40 {
+			l.outside(fmt.Sprint("theirs", n, "/file"), "T")
+		}
+		other := l.start()
+		other.stat(drive.Root)
+		if jobs := other.jobs(); len(jobs) > 5 {
+			t.Errorf("the head has %d jobs", len(jobs))
+		}
+	})
+}
+
+func TestAFolderThatComesBackUnderAClaimIsNotTakenForEmpty(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		first := l.start()
+		first.make(tree{"e/": "", "e/sub/": "", "e/sub/file": "T"})
+		saved := l.Objects(filesBucket, "e/")
+		must(t, first.Remove(ctx, "e", none))
+		time.Sleep(time.Minute)
+		writer := l.nestingWriter()
+		for _, object := range saved {
+			l.Put(filesBucket, *object)
+		}
+		equal(t, "the restored file", writer.read("e/sub/file"), "T")
+	})
+}
+
+func TestManyFoldersAtOnceLeaveTheBurstItsClaims(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		writer := l.nestingWriter()
+		var making sync.WaitGroup
+		for n := range 60 {
+			making.Go(func() { must(t, failure(writer.Mkdir(ctx, drive.Path(fmt.Sprint("f", n)), time.Time{}, none))) })
+		}
+		making.Wait()
+		calls := writer.during(func() {
+			for n := range 100 {
+				writer.put(drive.Path(fmt.Sprint("f0/", n)), "x")
+			}
+		})
+		if len(calls) > 130 {
+			t.Errorf("100 files took %d requests", len(calls))
+		}
+	})
+}
+
+func TestAnUnsettledWriteIsShownUnderAnotherSpellingOfItsFolder(t *testing.T) {
+	t.Parallel()
+	for _, filesBefore := range []int{0, 5} { // with a Put, and under a claim
+		inLab(t, func(t *testing.T, l *lab) {
+			l.shape = manifest.DefaultShape
+			writer := l.start(resident)
+			writer.make(tree{"\u00e9/": ""})
+			time.Sleep(time.Second)
+			for n := range filesBefore {
+				writer.put(drive.Path(fmt.Sprint("\u00e9/", n)), "")
+			}
+			writer.putAndStop("\u00e9/last", "x")
+			equal(t, "the folder's size", l.start().stat("e\u0301").Size, 1)
+		})
+	}
 }
 
 func TestNoFileTakesTheNameOfANestedFolder(t *testing.T) {
@@ -125,8 +194,9 @@ func TestAFolderThatIsMadeAgainKeepsItsNewFiles(t *testing.T) {
 			writer.make(tree{"d/": ""})
 			writer.put(drive.Path(fmt.Sprint("d/new", n)), "x")
 		}
+		equal(t, "the home's size", writer.stat(drive.Root).Size, 1)
 		time.Sleep(time.Second)
-		equal(t, "the home's size", l.start().stat(drive.Root).Size, 1)
+		equal(t, "its size on another instance", l.start().stat(drive.Root).Size, 1)
 	})
 }
 
@@ -173,5 +243,17 @@ func TestADeadClaimThatNestsHoldsUpNoEditAndNoOtherFolder(t *testing.T) {
 		other.put("old/new", "x")
 		must(t, other.Remove(ctx, "old/g", none))
 		equal(t, "whether they have waited for the claim", time.Since(began) > 2*time.Second, false)
+	})
+}
+
+func TestACommitEntersANestedFolderWithItsFiles(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		writer := l.nestingWriter()
+		writer.make(tree{"e/": ""})
+		writer.put("e/file", "x")
+		must(t, failure(writer.Move(ctx, "e", "moved", drive.Transfer{})))
+		equal(t, "the file", l.objects(filesBucket)["moved/file"], "x")
+		equal(t, "the folder's size", l.start().stat("moved").Size, 1)
 	})
 }

@@ -72,26 +72,25 @@ func TestAQuotaAddsNoRequestToABurst(t *testing.T) {
 
 func TestABurstFillsItsQuotaExactly(t *testing.T) {
 	t.Parallel()
-	inBurstWithQuota(t, func(t *testing.T, l *lab, writer *process) {
-		equal(t, "the files stored", writer.putAtOnce(200, 200), (burstQuota-5)/200)
-		equal(t, "the home's size", l.start().stat(drive.Root).Size, 5+(burstQuota-5)/200*200)
-	})
+	for _, size := range []int{200, 2000} { // of which only the first fits a claim's room
+		inBurstWithQuota(t, func(t *testing.T, l *lab, writer *process) {
+			fit := (burstQuota - 5) / size
+			equal(t, "the files stored", writer.putAtOnce(200, size), fit)
+			equal(t, "the home's size", l.start().stat(drive.Root).Size, int64(5+fit*size))
+		})
+	}
 }
 
 func TestABurstFillsItsEntriesExactly(t *testing.T) {
 	t.Parallel()
 	inBurstWithQuota(t, func(t *testing.T, _ *lab, writer *process) {
-		const limit = 1000 + burstQuota/manifest.EntryBytes
 		stored := 6
-		for round := range 6 {
+		for round := range 5 {
 			must(t, failure(writer.Move(ctx, "d", drive.Path(fmt.Sprint("full", round)), drive.Transfer{})))
 			writer.make(tree{"d/": ""})
-			stored += 1 + writer.putAtOnce(200, 0)
-			if stored == limit {
-				return
-			}
+			stored += 1 + writer.putAtOnce(220, 0)
 		}
-		t.Errorf("the home has %d entries, and may have %d", stored, limit)
+		equal(t, "the entries stored", stored, 1000+burstQuota/manifest.EntryBytes)
 	})
 }
 

@@ -431,7 +431,7 @@ var table = []mutant{
 	},
 	{
 		name: "read-looks-at-newer-head", file: core + "jobs/resolve.go",
-		text: "if state = newer; listed {", replacement: "if true {\nreturn newer, nil\n}\nif state = newer; listed {",
+		text: "switch state = newer; {", replacement: "if true {\nreturn newer, nil\n}\nswitch state = newer; {",
 		pkg: inS3fs, run: "TestAListingShowsNoDeleteWithoutTheWriteBeforeIt",
 	},
 	{
@@ -478,12 +478,12 @@ var table = []mutant{
 	},
 	{
 		name: "tally-needs-one-listing", file: core + "jobs/resolve.go",
-		text: "listedParents := false,", replacement: "listedParents := true,",
+		text: "listed := nothing", replacement: "listed := everything",
 		pkg: inS3fs, run: "TestADeadClaimIsListedBeforeItIsDropped",
 	},
 	{
 		name: "later-put-outdates-the-tally", file: core + "jobs/resolve.go",
-		text: "listedParents = !again", replacement: "listedParents = true",
+		text: "listed == everything && !again:", replacement: "listed == everything:",
 		pkg: inS3fs, run: "TestAListingShowsNoPutWithoutAFileThatLandedUnderAClaimBeforeIt",
 	},
 	{
@@ -573,12 +573,12 @@ var table = []mutant{
 	},
 	{
 		name: "found-folder-has-its-writers-etag", file: core + "reconcile/update.go",
-		text: "c.madeAs, new(manifest.Folder)", replacement: "entry.ETag, new(manifest.Folder)",
+		text: "entry.ETag = c.madeAs", replacement: "",
 		pkg: inS3fs, run: "TestAnotherInstanceShowsANestedFolderAsItsWriterDoes",
 	},
 	{
 		name: "nested-claim-has-room", file: core + "manifest/claim.go",
-		text: "Tally{Room: j.Room}", replacement: "Tally{}",
+		text: "Tally{Room: j.Room, ", replacement: "Tally{",
 		pkg: inS3fs, run: "TestANestedFolderCountsAgainstTheQuota",
 	},
 	{
@@ -593,13 +593,23 @@ var table = []mutant{
 	},
 	{
 		name: "nested-claim-is-listed-once", file: core + "jobs/resolve.go",
-		text: "(listedParents || !looked.mayHaveSubfolders())", replacement: "(listedParents || true)",
+		text: "listed = parents", replacement: "listed = everything",
 		pkg: inS3fs, run: "TestAPollListsAFolderThatItsWriterHasJustEntered",
 	},
 	{
 		name: "own-folder-gets-its-claim", file: core + "burst/overlay.go",
-		text: "for range 2 {", replacement: "for range 1 {",
-		pkg: inS3fs, run: "TestAFolderThatIsMadeAgainKeepsItsNewFiles",
+		text: "jobs = append(jobs, nested)", replacement: "",
+		pkg: inS3fs, run: "TestACommitEntersANestedFolderWithItsFiles",
+	},
+	{
+		name: "scope-holds-in-any-spelling", file: core + "jobs/resolve.go",
+		text: "normal := manifest.Normal(asked)", replacement: "normal := asked",
+		pkg: inS3fs, run: "TestAnUnsettledWriteIsShownUnderAnotherSpellingOfItsFolder",
+	},
+	{
+		name: "only-own-markers-inherit-claims", file: core + "reconcile/update.go",
+		text: "c.madeAs != 0 &&", replacement: "entry.IsFolder() &&",
+		pkg: inS3fs, run: "TestAnotherToolsFoldersGetNoClaims",
 	},
 	{
 		name: "claim-is-for-one-folder", file: core + "burst/create.go",

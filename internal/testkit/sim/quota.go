@@ -56,6 +56,11 @@ func (w *World) checkQuota(op *Op) {
 	if i := slices.IndexFunc(op.infos, func(info drive.Info) bool { return info.HomeSize > w.plan.quota }); i >= 0 && op.err == nil {
 		w.Failf(withinQuota, "%s shows %d bytes in a quota of %d", op, op.infos[i].HomeSize, w.plan.quota)
 	}
+	// The bucket holds more than the tree only while objects follow a change, or after a fault has kept them from that.
+	following := w.trouble.upsetAt != 0 || slices.ContainsFunc(w.running, func(other *Op) bool { return other.sends == nil && len(other.written()) > 0 })
+	if stored := w.storedBetween(op.ended, op.ended); stored > w.plan.quota && !following {
+		w.Failf(withinQuota, "after %s the bucket holds %d bytes in a quota of %d", op, stored, w.plan.quota)
+	}
 	if most := w.mostUsedDuring(op); errors.Is(op.err, drive.ErrQuota) && most <= w.plan.quota {
 		w.Failf(withinQuota, "%s was refused, and would have left at most %d bytes in a quota of %d: %v", op, most, w.plan.quota, op.err)
 	}
@@ -65,13 +70,14 @@ func (w *World) checkQuota(op *Op) {
 func (w *World) mostUsedDuring(op *Op) int64 {
 	most, copies := w.storedBetween(op.begun, op.ended), 0
 	for _, other := range w.ops {
-		// A write that has failed can hold its room until its job expires, and a copy counts before its objects exist.
+		// A write that a fault has ended can hold its room until its job expires, and a copy counts before its objects exist.
+		failed := other.outcome == unsure || errors.Is(other.err, drive.ErrBusy)
 		switch overlaps := other.ended >= op.begun; {
-		case other.sends != nil && (overlaps || other.outcome != done && !errors.Is(other.err, drive.ErrQuota)):
+		case other.sends != nil && (overlaps || failed):
 			most += int64(len(other.sends.content))
-		case other.kind == copyOp && (overlaps || w.trouble.upsetAt != 0):
+		case other.kind == copyOp && (overlaps || other.mayShow() && w.trouble.upsetAt != 0):
 			copies++
 		}
 	}
-	return most << copies
+	return most << min(copies, 16)
 }

@@ -2,7 +2,9 @@
 //
 // While writes follow each other closely and no other instance commits, it keeps two things in the head:
 //   - the read lease, under which this instance reads the tree without asking the store;
-//   - a Claim on each folder that gets new files, under which a new file is just its object's write.
+//   - a Claim on each folder that gets new files or folders, under which each is just its object's write.
+//
+// A crowd of downloads counts as such a run, for the sake of the lease.
 //
 // It also stores, a moment later, the outcomes that writes leave behind. Once the writes
 // stop or another instance commits, it gives everything up, so an idle home has neither.
@@ -10,6 +12,7 @@
 // Invariants:
 //   - A file is acknowledged only while its folder's Claim is usable. Other instances list
 //     a claimed folder before they answer for it, so they show the file at once.
+//   - A new folder's own Claim comes into the head together with its entry. Until then its parent's covers it.
 //   - The files that are sent under a Claim fit its Room, which every instance counts against the quota.
 //   - A Claim is dropped only in a commit that has all its files, and while no write under it is in flight.
 //   - A Claim under which a request got no answer is left to expire, as if its holder had died.
@@ -74,6 +77,7 @@ type Burst struct {
 	yielded  localtime.Stopwatch // since a write needed the claims' room
 	failed   localtime.Stopwatch // since the keeper gave up
 	claims   map[manifest.Token]*claim
+	nesting  int // the folders in flight, each of which will get a claim
 	closed   bool
 	// stopped is closed when the keeper ends, and is nil while none runs.
 	stopped chan struct{}
@@ -136,13 +140,7 @@ func (b *Burst) quiet() bool {
 	return b.closed || b.last.AtMost() > gap
 }
 
-// Steady reports whether a burst is under way.
-func (b *Burst) Steady() bool {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.steady()
-}
-
+// steady reports whether a burst is under way.
 func (b *Burst) steady() bool {
 	return b.writes >= minWrites && !b.quiet() && !b.config.Journal.Contended()
 }

@@ -35,7 +35,7 @@ type claim struct {
 	used     localtime.Stopwatch
 	// A closing claim takes no more files. An abandoned one is also treated as another instance's.
 	closing, abandoned bool
-	// recorded is set once a head has been seen to have it.
+	// recorded is set once covering has seen it in a head. A later head that lacks it has dropped it.
 	recorded bool
 }
 
@@ -70,7 +70,7 @@ func (b *Burst) covering(c *claim) (job manifest.Job) {
 // covers reports whether a file or a folder may be sent under a claim now. It needs the mutex held.
 func (b *Burst) covers(c *claim, folder bool) bool {
 	job := b.covering(c)
-	return b.config.Clock.Usable(job.Expires) && (!folder || job.ID == c.id && job.Nests && len(b.claims) < maxClaims)
+	return b.config.Clock.Usable(job.Expires) && (!folder || job.ID == c.id && job.Nests && !b.full())
 }
 
 // Covers reports whether Create is worth trying for a file, or a subfolder, in the folder at path.
@@ -79,6 +79,17 @@ func (b *Burst) Covers(path drive.Path, subfolder bool) bool {
 	defer b.mu.Unlock()
 	c := b.claimOn(path)
 	return c != nil && b.covers(c, subfolder)
+}
+
+// full and claiming need the mutex held.
+func (b *Burst) full() bool     { return len(b.claims)+b.nesting >= maxClaims }
+func (b *Burst) claiming() bool { return b.steady() && b.yielded.AtLeast() >= yieldFor }
+
+// Claiming reports whether a commit is likely to get one more Claim.
+func (b *Burst) Claiming() bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.claiming() && !b.full()
 }
 
 // Claim adds to a commit a Claim on the folder at path, for entries like a first one, if a burst is under way.
@@ -94,7 +105,7 @@ func (b *Burst) Claim(state *manifest.State, path drive.Path, first *manifest.En
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if !b.steady() || b.yielded.AtLeast() < yieldFor {
+	if !b.claiming() {
 		return nil
 	}
 	c := b.claimOn(path)
@@ -109,7 +120,7 @@ func (b *Burst) Claim(state *manifest.State, path drive.Path, first *manifest.En
 		c.closing = true // its commit has failed, it has expired, or its folder has gone
 	}
 	room := limit.Minus(state.MostUsage()).Part(maxClaims)
-	if c == nil && len(b.claims) >= maxClaims || !usageOf(first).Within(room.Part(leastFiles)) {
+	if c == nil && b.full() || !usageOf(first).Within(room.Part(leastFiles)) {
 		return nil
 	}
 	c = &claim{id: manifest.NewToken(), folder: path, folderID: folder.ID, left: &room, used: b.config.Clock.Start()}

@@ -40,7 +40,7 @@ func (b *Burst) Create(ctx context.Context, state *manifest.State, path drive.Pa
 		landed, err = object.Landed(entry, written), check()
 	}
 	job, _ := state.Job(c.id)
-	b.leave(c, job, landed, doubt.Load())
+	b.leave(c, job, entry, landed, doubt.Load())
 
 	switch {
 	case landed != nil:
@@ -70,15 +70,21 @@ func (b *Burst) enter(state *manifest.State, path drive.Path, entry *manifest.En
 		return nil, ErrUnclaimed
 	}
 	c.inFlight, *c.left = c.inFlight+1, c.left.Minus(usageOf(entry))
+	if entry.IsFolder() {
+		b.nesting++
+	}
 	return c, nil
 }
 
 // leave ends a write in flight, and notes its entry if that has landed.
-func (b *Burst) leave(c *claim, job manifest.Job, landed *manifest.Entry, inDoubt bool) {
+func (b *Burst) leave(c *claim, job manifest.Job, sent, landed *manifest.Entry, inDoubt bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if c.inFlight--; inDoubt {
 		c.closing, c.abandoned = true, true
+	}
+	if sent.IsFolder() {
+		b.nesting--
 	}
 	if landed != nil {
 		c.created = append(c.created, landed)

@@ -47,7 +47,7 @@ func (b *Burst) keep() {
 		}
 		failures = 0
 		b.mu.Lock()
-		for _, id := range round.drop {
+		for _, id := range round.forget {
 			delete(b.claims, id)
 		}
 		b.mu.Unlock()
@@ -56,9 +56,10 @@ func (b *Burst) keep() {
 
 // round is one commit of the keeper's.
 type round struct {
-	due         bool
-	touch       bool // to renew the read lease, or to give it up
-	drop, renew []manifest.Token
+	due   bool
+	touch bool // to renew the read lease, or to give it up
+	// forget has the finished claims, which the overlay drops.
+	forget, renew []manifest.Token
 }
 
 func (b *Burst) plan(failures int) (r round, goOn bool) {
@@ -90,13 +91,13 @@ func (b *Burst) plan(failures int) (r round, goOn bool) {
 		case c.finished() && c.recorded && expires.IsZero():
 			delete(b.claims, id)
 		case c.finished():
-			r.drop = append(r.drop, id)
+			r.forget = append(r.forget, id)
 		default:
 			r.renew = append(r.renew, id)
 			expiring = expiring || !expires.IsZero() && expires.Sub(b.config.Clock.Earliest()) < lease.Length-lease.RenewEvery
 		}
 	}
-	if givingUp || quiet && !leased && !unstored && len(r.drop)+len(r.renew) == 0 {
+	if givingUp || quiet && !leased && !unstored && len(r.forget)+len(r.renew) == 0 {
 		close(b.stopped)
 		b.stopped = nil
 		return r, false
@@ -104,7 +105,7 @@ func (b *Burst) plan(failures int) (r round, goOn bool) {
 	slices.Sort(r.renew) // so that the head does not depend on a map's order
 	// Any commit drops the finished claims, so they get one of their own only if they may be in somebody's way.
 	inTheWay := !steady || b.yielded.AtLeast() < yieldFor
-	r.due = r.touch || expiring || inTheWay && len(r.drop) > 0 || quiet && unstored
+	r.due = r.touch || expiring || inTheWay && len(r.forget) > 0 || quiet && unstored
 	return r, true
 }
 

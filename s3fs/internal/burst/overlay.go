@@ -8,53 +8,58 @@ import (
 
 // overlay adds the entries that have landed under this instance's claims, and drops the claims that are finished.
 func (b *Burst) overlay(state *manifest.State) error {
-	for range 2 { // the second time for the claims that the first has nested
-		owned, outdated := b.compare(state.Jobs)
-		if state.Own(owned...); len(outdated) == 0 {
-			break
+	owned, outdated := b.compare(state)
+	for _, o := range outdated {
+		job, open := state.Job(o.id)
+		if !open { // a subfolder that another instance has entered without its claim
+			continue
 		}
-		for _, o := range outdated {
-			if err := o.update(state); err != nil {
-				return err
-			}
+		if err := enterMissing(state, job, o.created); err != nil {
+			return err
+		}
+		if job.Entered += len(o.created); o.finished {
+			state.Drop(job.ID)
+		} else {
+			state.Record(job)
 		}
 	}
+	state.Own(slices.DeleteFunc(owned, func(id manifest.Token) bool { _, open := state.Job(id); return !open })...)
 	return nil
 }
 
 // outdatedClaim is a Claim of which this instance knows more than a state does.
 type outdatedClaim struct {
-	job      manifest.Job
+	id       manifest.Token
 	created  []*manifest.Entry // since the job's Entered
 	finished bool
 }
 
-func (o outdatedClaim) update(state *manifest.State) error {
-	if err := enterMissing(state, o.job, o.created); err != nil {
-		return err
-	}
-	if o.job.Entered += len(o.created); o.finished {
-		state.Drop(o.job.ID)
-	} else {
-		state.Record(o.job)
-	}
-	return nil
-}
-
-// compare returns, as of one moment, the claims among some jobs whose every file this instance knows, and those that are outdated.
-func (b *Burst) compare(jobs []manifest.Job) (owned []manifest.Token, outdated []outdatedClaim) {
+// compare returns, as of one moment, the claims whose every file this instance knows, and those
+// that a state has outdated. It includes those of the subfolders to be entered, after their parents'.
+func (b *Burst) compare(state *manifest.State) (owned []manifest.Token, outdated []outdatedClaim) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	for _, job := range jobs {
-		c := b.claims[job.ID]
+	jobs := slices.Clip(state.Jobs)
+	for i := 0; i < len(jobs); i++ {
+		job, c := jobs[i], b.claims[jobs[i].ID]
 		if c == nil {
 			continue
 		}
 		if !c.abandoned {
 			owned = append(owned, job.ID)
 		}
-		if len(c.created) > job.Entered || c.finished() {
-			outdated = append(outdated, outdatedClaim{job: job, created: c.created[job.Entered:], finished: c.finished()})
+		created := c.created[job.Entered:]
+		if len(created) > 0 || c.finished() {
+			outdated = append(outdated, outdatedClaim{id: job.ID, created: created, finished: c.finished()})
+		}
+		for _, entry := range created {
+			if !entry.IsFolder() {
+				continue
+			}
+			nested := job.Nested(entry.Name, entry.ETag)
+			if _, recorded := state.Job(nested.ID); !recorded {
+				jobs = append(jobs, nested)
+			}
 		}
 	}
 	return owned, outdated

@@ -61,7 +61,7 @@ func (w write) check(state *manifest.State) (old, entry *manifest.Entry, err err
 }
 
 func (h *Home) createUnderClaim(ctx context.Context, w write) (drive.Result, error) {
-	if w.folder && !h.burst.Covers(w.path.Parent(), true) && h.burst.Steady() && h.mayClaim(ctx, w) {
+	if w.folder && !h.burst.Covers(w.path.Parent(), true) && h.burst.Claiming() && h.mayClaim(ctx, w) {
 		if err := h.claimParent(ctx, w); err != nil {
 			return drive.Result{}, err
 		}
@@ -86,7 +86,7 @@ func (h *Home) createUnderClaim(ctx context.Context, w write) (drive.Result, err
 	return drive.Result{Info: h.info(state, w.path, entry), Created: true}, nil
 }
 
-// claimParent takes the place of a new folder's Put. A folder that is made under a Claim gets one too, so its files need no commit.
+// claimParent commits a Claim on a new folder's parent, so that the folder needs no Put, and its files no commit.
 func (h *Home) claimParent(ctx context.Context, w write) error {
 	return h.decide(ctx, func(state *manifest.State) error {
 		_, folder, err := w.check(state)
@@ -108,11 +108,14 @@ func (h *Home) mayClaim(ctx context.Context, w write) bool {
 		return false
 	}
 	at, folder, err := guess.Nearest(w.path)
-	if err != nil || at != path {
+	if err != nil || at != path || !folder.IsFolder() {
+		return false
+	}
+	if small, _ := guess.Small(path, folder); !small {
 		return false
 	}
 	// Outside a burst no claim would follow, so a look is not worth a request.
-	return path == drive.Root || folder.Object.ETag != "" || h.burst.Steady() && h.reconciler.Visible(ctx, path)
+	return path == drive.Root || folder.Object.ETag != "" || h.burst.Claiming() && h.reconciler.Visible(ctx, path)
 }
 
 func (h *Home) putWithJob(ctx context.Context, w write) (drive.Result, error) {

@@ -20,15 +20,24 @@ const (
 type Scope func(job manifest.Job) bool
 
 // TreeAt is for a reader of ETags and sizes, which all beneath a folder affect.
-func TreeAt(path drive.Path) Scope { return func(job manifest.Job) bool { return job.Touches(path) } }
+func TreeAt(path drive.Path) Scope { return inAnySpelling(path, manifest.Job.Touches) }
 
 // NameAt is for a reader of what lies at one path.
 func NameAt(path drive.Path) Scope {
-	return func(job manifest.Job) bool {
+	return inAnySpelling(path, func(job manifest.Job, path drive.Path) bool {
 		if job.Kind == manifest.Claim {
 			return job.MayCreate(path)
 		}
 		return job.Path.Contains(path)
+	})
+}
+
+// inAnySpelling is needed because a reader learns how the tree spells its path only from the state that it is asking for.
+func inAnySpelling(asked drive.Path, concerns func(manifest.Job, drive.Path) bool) Scope {
+	normal := manifest.Normal(asked)
+	return func(job manifest.Job) bool {
+		job.Path = manifest.Normal(job.Path)
+		return concerns(job, normal)
 	}
 }
 
@@ -63,14 +72,23 @@ func (r *Runner) Resolve(ctx context.Context, state *manifest.State, within Scop
 	return r.resolve(ctx, state, within, 0)
 }
 
+// progress is how much of what was acknowledged under claims before a call its listings have found.
+type progress int
+
+const (
+	nothing progress = iota
+	// parents lacks the files in the subfolders that have been found. Those may be older than the call, although their claims are not.
+	parents
+	everything
+)
+
 // resolve never returns a head whose Puts and Claims it has not looked at, since one of those may have been acknowledged.
 // But beside a burst, each listing would find more files. So once the head has all that one listing has found, a Claim's own tally will do.
 // A Claim that came after the first head needs no listing then, as all its files were acknowledged after the call began.
-// That is not so for one on a subfolder that the listing has found, which therefore takes a second round.
 func (r *Runner) resolve(ctx context.Context, state *manifest.State, within Scope, exactFor int) (*manifest.State, error) {
-	listed, listedParents := false, false
+	listed := nothing
 	for round := range maxLooks {
-		puts, claims := unresolved(state, func(job manifest.Job) bool { return within(job) && (!listed || !state.Tallies(job)) })
+		puts, claims := unresolved(state, func(job manifest.Job) bool { return within(job) && (listed != everything || !state.Tallies(job)) })
 		if len(puts)+len(claims) == 0 {
 			return state, nil
 		}
@@ -87,11 +105,14 @@ func (r *Runner) resolve(ctx context.Context, state *manifest.State, within Scop
 		if newer == nil || !again && looked.standsIn(newer) {
 			return &looked.withLanded, nil
 		}
-		if state = newer; listed {
-			listed, listedParents = !again, false // a Put that is found now may have landed after files which the tallies lack
-		} else {
-			complete := !slices.ContainsFunc(looked.listings, func(l claimListing) bool { return !l.complete })
-			listed, listedParents = complete && (listedParents || !looked.mayHaveSubfolders()), complete
+		switch state = newer; {
+		case listed == everything && !again: // or a Put that is found now may have landed after files which the tallies lack
+		case listed == everything, slices.ContainsFunc(looked.listings, func(l claimListing) bool { return !l.complete }):
+			listed = nothing
+		case listed == nothing && looked.mayHaveSubfolders():
+			listed = parents
+		default:
+			listed = everything
 		}
 	}
 	return nil, fmt.Errorf("%w: a folder keeps changing while it is listed; try again", drive.ErrBusy)

@@ -82,6 +82,7 @@ type snapshot struct {
 	// distrusted is set if the stored head is a copy, and this one has been made from it.
 	distrusted bool
 	// overlaid is the head with what the overlays have added so far, so that a read applies only the rest.
+	// What a State has besides its head, such as its own claims, each read gets anew.
 	overlaid atomic.Pointer[manifest.Head]
 }
 

@@ -1,6 +1,7 @@
 package manifest
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
@@ -10,18 +11,21 @@ import (
 type Tally struct {
 	// Entered counts the holder's new entries that the tree has.
 	Entered int `json:"entered,omitempty"`
-	// Room is the most that all entries under the Claim may take, with those under the claims that are Nested in it.
-	Room Usage `json:"room,omitzero"`
+	// Room is the most that all entries under the Claim may take. A Nested claim shares that of the one which RoomOf names.
+	Room   Usage `json:"room,omitzero"`
+	RoomOf Token `json:"roomOf,omitempty"`
 	// Nests lets the holder make subfolders too, and files in those. So whoever enters a subfolder gives it a Nested claim.
 	Nests bool `json:"nests,omitempty"`
 }
 
 // Nested returns the Claim on a subfolder that was made with an ETag. Every instance arrives at the same.
 func (j Job) Nested(name drive.Path, madeAs Token) Job {
+	j.Tally = Tally{Room: j.Room, RoomOf: j.roomID()}
 	j.ID, j.Path = Derive("nested", j.ID.String(), string(name), madeAs.String()), j.Path.Join(string(name))
-	j.Tally = Tally{Room: j.Room}
 	return j
 }
+
+func (j Job) roomID() Token { return cmp.Or(j.RoomOf, j.ID) }
 
 // MayCreate reports whether a Claim's holder may make an entry at path without a commit.
 func (j Job) MayCreate(path drive.Path) bool {

@@ -13,7 +13,7 @@ type JobKind string
 // These jobs come before their change to the tree. The change happens if and when an object lands.
 const (
 	Put   JobKind = "put"   // write the object at Path
-	Claim JobKind = "claim" // create new files directly in the folder at Path
+	Claim JobKind = "claim" // create new entries in the folder at Path; see Tally
 )
 
 // These jobs come after their change to the tree, and make the objects follow it.

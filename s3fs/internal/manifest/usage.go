@@ -1,6 +1,10 @@
 package manifest
 
-import "github.com/bucketdav/bucketdav/internal/drive"
+import (
+	"slices"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
+)
 
 // Usage is an amount of what a quota counts.
 type Usage struct {
@@ -38,9 +42,11 @@ func (s *State) Usage() Usage {
 
 // MostUsage is Usage with the Room of every Claim. The home cannot hold more until the next commit.
 func (s *State) MostUsage() Usage {
-	most := s.Usage()
+	most, counted := s.Usage(), make([]Token, 0, 32)
 	for _, job := range s.Jobs {
-		most = most.Plus(job.Room)
+		if job.Kind == Claim && !slices.Contains(counted, job.roomID()) {
+			most, counted = most.Plus(job.Room), append(counted, job.roomID())
+		}
 	}
 	return most
 }

@@ -139,10 +139,10 @@ func (u *update) enter(state *manifest.State, names []*comparison) (entered []*c
 			state.UnlockTree(path, true)
 		}
 		entry := u.successor(path, current, c.found)
-		if current == nil && entry.IsFolder() && state.Nest(path, c.madeAs) && c.madeAs != 0 && !u.folder.Folder.Unindexed {
-			// This is how the Claim's holder has shown it. Readers list it all the same, since it is claimed.
+		// A new folder with a marker of bucketdav's may have been made under a Claim. It then gets the ETag that the holder has shown.
+		if current == nil && c.madeAs != 0 && !u.folder.Folder.Unindexed && state.Nest(path, c.madeAs) {
 			entry = entry.Edit()
-			entry.ETag, entry.Folder = c.madeAs, new(manifest.Folder)
+			entry.ETag = c.madeAs
 		}
 		change, newest = change+manifest.Difference(path, current, entry), max(newest, entry.Object.Stored)
 		entries, entered = append(entries, entry), append(entered, c)
@@ -155,7 +155,8 @@ func (u *update) enter(state *manifest.State, names []*comparison) (entered []*c
 		change = manifest.NewToken()
 	}
 	at := state.Now
-	if u.folder.Folder.Unindexed { // these changes are not news, so the folder's date is that of its newest object
+	// These changes are not news, so the folder's date is that of its newest object.
+	if u.folder.Folder.Unindexed || state.Claimed(u.path) && newest != 0 {
 		at = time.Unix(newest, 0)
 	}
 	return entered, passedOver, state.SetAll(u.path, entries, change, at, u.contest())
