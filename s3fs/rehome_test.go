@@ -645,3 +645,18 @@ func TestAFileKeepsTheVersionsOfAPathWhoseKeyAMoveOfItsHomeUsesAgain(t *testing.
 		p.at("a/").wantRevisions("f", "second", "first")
 	})
 }
+
+func TestAMoveOfAHomeAddsNoVersionToAnObjectWithoutRoomForALabel(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.SetVersioning(filesBucket, true)
+		l.limits.CopyLimit = 1 // so that the copy has another S3 ETag
+		full := memstore.Attributes{Metadata: map[string]string{"note": strings.Repeat("n", 1950)}}
+		l.Put(filesBucket, memstore.Object{Key: "f", Body: []byte("theirs"), Attributes: full})
+		p := l.start()
+		p.scan()
+		time.Sleep(time.Minute)
+		p.moveHome("", "a/")
+		p.at("a/").wantRevisions("f", "theirs")
+	})
+}

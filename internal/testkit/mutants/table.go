@@ -765,6 +765,11 @@ var table = []mutant{
 
 	// The move of a home.
 	{
+		name: "carried-version-is-its-copy", file: core + "history/stays.go",
+		text: "older.file.ETag = newer.file.ETag", replacement: "",
+		pkg: inS3fs, run: "TestAMoveOfAHomeAddsNoVersionToAnObjectWithoutRoomForALabel",
+	},
+	{
 		name: "left-key-ends-with-its-deletion", file: core + "history/eras.go",
 		text: "i > 0 && tied[0].key != last", replacement: "i > 0 && false",
 		pkg: inS3fs, run: "TestAFileKeepsTheVersionsOfAPathWhoseKeyAMoveOfItsHomeUsesAgain",

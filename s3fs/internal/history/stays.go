@@ -97,6 +97,7 @@ func (l *lineage) stays(ctx context.Context, path drive.Path, withPresent bool) 
 	if err != nil {
 		return nil, err
 	}
+	recogniseCarried(versions, deletions)
 	saved := new(saves)
 	if len(deletions) > 0 {
 		if saved, _, err = loadOrEmpty[saves](ctx, l.shelf, savesName(path)); err != nil {
@@ -120,6 +121,18 @@ func (l *lineage) stays(ctx context.Context, path drive.Path, withPresent bool) 
 		return stays[1:], nil
 	}
 	return stays, nil
+}
+
+// recogniseCarried gives another tool's version the ETag of the copy that a move of the home has made of it.
+// If that went in parts and had no room for a label, nothing else says that the two are one.
+func recogniseCarried(versions []version, deletions []marker) {
+	for i := 1; i < len(versions); i++ {
+		newer, older := versions[i-1], &versions[i]
+		deleted := slices.ContainsFunc(deletions, func(m marker) bool { return m.newer == i })
+		if newer.Key != older.Key && newer.Size == older.Size && newer.file.ID == "" && older.file.ID == "" && newer.Key != "" && !deleted {
+			older.file.ETag = newer.file.ETag
+		}
+	}
 }
 
 // split cuts a key's versions where it was deleted. Both lists, and the result, are newest first.
