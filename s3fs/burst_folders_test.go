@@ -177,7 +177,7 @@ func TestAClaimDoesNotPassToALaterFolderOfItsName(t *testing.T) {
 		writer := l.claimingWriterWithQuota(burstQuota)
 		must(t, writer.Remove(ctx, "d", none))
 		// With an If header the folder takes a Put, which nothing settles.
-		unclaimable := drive.Conditions{If: []drive.IfList{{Path: "d", Terms: []drive.IfTerm{{Not: true, Token: "DAV:no-lock"}}}}}
+		unclaimable := drive.Conditions{If: []drive.IfList{{Path: "d", Terms: []drive.IfTerm{{Not: true, ETag: "any other"}}}}}
 		must(t, failure(writer.Mkdir(ctx, "d", time.Time{}, unclaimable)))
 		writer.putAndStop("d/new", tenMiB[:100])
 		time.Sleep(2 * lease.Length)

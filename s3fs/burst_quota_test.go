@@ -145,7 +145,7 @@ func TestClaimsGiveWayToAFileThatNeedsTheirRoom(t *testing.T) {
 
 func TestRoomThatAnUnsettledWriteHasFreedCanBeUsed(t *testing.T) {
 	t.Parallel()
-	inLab(t, func(t *testing.T, l *lab) {
+	inLab(t, func(_ *testing.T, l *lab) {
 		writer := l.start(resident)
 		writer.put("f", tenMiB[:100])
 		writer.putAndStop("f", "x")

@@ -635,7 +635,7 @@ func TestAHomeMovesOnTheRealStore(t *testing.T) {
 
 func TestAFileKeepsTheVersionsOfAPathWhoseKeyAMoveOfItsHomeUsesAgain(t *testing.T) {
 	t.Parallel()
-	inVersionedLab(t, func(t *testing.T, _ *lab, p *process) {
+	inVersionedLab(t, func(_ *testing.T, _ *lab, p *process) {
 		p.make(tree{"a/": "", "a/f": "first"})
 		time.Sleep(time.Until(time.Now().Truncate(time.Second).Add(2 * time.Second))) // so that the rest shares one second
 		p.put("a/f", "second")
@@ -648,7 +648,7 @@ func TestAFileKeepsTheVersionsOfAPathWhoseKeyAMoveOfItsHomeUsesAgain(t *testing.
 
 func TestAMoveOfAHomeAddsNoVersionToAnObjectWithoutRoomForALabel(t *testing.T) {
 	t.Parallel()
-	inLab(t, func(t *testing.T, l *lab) {
+	inLab(t, func(_ *testing.T, l *lab) {
 		l.SetVersioning(filesBucket, true)
 		l.limits.CopyLimit = 1 // so that the copy has another S3 ETag
 		full := memstore.Attributes{Metadata: map[string]string{"note": strings.Repeat("n", 1950)}}

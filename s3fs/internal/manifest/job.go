@@ -136,8 +136,8 @@ func (s *State) Record(job Job) {
 			s.JobPaths = s.JobPaths.With(Derive(string(path)))
 		}
 	}
-	others := slices.DeleteFunc(append(make([]Job, 0, len(s.Jobs)+1), s.Jobs...), func(j Job) bool { return j.ID == job.ID })
-	s.Jobs, s.changed = append(others, job), true
+	s.Jobs = slices.DeleteFunc(append(make([]Job, 0, len(s.Jobs)+1), s.Jobs...), func(j Job) bool { return j.ID == job.ID })
+	s.Jobs, s.changed = append(s.Jobs, job), true
 }
 
 // Drop removes a job, if it is there.
