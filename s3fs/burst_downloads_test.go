@@ -57,3 +57,14 @@ func TestACrowdOfDownloadsGoesOnInAFullBucket(t *testing.T) {
 		equal(t, "the commits that were tried", count(p.downloadAtOnce(32), "PutObject"), 3)
 	})
 }
+
+func TestACrowdOfDownloadsLeavesAnotherInstanceItsTurn(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p, other := l.idleServer(), l.start()
+		other.put("g", "x")
+		p.downloadAtOnce(32)
+		time.Sleep(10 * time.Second)
+		equal(t, "the commits soon after the other's", count(p.downloadAtOnce(32), "PutObject"), 0)
+	})
+}

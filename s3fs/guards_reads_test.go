@@ -194,3 +194,18 @@ func TestADeadPutWhoseKeyAPolicyDeniesFailsOnlyItsFolder(t *testing.T) {
 		equal(t, "the folder's size", reader.stat("d").Size, 1)
 	})
 }
+
+func TestAPutThatAReaderHasKeptOpenDoesNotHoldUpItsOwnRetry(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		writer, reader := l.start(), l.start()
+		writer.rootNames()
+		finish := writer.holdPut("f")
+		l.outside("f", "theirs")
+		equal(t, "the file while the Put is on its way", reader.read("f"), "theirs")
+		began := time.Now()
+		finish()
+		equal(t, "whether the Put has waited for long", time.Since(began) > time.Second, false)
+		equal(t, "the file afterwards", reader.read("f"), "x")
+	})
+}

@@ -612,13 +612,18 @@ var table = []mutant{
 		pkg: inS3fs, run: "TestAnotherToolsFoldersGetNoClaims",
 	},
 	{
+		name: "refused-put-ends-its-sequel", file: core + "jobs/put.go",
+		text: "sequel.Holder == job.Holder", replacement: "false",
+		pkg: inS3fs, run: "TestAPutThatAReaderHasKeptOpenDoesNotHoldUpItsOwnRetry",
+	},
+	{
 		name: "claim-is-for-one-folder", file: core + "burst/create.go",
 		text: " || folder.ID != c.folderID", replacement: "",
 		pkg: inS3fs, run: "TestAClaimDoesNotPassToALaterFolderOfItsName",
 	},
 	{
 		name: "downloads-rest-after-failure", file: core + "burst/burst.go",
-		text: "b.failed.AtLeast() > restAfterFailure", replacement: "true",
+		text: "b.resting.AtLeast() > crowdRest", replacement: "true",
 		pkg: inS3fs, run: "TestACrowdOfDownloadsGoesOnInAFullBucket",
 	},
 	{

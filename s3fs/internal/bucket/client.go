@@ -1,8 +1,10 @@
 package bucket
 
 import (
+	"bytes"
 	"context"
 	"fmt"
+	"io"
 	"net/http"
 	"sync"
 
@@ -17,6 +19,8 @@ import (
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
+
+const connectionBuffer = 16 << 10
 
 // newClient sets the SDK up to send what every store takes.
 func newClient(config aws.Config, endpoint string) *s3.Client {
@@ -34,10 +38,10 @@ func newClient(config aws.Config, endpoint string) *s3.Client {
 			o.HTTPClient = buildable.WithTransportOptions(func(t *http.Transport) {
 				t.MaxIdleConns, t.MaxIdleConnsPerHost = 256, 256
 				t.DisableCompression = true
-				t.WriteBufferSize, t.ReadBufferSize = 16<<10, 16<<10
+				t.WriteBufferSize, t.ReadBufferSize = connectionBuffer, connectionBuffer
 			})
 		}
-		o.HTTPClient = identityEncoding{o.HTTPClient}
+		o.HTTPClient = identityEncoding{oneWrite{o.HTTPClient}}
 		o.APIOptions = append(o.APIOptions, plainRequest)
 	})
 }
@@ -67,6 +71,20 @@ type identityEncoding struct{ s3.HTTPClient }
 
 func (c identityEncoding) Do(request *http.Request) (*http.Response, error) {
 	request.Header.Set("Accept-Encoding", "identity")
+	return c.HTTPClient.Do(request)
+}
+
+// oneWrite sends a small body together with its header. Behind the SDK's wrapper, net/http cannot tell that it is in memory.
+type oneWrite struct{ s3.HTTPClient }
+
+func (c oneWrite) Do(request *http.Request) (*http.Response, error) {
+	if request.ContentLength > 0 && request.ContentLength < connectionBuffer {
+		body := make([]byte, request.ContentLength)
+		if _, err := io.ReadFull(request.Body, body); err != nil {
+			return nil, err
+		}
+		request.Body = io.NopCloser(bytes.NewReader(body))
+	}
 	return c.HTTPClient.Do(request)
 }
 

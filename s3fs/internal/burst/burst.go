@@ -40,8 +40,8 @@ const (
 	maxWrite = 3 * time.Second
 	// crowd is how many downloads may wait for their first byte without a burst.
 	crowd = 12
-	// restAfterFailure is how long downloads start no burst once its commits have failed, as in a full bucket.
-	restAfterFailure = time.Minute
+	// crowdRest is how long downloads start no burst after another instance's commit, or after commits have failed.
+	crowdRest = time.Minute
 )
 
 // Journal is what this package needs of a home's journal.
@@ -75,7 +75,7 @@ type Burst struct {
 	inFlight int
 	last     localtime.Stopwatch // since a write began or ended
 	yielded  localtime.Stopwatch // since a write needed the claims' room
-	failed   localtime.Stopwatch // since the keeper gave up
+	resting  localtime.Stopwatch // since the last cause for a crowdRest
 	claims   map[manifest.Token]*claim
 	nesting  int // the folders in flight, each of which will get a claim
 	closed   bool
@@ -114,7 +114,10 @@ func (b *Burst) BeginDownload() (end func()) {
 	if b.starting.Add(1) > crowd {
 		b.mu.Lock()
 		defer b.mu.Unlock()
-		if b.failed.AtLeast() > restAfterFailure {
+		if b.config.Journal.Contended() {
+			b.resting = b.config.Clock.Start()
+		}
+		if b.resting.AtLeast() > crowdRest {
 			b.prolong()
 		}
 	}

@@ -41,7 +41,7 @@ func (b *Burst) keep() {
 			continue
 		}
 		if err := b.config.Journal.Flush(ctx, round.apply); err != nil {
-			b.config.Log.WarnContext(ctx, "could not store a burst of writes", "cause", err)
+			b.config.Log.WarnContext(ctx, "could not update the index during a burst of requests; no file is lost", "cause", err)
 			failures++
 			continue
 		}
@@ -72,7 +72,7 @@ func (b *Burst) plan(failures int) (r round, goOn bool) {
 	givingUp := failures >= maxFailures || b.closed && failures > 0
 	b.config.Journal.WantReadLease(steady && !givingUp)
 	if givingUp {
-		b.writes, b.failed = 0, b.config.Clock.Start()
+		b.writes, b.resting = 0, b.config.Clock.Start()
 	}
 
 	r.touch = steady && age > renewAfter || !steady && leased

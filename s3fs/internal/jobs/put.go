@@ -30,6 +30,12 @@ func (r *Runner) Put(ctx context.Context, job manifest.Job, draft *object.Draft)
 	if !outcome.Wrote(job) {
 		// What another tool has written is shown only once the head has it, so that no instance sees it come and go.
 		r.logFailure(ctx, "store the outcome of a write", r.config.Journal.Commit(ctx, func(state *manifest.State) error {
+			// A reader that has seen that object first has kept the Put open under another id.
+			for _, sequel := range state.Jobs {
+				if sequel.Kind == manifest.Put && sequel.Holder == job.Holder && sequel.ID != job.ID {
+					return settle(state, sequel.ID, manifest.Outcome{Unchanged: true, FenceUntil: outcome.FenceUntil})
+				}
+			}
 			return settle(state, job.ID, outcome)
 		}))
 		r.outcomes.Add(job.ID, manifest.Outcome{Unchanged: true, FenceUntil: outcome.FenceUntil})
