@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net"
 	"runtime"
+	"runtime/debug"
 	"strings"
 	"time"
 
@@ -23,8 +24,6 @@ import (
 	"github.com/bucketdav/bucketdav/internal/sleep"
 	"github.com/bucketdav/bucketdav/s3fs"
 )
-
-const heapBallast = 16 << 20
 
 // Options are the settings of a server.
 type Options struct {
@@ -73,15 +72,13 @@ func Run(ctx context.Context, o Options) (err error) {
 	if o.User == "" { // the password is then init's or the doctor's, which read the same variables
 		o.Password, o.PasswordFile = "", ""
 	}
-	// A server's heap is so small that the garbage collector would run for every few dozen requests.
-	// This makes it wait for as much garbage again, and is never touched, so it takes no memory itself.
-	defer runtime.KeepAlive(make([]byte, heapBallast))
 	metrics := newMetrics()
 	a, err := app.Open(ctx, o.Settings, s3fs.Config{AWS: o.AWS, OnCall: metrics.storeCall, OnCommitRetry: metrics.retries.Inc})
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, a.Store.Close()) }()
+	defer runtime.KeepAlive(heapBallast())
 	metrics.registry.MustRegister(&jobCollector{app: a})
 	handler, err := a.Gateway(gateway.Limits{}, metrics.request)
 	if err != nil {
@@ -122,6 +119,10 @@ func Run(ctx context.Context, o Options) (err error) {
 	announce(ctx, a, o, listener.Addr())
 	return Serve(ctx, listener, handler, tlsConfig, a.Log)
 }
+
+// heapBallast makes the garbage collector wait for that much more garbage. A server's heap is so small that
+// it would run for every few dozen requests. The ballast is never touched, so it takes no memory itself.
+func heapBallast() []byte { return make([]byte, min(32<<20, debug.SetMemoryLimit(-1)/16)) }
 
 func check(ctx context.Context, a *app.App) error {
 	if err := a.Store.Check(ctx); err != nil {
