@@ -173,6 +173,9 @@ func (l *balancer) report() {
 	// A benchmark that fails shows no metrics.
 	fmt.Printf("\nOf %d requests, these were rightly refused, by status: %v\n", l.total.requests, l.refusals)
 	fmt.Printf("The slowest request took %.2f s: %s\n", l.total.slowest.Seconds(), l.total.slowestWas)
+	if len(l.broken) == 0 {
+		l.b.Error("the kill broke no request, so the run says nothing about those in flight")
+	}
 	for _, what := range l.broken {
 		fmt.Println("Broken by the kill:", what)
 	}

@@ -63,7 +63,7 @@ func TestACrowdOfDownloadsLeavesAnotherInstanceItsTurn(t *testing.T) {
 	inLab(t, func(t *testing.T, l *lab) {
 		p, other := l.idleServer(), l.start()
 		other.put("g", "x")
-		p.downloadAtOnce(32)
+		p.read("g")
 		time.Sleep(10 * time.Second)
 		equal(t, "the commits soon after the other's", count(p.downloadAtOnce(32), "PutObject"), 0)
 	})

@@ -257,3 +257,64 @@ func TestACommitEntersANestedFolderWithItsFiles(t *testing.T) {
 		equal(t, "the folder's size", l.start().stat("moved").Size, 1)
 	})
 }
+
+func TestAFileIsShownThatLandsAfterItsFolderWasEnteredWithoutAClaim(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		writer := l.nestingWriter()
+		var made atomic.Bool
+		sent, land, commit := make(chan struct{}), make(chan struct{}), make(chan struct{})
+		isCommit := writer.headCall("PutObject")
+		hold := func(call *memstore.Call) {
+			switch {
+			case callOf("PutObject", "e/late")(call):
+				close(sent)
+				<-land
+			case callOf("PutObject", "e/")(call):
+				made.Store(true)
+			case made.Load() && isCommit(call):
+				<-commit
+			}
+		}
+		writer.before.Store(&hold)
+		writer.make(tree{"e/": ""})
+		writer.put("e/early", "x")
+		var putting sync.WaitGroup
+		putting.Go(func() { writer.put("e/late", tenMiB[:500]) })
+		<-sent
+		l.Delete(filesBucket, "e/")
+		other := l.startWithQuota(burstQuota)
+		equal(t, "the folder's size before the file lands", other.stat("e").Size, 1)
+		close(land)
+		putting.Wait()
+		close(commit)
+		time.Sleep(time.Second)
+		equal(t, "its size on the writer", writer.stat("e").Size, 501)
+		equal(t, "the home's size on the other instance", other.stat(drive.Root).Size, 506)
+	})
+}
+
+func TestFoldersThatComeBackUnderAClaimHoldUpNoWrite(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.shape = manifest.DefaultShape
+		first := l.start()
+		for n := range manifest.MaxRunning {
+			first.make(tree{fmt.Sprint("r", n, "/"): ""})
+		}
+		saved := l.Objects(filesBucket, "r")
+		for n := range manifest.MaxRunning {
+			must(t, first.Remove(ctx, drive.Path(fmt.Sprint("r", n)), none))
+		}
+		time.Sleep(time.Minute)
+		l.nestUnseen()
+		for _, object := range saved {
+			l.Put(filesBucket, *object)
+		}
+		other := l.start()
+		other.stat(drive.Root)
+		began := time.Now()
+		other.put("d/0", "edit")
+		equal(t, "whether the edit has waited for the claims", time.Since(began) > 2*time.Second, false)
+	})
+}

@@ -660,3 +660,23 @@ func TestAMoveOfAHomeAddsNoVersionToAnObjectWithoutRoomForALabel(t *testing.T) {
 		p.at("a/").wantRevisions("f", "theirs")
 	})
 }
+
+func TestAnotherToolsEditOfTheSameSizeIsNotTakenForAMovesCopy(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(_ *testing.T, l *lab) {
+		l.SetVersioning(filesBucket, true)
+		l.outside("f", "AAAA")
+		p := l.start()
+		p.scan()
+		time.Sleep(time.Minute)
+		l.SetVersioning(filesBucket, false) // so that the edit replaces the copy
+		p.moveHome("", "a/")
+		time.Sleep(time.Minute)
+		l.outside("a/f", "BBBB")
+		l.SetVersioning(filesBucket, true)
+		time.Sleep(time.Minute)
+		moved := p.at("a/")
+		moved.scan()
+		moved.wantRevisions("f", "BBBB", "AAAA")
+	})
+}

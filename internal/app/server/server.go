@@ -120,8 +120,8 @@ func Run(ctx context.Context, o Options) (err error) {
 	return Serve(ctx, listener, handler, tlsConfig, a.Log)
 }
 
-// heapBallast makes the garbage collector wait for that much more garbage. A server's heap is so small that
-// it would run for every few dozen requests. The ballast is never touched, so it takes no memory itself.
+// heapBallast lets up to 32 MiB more garbage pile up between collections. A server's heap is so small that
+// the collector would run for every few dozen requests. The ballast itself is never touched, so it is not resident.
 func heapBallast() []byte { return make([]byte, min(32<<20, debug.SetMemoryLimit(-1)/16)) }
 
 func check(ctx context.Context, a *app.App) error {

@@ -612,6 +612,31 @@ var table = []mutant{
 		pkg: inS3fs, run: "TestAnotherToolsFoldersGetNoClaims",
 	},
 	{
+		name: "unclaimed-subfolder-is-listed-again", file: core + "burst/overlay.go",
+		text: "return state.Unindex(nested.Path, nested.ID)", replacement: "return nil",
+		pkg: inS3fs, run: "TestAFileIsShownThatLandsAfterItsFolderWasEnteredWithoutAClaim",
+	},
+	{
+		name: "nested-claims-take-no-place", file: core + "manifest/access.go",
+		text: " && job.RoomOf == 0", replacement: "",
+		pkg: inS3fs, run: "TestFoldersThatComeBackUnderAClaimHoldUpNoWrite",
+	},
+	{
+		name: "write-waits-for-an-unknown-subfolder", file: core + "manifest/access.go",
+		text: "return subfolder != nil", replacement: "return subfolder != nil || true",
+		pkg: inManifest, run: "TestANestingClaimBlocksTheSubfoldersThatTheTreeLacks",
+	},
+	{
+		name: "downloads-rest-beside-another-instance", file: core + "burst/burst.go",
+		text: "b.config.Journal.Alone() > crowdRest", replacement: "true",
+		pkg: inS3fs, run: "TestACrowdOfDownloadsLeavesAnotherInstanceItsTurn",
+	},
+	{
+		name: "only-a-copy-in-parts-is-carried", file: core + "history/stays.go",
+		text: "if inParts &&", replacement: "if (inParts || true) &&",
+		pkg: inS3fs, run: "TestAnotherToolsEditOfTheSameSizeIsNotTakenForAMovesCopy",
+	},
+	{
 		name: "refused-put-ends-its-sequel", file: core + "jobs/put.go",
 		text: "sequel.Holder == job.Holder", replacement: "false",
 		pkg: inS3fs, run: "TestAPutThatAReaderHasKeptOpenDoesNotHoldUpItsOwnRetry",
@@ -623,7 +648,7 @@ var table = []mutant{
 	},
 	{
 		name: "downloads-rest-after-failure", file: core + "burst/burst.go",
-		text: "b.resting.AtLeast() > crowdRest", replacement: "true",
+		text: "b.gaveUp.AtLeast() > crowdRest", replacement: "true",
 		pkg: inS3fs, run: "TestACrowdOfDownloadsGoesOnInAFullBucket",
 	},
 	{

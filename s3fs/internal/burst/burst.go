@@ -50,6 +50,7 @@ type Journal interface {
 	Overlay(change journal.Change)
 	Jobs() []manifest.Job
 	Contended() bool
+	Alone() time.Duration
 	Self() manifest.Token
 	WantReadLease(wanted bool)
 	ReadLease() (inHead bool, age time.Duration)
@@ -75,7 +76,7 @@ type Burst struct {
 	inFlight int
 	last     localtime.Stopwatch // since a write began or ended
 	yielded  localtime.Stopwatch // since a write needed the claims' room
-	resting  localtime.Stopwatch // since the last cause for a crowdRest
+	gaveUp   localtime.Stopwatch // since too many commits failed
 	claims   map[manifest.Token]*claim
 	nesting  int // the folders in flight, each of which will get a claim
 	closed   bool
@@ -114,10 +115,7 @@ func (b *Burst) BeginDownload() (end func()) {
 	if b.starting.Add(1) > crowd {
 		b.mu.Lock()
 		defer b.mu.Unlock()
-		if b.config.Journal.Contended() {
-			b.resting = b.config.Clock.Start()
-		}
-		if b.resting.AtLeast() > crowdRest {
+		if b.config.Journal.Alone() > crowdRest && b.gaveUp.AtLeast() > crowdRest {
 			b.prolong()
 		}
 	}

@@ -72,7 +72,7 @@ func (b *Burst) plan(failures int) (r round, goOn bool) {
 	givingUp := failures >= maxFailures || b.closed && failures > 0
 	b.config.Journal.WantReadLease(steady && !givingUp)
 	if givingUp {
-		b.writes, b.resting = 0, b.config.Clock.Start()
+		b.writes, b.gaveUp = 0, b.config.Clock.Start()
 	}
 
 	r.touch = steady && age > renewAfter || !steady && leased

@@ -11,7 +11,7 @@ func (b *Burst) overlay(state *manifest.State) error {
 	owned, outdated := b.compare(state)
 	for _, o := range outdated {
 		job, open := state.Job(o.id)
-		if !open { // a subfolder that another instance has entered without its claim
+		if !open { // enterMissing has left its folder to be listed
 			continue
 		}
 		if err := enterMissing(state, job, o.created); err != nil {
@@ -76,6 +76,9 @@ func enterMissing(state *manifest.State, claim manifest.Job, entries []*manifest
 		}
 		// Another instance may have entered it already, or what has replaced it.
 		if at != folder || !nearest.IsFolder() || slices.ContainsFunc(missing, func(e *manifest.Entry) bool { return e.Name == entry.Name }) {
+			if err := unindexUnclaimed(state, claim, entry); err != nil {
+				return err
+			}
 			continue
 		}
 		if missing = append(missing, entry); entry.IsFolder() {
@@ -86,4 +89,17 @@ func enterMissing(state *manifest.State, claim manifest.Job, entries []*manifest
 		return nil
 	}
 	return state.CreateAll(folder, missing)
+}
+
+// unindexUnclaimed has a subfolder listed again if it was entered without its claim, as when another tool
+// had removed its marker. The listing that entered it may have come before some of its files.
+func unindexUnclaimed(state *manifest.State, parent manifest.Job, entry *manifest.Entry) error {
+	if !entry.IsFolder() {
+		return nil
+	}
+	nested := parent.Nested(entry.Name, entry.ETag)
+	if _, claimed := state.Job(nested.ID); claimed {
+		return nil
+	}
+	return state.Unindex(nested.Path, nested.ID)
 }

@@ -3,6 +3,7 @@ package history
 import (
 	"context"
 	"slices"
+	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -129,7 +130,8 @@ func recogniseCarried(versions []version, deletions []marker) {
 	for i := 1; i < len(versions); i++ {
 		newer, older := versions[i-1], &versions[i]
 		deleted := slices.ContainsFunc(deletions, func(m marker) bool { return m.newer == i })
-		if newer.Key != older.Key && newer.Size == older.Size && newer.file.ID == "" && older.file.ID == "" && newer.Key != "" && !deleted {
+		inParts, unlabelled := strings.Contains(newer.ETag, "-"), newer.file.ID == "" && older.file.ID == ""
+		if inParts && unlabelled && newer.Key != older.Key && newer.Size == older.Size && newer.Key != "" && !deleted {
 			older.file.ETag = newer.file.ETag
 		}
 	}

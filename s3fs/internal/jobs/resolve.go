@@ -106,7 +106,8 @@ func (r *Runner) resolve(ctx context.Context, state *manifest.State, within Scop
 			return &looked.withLanded, nil
 		}
 		switch state = newer; {
-		case listed == everything && !again: // or a Put that is found now may have landed after files which the tallies lack
+		case listed == everything && !again: // the tallies still do
+		// A Put that is found now may have landed after files which the tallies lack.
 		case listed == everything, slices.ContainsFunc(looked.listings, func(l claimListing) bool { return !l.complete }):
 			listed = nothing
 		case listed == nothing && looked.mayHaveSubfolders():

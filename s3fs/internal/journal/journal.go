@@ -153,10 +153,13 @@ func (j *Journal) Locks() []drive.Lock {
 func (j *Journal) Self() manifest.Token { return j.self }
 
 // Contended reports whether other instances have committed lately.
-func (j *Journal) Contended() bool {
+func (j *Journal) Contended() bool { return j.Alone() < contendedFor }
+
+// Alone returns the time since another instance's commit was last seen.
+func (j *Journal) Alone() time.Duration {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	return j.foreignAt.AtLeast() < contendedFor
+	return j.foreignAt.AtLeast()
 }
 
 func (j *Journal) last() *snapshot {

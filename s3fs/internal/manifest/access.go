@@ -38,7 +38,8 @@ func (e *BusyError) Error() string {
 
 // Free returns a *BusyError if jobs are in the way of an access, or if there is no room for one more.
 func (s *State) Free(access Access) error {
-	runs := func(job Job) bool { return !job.Expired(s.Now) && !job.Kind.Idle() }
+	// Nested claims count with their parent, since another tool that restores folders can cause any number of them.
+	runs := func(job Job) bool { return !job.Expired(s.Now) && !job.Kind.Idle() && job.RoomOf == 0 }
 	var blocking, ofLinks []Job
 	running := 0
 	for _, job := range s.Jobs {
@@ -87,8 +88,11 @@ func (s *State) mayPass(claim Job, access Access, path drive.Path) bool {
 		subfolder, _ := s.Known(path.Parent())
 		return subfolder != nil // which has a claim of its own, if it needs one
 	}
-	if path != access.File || !claim.Nests {
-		return path == access.File
+	if path != access.File {
+		return false
+	}
+	if !claim.Nests {
+		return true
 	}
 	// No condition keeps a new file and a new folder from getting one name.
 	existing, _ := s.Known(path)

@@ -3,6 +3,8 @@ package manifest
 import (
 	"testing"
 	"time"
+
+	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
 func TestLinksLeaveHalfOfTheJobsToAccounts(t *testing.T) {
@@ -14,5 +16,13 @@ func TestLinksLeaveHalfOfTheJobsToAccounts(t *testing.T) {
 		if err := state.Free(Access{}); err != nil || len(state.Jobs) != share {
 			t.Errorf("links got %d jobs, and then an account got %v", len(state.Jobs), err)
 		}
+	}
+}
+
+func TestANestingClaimBlocksTheSubfoldersThatTheTreeLacks(t *testing.T) {
+	state := emptyState(nil)
+	state.Record(Job{ID: NewToken(), Kind: Claim, Expires: state.Now.Add(time.Minute), Tally: Tally{Nests: true}})
+	if state.Free(Access{Paths: []drive.Path{"unknown/f"}}) == nil {
+		t.Error("an operation need not wait, although the claim's holder may have made its folder and its file")
 	}
 }

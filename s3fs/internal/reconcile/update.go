@@ -139,8 +139,9 @@ func (u *update) enter(state *manifest.State, names []*comparison) (entered []*c
 			state.UnlockTree(path, true)
 		}
 		entry := u.successor(path, current, c.found)
-		// A new folder with a marker of bucketdav's may have been made under a Claim. It then gets the ETag that the holder has shown.
-		if current == nil && c.madeAs != 0 && !u.folder.Folder.Unindexed && state.Nest(path, c.madeAs) {
+		// A new folder with a marker of bucketdav's may have been made under a Claim. It then gets the ETag that
+		// the holder has shown, unless clients may have seen that one with other content in an earlier manifest.
+		if current == nil && c.madeAs != 0 && state.Nest(path, c.madeAs) && !u.folder.Folder.Unindexed {
 			entry = entry.Edit()
 			entry.ETag = c.madeAs
 		}
@@ -155,7 +156,7 @@ func (u *update) enter(state *manifest.State, names []*comparison) (entered []*c
 		change = manifest.NewToken()
 	}
 	at := state.Now
-	// These changes are not news, so the folder's date is that of its newest object.
+	// A first listing's changes are not news, and a Claim's holder has dated the folder by its newest object already.
 	if u.folder.Folder.Unindexed || state.Claimed(u.path) && newest != 0 {
 		at = time.Unix(newest, 0)
 	}
