@@ -128,6 +128,11 @@ func unresolved(state *manifest.State, within Scope) (puts, claims []manifest.Jo
 	}), claims
 }
 
-func selected(state *manifest.State, wanted Scope) []manifest.Job {
-	return slices.DeleteFunc(slices.Clone(state.Jobs), func(job manifest.Job) bool { return !wanted(job) })
+func selected(state *manifest.State, wanted Scope) (jobs []manifest.Job) {
+	for _, job := range state.Jobs {
+		if wanted(job) {
+			jobs = append(jobs, job)
+		}
+	}
+	return jobs
 }
