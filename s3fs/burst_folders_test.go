@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/record"
 	"github.com/bucketdav/bucketdav/internal/testkit/memstore"
 	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
@@ -28,6 +29,13 @@ func (l *lab) nestUnseen() *process {
 	writer.make(tree{"e/": ""})
 	writer.put("e/file", tenMiB[:100])
 	return writer
+}
+
+// claimed reports whether the stored head has a claim on a folder.
+func (l *lab) claimed(folder drive.Path) bool {
+	head, err := record.Decode[manifest.Head](l.Object(filesBucket, headKey).Body)
+	must(l.t, err)
+	return head.Claimed(folder)
 }
 
 func TestABurstMakesFoldersWithoutCommits(t *testing.T) {
@@ -95,14 +103,10 @@ func TestAnotherToolsFoldersGetNoClaims(t *testing.T) {
 	t.Parallel()
 	inLab(t, func(t *testing.T, l *lab) {
 		l.nestUnseen()
-		for n := range 40 {
-			l.outside(fmt.Sprint("theirs", n, "/file"), "T")
-		}
-		other := l.start()
-		other.stat(drive.Root)
-		if jobs := other.jobs(); len(jobs) > 5 {
-			t.Errorf("the head has %d jobs", len(jobs))
-		}
+		l.outside("theirs/file", "T")
+		l.start().stat(drive.Root)
+		equal(t, "whether the writer's folder is claimed", l.claimed("e"), true)
+		equal(t, "whether the other tool's is", l.claimed("theirs"), false)
 	})
 }
 
@@ -316,5 +320,39 @@ func TestFoldersThatComeBackUnderAClaimHoldUpNoWrite(t *testing.T) {
 		began := time.Now()
 		other.put("d/0", "edit")
 		equal(t, "whether the edit has waited for the claims", time.Since(began) > 2*time.Second, false)
+	})
+}
+
+func TestAFolderKeepsItsETagIfAnotherInstanceHasEnteredItBeforeItsReply(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		writer, other := l.nestingWriter(), l.start()
+		var shown string
+		enterFirst := func(call *memstore.Call) {
+			if callOf("PutObject", "e/")(call) {
+				shown = other.stat("e").ETag
+				time.Sleep(lease.RenewEvery + time.Second) // a renewal puts the parent's claim after the folder's
+			}
+		}
+		writer.after.Store(&enterFirst)
+		writer.make(tree{"e/": ""})
+		time.Sleep(time.Second)
+		equal(t, "the folder's ETag", other.stat("e").ETag, shown)
+	})
+}
+
+func TestAFolderInheritsTheClaimOnAParentThatIsRebuilt(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.shape = manifest.DefaultShape
+		for n := range 2 * l.shape.Head { // so that the root's entries lie in a page
+			l.outside(fmt.Sprint("f", n), "x")
+		}
+		l.start().scan()
+		time.Sleep(time.Minute)
+		l.nestUnseen()
+		l.loseState("/pages/")
+		l.start().rootNames()
+		equal(t, "whether e is claimed", l.claimed("e"), true)
 	})
 }

@@ -617,6 +617,16 @@ var table = []mutant{
 		pkg: inS3fs, run: "TestAFileIsShownThatLandsAfterItsFolderWasEnteredWithoutAClaim",
 	},
 	{
+		name: "finished-claims-are-dropped-last", file: core + "burst/overlay.go",
+		text: "\t\tstate.Record(job)\n", replacement: "if state.Record(job); o.finished {\nstate.Drop(o.id)\n}\n",
+		pkg: inS3fs, run: "TestAFolderKeepsItsETagIfAnotherInstanceHasEnteredItBeforeItsReply",
+	},
+	{
+		name: "rebuilt-parent-passes-its-claim-on", file: core + "reconcile/update.go",
+		text: "nested := current == nil &&", replacement: "nested := current == nil && !u.folder.Folder.Unindexed &&",
+		pkg: inS3fs, run: "TestAFolderInheritsTheClaimOnAParentThatIsRebuilt",
+	},
+	{
 		name: "nested-claims-take-no-place", file: core + "manifest/access.go",
 		text: " && job.RoomOf == 0", replacement: "",
 		pkg: inS3fs, run: "TestFoldersThatComeBackUnderAClaimHoldUpNoWrite",

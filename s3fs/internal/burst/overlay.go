@@ -11,16 +11,19 @@ func (b *Burst) overlay(state *manifest.State) error {
 	owned, outdated := b.compare(state)
 	for _, o := range outdated {
 		job, open := state.Job(o.id)
-		if !open { // enterMissing has left its folder to be listed
+		if !open { // a subfolder that was entered without its claim; see unindexUnclaimed
 			continue
 		}
 		if err := enterMissing(state, job, o.created); err != nil {
 			return err
 		}
-		if job.Entered += len(o.created); o.finished {
-			state.Drop(job.ID)
-		} else {
-			state.Record(job)
+		job.Entered += len(o.created)
+		state.Record(job)
+	}
+	// Only now, or a subfolder whose claim comes before its parent's would seem to have had none.
+	for _, o := range outdated {
+		if o.finished {
+			state.Drop(o.id)
 		}
 	}
 	state.Own(slices.DeleteFunc(owned, func(id manifest.Token) bool { _, open := state.Job(id); return !open })...)

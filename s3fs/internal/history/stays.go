@@ -125,12 +125,12 @@ func (l *lineage) stays(ctx context.Context, path drive.Path, withPresent bool) 
 }
 
 // recogniseCarried gives another tool's version the ETag of the copy that a move of the home has made of it.
-// If that went in parts and had no room for a label, nothing else says that the two are one.
+// If either went in parts and the copy had no room for a label, nothing else says that the two are one.
 func recogniseCarried(versions []version, deletions []marker) {
 	for i := 1; i < len(versions); i++ {
 		newer, older := versions[i-1], &versions[i]
 		deleted := slices.ContainsFunc(deletions, func(m marker) bool { return m.newer == i })
-		inParts, unlabelled := strings.Contains(newer.ETag, "-"), newer.file.ID == "" && older.file.ID == ""
+		inParts, unlabelled := strings.Contains(newer.ETag+older.ETag, "-"), newer.file.ID == "" && older.file.ID == ""
 		if inParts && unlabelled && newer.Key != older.Key && newer.Size == older.Size && newer.Key != "" && !deleted {
 			older.file.ETag = newer.file.ETag
 		}

@@ -38,7 +38,7 @@ func (e *BusyError) Error() string {
 
 // Free returns a *BusyError if jobs are in the way of an access, or if there is no room for one more.
 func (s *State) Free(access Access) error {
-	// Nested claims count with their parent, since another tool that restores folders can cause any number of them.
+	// Nested claims do not count as running, since another tool that restores folders can cause many.
 	runs := func(job Job) bool { return !job.Expired(s.Now) && !job.Kind.Idle() && job.RoomOf == 0 }
 	var blocking, ofLinks []Job
 	running := 0

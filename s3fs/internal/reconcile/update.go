@@ -139,9 +139,10 @@ func (u *update) enter(state *manifest.State, names []*comparison) (entered []*c
 			state.UnlockTree(path, true)
 		}
 		entry := u.successor(path, current, c.found)
-		// A new folder with a marker of bucketdav's may have been made under a Claim. It then gets the ETag that
-		// the holder has shown, unless clients may have seen that one with other content in an earlier manifest.
-		if current == nil && c.madeAs != 0 && state.Nest(path, c.madeAs) && !u.folder.Folder.Unindexed {
+		// A new folder with a marker of bucketdav's may have been made under a Claim.
+		nested := current == nil && c.madeAs != 0 && state.Nest(path, c.madeAs)
+		// It gets the ETag that the holder has shown, unless an earlier manifest may have had that for other content.
+		if nested && !u.folder.Folder.Unindexed {
 			entry = entry.Edit()
 			entry.ETag = c.madeAs
 		}
