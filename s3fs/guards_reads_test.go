@@ -209,3 +209,19 @@ func TestAPutThatAReaderHasKeptOpenDoesNotHoldUpItsOwnRetry(t *testing.T) {
 		equal(t, "the file afterwards", reader.read("f"), "x")
 	})
 }
+
+func TestADeadPutElsewhereDoesNotKeepAFolderFromBeingRebuilt(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		writer := l.start(resident)
+		writer.make(tree{"d/": "", "d/read": "R", "d/written": "W"})
+		for n := range 2 * l.shape.Head { // so that the root's entries lie in a page
+			writer.put(drive.Path(fmt.Sprint("f", n)), "x")
+		}
+		time.Sleep(time.Minute)
+		writer.putAndStop("d/written", "edited")
+		l.loseState("/pages/")
+		time.Sleep(time.Minute)
+		equal(t, "the other file", l.start().read("d/read"), "R")
+	})
+}

@@ -680,3 +680,20 @@ func TestAnotherToolsEditOfTheSameSizeIsNotTakenForAMovesCopy(t *testing.T) {
 		moved.wantRevisions("f", "BBBB", "AAAA")
 	})
 }
+
+func TestAMoveOfAHomeGivesNoFileTheVersionsOfAnEarlierOne(t *testing.T) {
+	t.Parallel()
+	inVersionedLab(t, func(t *testing.T, l *lab, p *process) {
+		p.put("f", "earlier")
+		time.Sleep(time.Minute)
+		l.outside("f", "same")
+		p.scan()
+		time.Sleep(time.Minute)
+		must(t, p.Remove(ctx, "f", none))
+		time.Sleep(time.Minute)
+		p.put("f", "same")
+		time.Sleep(time.Minute)
+		p.moveHome("", "a/")
+		p.at("a/").wantRevisions("f", "same")
+	})
+}

@@ -627,6 +627,16 @@ var table = []mutant{
 		pkg: inS3fs, run: "TestAFolderInheritsTheClaimOnAParentThatIsRebuilt",
 	},
 	{
+		name: "rebuild-looks-at-dead-puts", file: core + "home/retry.go",
+		text: "slices.Contains(r.indexed, folder)", replacement: "false",
+		pkg: inS3fs, run: "TestADeadPutElsewhereDoesNotKeepAFolderFromBeingRebuilt",
+	},
+	{
+		name: "moved-home-is-no-moved-file", file: core + "history/stays.go",
+		text: "v.path != last.path", replacement: "v.Key != last.Key",
+		pkg: inS3fs, run: "TestAMoveOfAHomeGivesNoFileTheVersionsOfAnEarlierOne",
+	},
+	{
 		name: "nested-claims-take-no-place", file: core + "manifest/access.go",
 		text: " && job.RoomOf == 0", replacement: "",
 		pkg: inS3fs, run: "TestFoldersThatComeBackUnderAClaimHoldUpNoWrite",
@@ -643,7 +653,7 @@ var table = []mutant{
 	},
 	{
 		name: "only-a-copy-in-parts-is-carried", file: core + "history/stays.go",
-		text: "if inParts &&", replacement: "if (inParts || true) &&",
+		text: "newer.ETag == older.ETag ||", replacement: "true ||",
 		pkg: inS3fs, run: "TestAnotherToolsEditOfTheSameSizeIsNotTakenForAMovesCopy",
 	},
 	{

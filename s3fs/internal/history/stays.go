@@ -18,6 +18,8 @@ type version struct {
 	bucket.Object
 	// file has no ID if another tool wrote the object.
 	file drive.Info
+	// path is where it lay in the home, which its Key does not tell once the home has moved.
+	path drive.Path
 }
 
 // described reads the reply to a HEAD.
@@ -51,7 +53,7 @@ func (v version) continues(last version) bool {
 		return true
 	}
 	// A move that sets the mtime, or has no room for metadata, keeps only the content. That alone could be any file's.
-	return v.Key != last.Key && (a.ID == b.ID || a.ID == "" || b.ID == "") && (alike(a, b) || v.sameContent(last))
+	return v.path != last.path && (a.ID == b.ID || a.ID == "" || b.ID == "") && (alike(a, b) || v.sameContent(last))
 }
 
 // stay is a file's time at one path: its versions between two deletions, newest first.
@@ -98,6 +100,9 @@ func (l *lineage) stays(ctx context.Context, path drive.Path, withPresent bool) 
 	if err != nil {
 		return nil, err
 	}
+	for i := range versions {
+		versions[i].path = path
+	}
 	recogniseCarried(versions, deletions)
 	saved := new(saves)
 	if len(deletions) > 0 {
@@ -125,13 +130,14 @@ func (l *lineage) stays(ctx context.Context, path drive.Path, withPresent bool) 
 }
 
 // recogniseCarried gives another tool's version the ETag of the copy that a move of the home has made of it.
-// If either went in parts and the copy had no room for a label, nothing else says that the two are one.
+// If the copy had no room for a label, nothing else says that the two are one.
 func recogniseCarried(versions []version, deletions []marker) {
 	for i := 1; i < len(versions); i++ {
 		newer, older := versions[i-1], &versions[i]
 		deleted := slices.ContainsFunc(deletions, func(m marker) bool { return m.newer == i })
-		inParts, unlabelled := strings.Contains(newer.ETag+older.ETag, "-"), newer.file.ID == "" && older.file.ID == ""
-		if inParts && unlabelled && newer.Key != older.Key && newer.Size == older.Size && newer.Key != "" && !deleted {
+		// The S3 ETag of an object that went in parts says nothing of its content.
+		mayBeSame := newer.Size == older.Size && (newer.ETag == older.ETag || strings.Contains(newer.ETag+older.ETag, "-"))
+		if mayBeSame && newer.file.ID == "" && older.file.ID == "" && newer.Key != older.Key && newer.Key != "" && !deleted {
 			older.file.ETag = newer.file.ETag
 		}
 	}

@@ -27,9 +27,9 @@ type retry struct {
 	home *Home
 	wait wait
 
-	repairs, restarts                          int
-	probed                                     []drive.Path
-	indexed, metUnlistable, metLocks, metQuota bool
+	repairs, restarts                 int
+	probed, indexed                   []drive.Path
+	metUnlistable, metLocks, metQuota bool
 }
 
 // retrying runs an operation until it succeeds, or fails for a cause that no retry can remove.
@@ -90,12 +90,7 @@ func (r *retry) prepareRetry(ctx context.Context, err error) (bool, error) {
 		return h.probe(ctx, missing.path)
 	}
 	if unindexed, ok := errors.AsType[*manifest.UnindexedError](err); ok {
-		subfolders, err := h.reconciler.Index(ctx, unindexed.Folder)
-		if err == nil && subfolders && !r.indexed {
-			h.reconciler.Briefly(ctx, eagerIndexing, h.reconciler.IndexTree, unindexed.Folder)
-		}
-		r.indexed = true
-		return true, err
+		return true, r.index(ctx, unindexed.Folder)
 	}
 	if partial, ok := errors.AsType[*partialError](err); ok {
 		// The answer may lie outside a folder that cannot be listed, so that fails the operation only the second time.
@@ -115,6 +110,23 @@ func (r *retry) prepareRetry(ctx context.Context, err error) (bool, error) {
 		return true, h.reconciler.Forget(ctx, damage)
 	}
 	return false, nil
+}
+
+// index lists a folder that the operation has found unindexed.
+func (r *retry) index(ctx context.Context, folder drive.Path) error {
+	h := r.home
+	// A listing passes over a name with an open Put beneath it. That may be a dead one outside the operation's scope.
+	if slices.Contains(r.indexed, folder) {
+		if _, err := h.jobs.View(ctx, jobs.TreeAt(folder)); err != nil {
+			return err
+		}
+	}
+	subfolders, err := h.reconciler.Index(ctx, folder)
+	if err == nil && subfolders && len(r.indexed) == 0 {
+		h.reconciler.Briefly(ctx, eagerIndexing, h.reconciler.IndexTree, folder)
+	}
+	r.indexed = append(r.indexed, folder)
+	return err
 }
 
 // probe asks the bucket about a path, and reports whether the tree was wrong about it.
