@@ -31,11 +31,10 @@ func (l *lab) nestUnseen() *process {
 	return writer
 }
 
-// claimed reports whether the stored head has a claim on a folder.
-func (l *lab) claimed(folder drive.Path) bool {
+func (l *lab) storedHead() *manifest.Head {
 	head, err := record.Decode[manifest.Head](l.Object(filesBucket, headKey).Body)
 	must(l.t, err)
-	return head.Claimed(folder)
+	return head
 }
 
 func TestABurstMakesFoldersWithoutCommits(t *testing.T) {
@@ -105,8 +104,8 @@ func TestAnotherToolsFoldersGetNoClaims(t *testing.T) {
 		l.nestUnseen()
 		l.outside("theirs/file", "T")
 		l.start().stat(drive.Root)
-		equal(t, "whether the writer's folder is claimed", l.claimed("e"), true)
-		equal(t, "whether the other tool's is", l.claimed("theirs"), false)
+		equal(t, "whether the writer's folder is claimed", l.storedHead().Claimed("e"), true)
+		equal(t, "whether the other tool's is", l.storedHead().Claimed("theirs"), false)
 	})
 }
 
@@ -256,7 +255,16 @@ func TestACommitEntersANestedFolderWithItsFiles(t *testing.T) {
 		writer := l.nestingWriter()
 		writer.make(tree{"e/": ""})
 		writer.put("e/file", "x")
+		var stored atomic.Int64
+		isCommit := writer.headCall("PutObject")
+		noteFirst := func(call *memstore.Call) {
+			if isCommit(call) {
+				stored.CompareAndSwap(0, l.storedHead().Root.Size)
+			}
+		}
+		writer.after.Store(&noteFirst)
 		must(t, failure(writer.Move(ctx, "e", "moved", drive.Transfer{})))
+		equal(t, "the home's size in the first commit", stored.Load(), 6)
 		equal(t, "the file", l.objects(filesBucket)["moved/file"], "x")
 		equal(t, "the folder's size", l.start().stat("moved").Size, 1)
 	})
@@ -353,6 +361,6 @@ func TestAFolderInheritsTheClaimOnAParentThatIsRebuilt(t *testing.T) {
 		l.nestUnseen()
 		l.loseState("/pages/")
 		l.start().rootNames()
-		equal(t, "whether e is claimed", l.claimed("e"), true)
+		equal(t, "whether e is claimed", l.storedHead().Claimed("e"), true)
 	})
 }

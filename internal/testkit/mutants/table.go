@@ -579,7 +579,7 @@ var table = []mutant{
 	{
 		name: "nested-claim-has-room", file: core + "manifest/claim.go",
 		text: "Tally{Room: j.Room, ", replacement: "Tally{",
-		pkg: inS3fs, run: "TestANestedFolderCountsAgainstTheQuota",
+		pkg: inManifest, run: "TestANestedClaimSharesItsParentsRoomAndKeepsIt",
 	},
 	{
 		name: "claim-reaches-its-subfolders", file: core + "manifest/claim.go",
