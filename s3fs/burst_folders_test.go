@@ -364,3 +364,23 @@ func TestAFolderInheritsTheClaimOnAParentThatIsRebuilt(t *testing.T) {
 		equal(t, "whether e is claimed", l.storedHead().Claimed("e"), true)
 	})
 }
+
+func TestWritesToTwentyFoldersInTurnKeepTheirClaims(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.shape = manifest.DefaultShape
+		writer := l.start(resident)
+		for n := range 20 {
+			writer.make(tree{fmt.Sprint("d", n, "/"): ""})
+		}
+		time.Sleep(time.Minute)
+		calls := writer.during(func() {
+			for n := range 200 {
+				writer.upload(drive.Path(fmt.Sprint("d", n%20, "/", n)))
+			}
+		})
+		if len(calls) > 300 {
+			t.Errorf("200 files took %d requests", len(calls))
+		}
+	})
+}

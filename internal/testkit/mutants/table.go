@@ -637,6 +637,11 @@ var table = []mutant{
 		pkg: inS3fs, run: "TestAMoveOfAHomeGivesNoFileTheVersionsOfAnEarlierOne",
 	},
 	{
+		name: "idle-claims-stay-while-there-is-a-place", file: core + "burst/keeper.go",
+		text: "claims > maxClaims*3/4", replacement: "claims > maxClaims/4",
+		pkg: inS3fs, run: "TestWritesToTwentyFoldersInTurnKeepTheirClaims",
+	},
+	{
 		name: "nested-claims-take-no-place", file: core + "manifest/access.go",
 		text: " && job.RoomOf == 0", replacement: "",
 		pkg: inS3fs, run: "TestFoldersThatComeBackUnderAClaimHoldUpNoWrite",

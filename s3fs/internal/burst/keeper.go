@@ -112,12 +112,12 @@ func (b *Burst) plan(failures int) (r round, goOn bool) {
 // maxIdle returns how long one of so many claims may go unused. Each costs other instances a listing, and takes a place.
 func maxIdle(nests bool, claims int) time.Duration {
 	switch {
-	case nests && claims <= maxClaims*3/4:
+	case claims > maxClaims*3/4:
+		return maxGap
+	case nests:
 		return nestIdle
-	case claims <= maxClaims/4:
-		return claimIdle
 	}
-	return maxGap
+	return claimIdle
 }
 
 func (r round) apply(state *manifest.State) error {
