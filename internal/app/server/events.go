@@ -40,16 +40,17 @@ func isMinIO(ctx context.Context, endpoint string, config aws.Config) bool {
 	if err != nil {
 		return false
 	}
-	var client aws.HTTPClient = http.DefaultClient
-	if config.HTTPClient != nil {
-		client = config.HTTPClient
-	}
-	reply, err := client.Do(request)
+	reply, err := httpClient(config).Do(request)
 	if err != nil {
 		return false
 	}
 	_ = reply.Body.Close()
 	return reply.StatusCode == http.StatusOK && strings.HasPrefix(reply.Header.Get("Server"), "MinIO")
+}
+
+// httpClient returns the client that reaches the store, and trusts its certificate.
+func httpClient(config aws.Config) aws.HTTPClient {
+	return cmp.Or[aws.HTTPClient](config.HTTPClient, http.DefaultClient)
 }
 
 // follower reconciles the keys that other tools change, as MinIO reports them.
@@ -105,6 +106,7 @@ func (f *follower) client(ctx context.Context) (*minio.Client, error) {
 	client, err := minio.New(endpoint.Host, &minio.Options{
 		Creds:  credentials.NewStaticV4(secret.AccessKeyID, secret.SecretAccessKey, secret.SessionToken),
 		Secure: endpoint.Scheme == "https", Region: f.aws.Region, BucketLookup: minio.BucketLookupPath, MaxRetries: 1,
+		Transport: eventTransport{client: httpClient(f.aws), onOwnWrite: func() { f.heard.Store(true) }},
 	})
 	if err == nil {
 		client.SetAppInfo("app/"+drive.AppID, strings.Repeat("x", nudgeBytes))
@@ -144,8 +146,7 @@ func (f *follower) take(event notification.Event) {
 		return
 	}
 	f.heard.Store(true)
-	// Any instance's own writes are accounted for by their jobs.
-	if event.S3.Bucket.Name == f.Bucket && !strings.Contains(event.Source.UserAgent, "app/"+drive.AppID) {
+	if event.S3.Bucket.Name == f.Bucket {
 		select {
 		case f.keys <- event.S3.Object.Key:
 		default:
