@@ -31,7 +31,12 @@ func (g *gateway) log(c *call.Call, err error, storeCalls int64, took time.Durat
 			level = slog.LevelWarn
 		}
 	}
-	g.Logger.LogAttrs(c.Context(), level, "request", attributes...)
+	if g.Logger.Enabled(c.Context(), level) {
+		// The Logger's own methods would walk the stack for a source line that is always this one.
+		line := slog.NewRecord(time.Now(), level, "request", 0)
+		line.AddAttrs(attributes...)
+		_ = g.Logger.Handler().Handle(c.Context(), line)
+	}
 }
 
 func loggable(text string) string {

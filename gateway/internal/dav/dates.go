@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/bucketdav/bucketdav/gateway/internal/header"
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
@@ -41,8 +42,8 @@ const storedSlack = 2 * time.Second
 // distrustDate drops an If-Modified-Since that proves nothing. Clients choose mtimes, so a file can be
 // replaced by an older one. A date counts if it is the file's own, or a past moment since the file was stored.
 func distrustDate(h http.Header, info drive.Info) {
-	since, err := http.ParseTime(h.Get("If-Modified-Since"))
-	if err != nil || since.Unix() == info.ModTime.Unix() {
+	since, given := header.Date(h, "If-Modified-Since")
+	if !given || since.Unix() == info.ModTime.Unix() {
 		return
 	}
 	if info.Stored.IsZero() || !since.After(info.Stored.Add(storedSlack)) || since.After(time.Now()) {

@@ -36,7 +36,7 @@ type multistatus struct {
 }
 
 func newMultistatus(c *call.Call, root string) *multistatus {
-	m := &multistatus{c: c, root: davxml.Escape(c.Href(root)), xml: make([]byte, 0, 4<<10)}
+	m := &multistatus{c: c, root: davxml.Escape(c.Href(root)), xml: make([]byte, 0, 1<<10)}
 	m.write(davxml.Prolog, `<d:multistatus xmlns:d="DAV:" xmlns:oc="`+davxml.OwnCloud+`" xmlns:nc="`+davxml.Nextcloud+`">`)
 	return m
 }

@@ -57,6 +57,16 @@ func ETags(h http.Header, name string) ([]string, error) {
 	return etags, nil
 }
 
+// Date reads a conditional header's date. RFC 9110 says to ignore a bad one.
+func Date(h http.Header, name string) (date time.Time, valid bool) {
+	text := h.Get(name)
+	if text == "" {
+		return date, false
+	}
+	date, err := http.ParseTime(text)
+	return date, err == nil
+}
+
 // Conditions reads the conditional headers. Untagged lists of the If header are about subject.
 func Conditions(c *call.Call, subject drive.Path) (conditions drive.Conditions, err error) {
 	h := c.R.Header
@@ -67,7 +77,7 @@ func Conditions(c *call.Call, subject drive.Path) (conditions drive.Conditions, 
 	if conditions.IfNoneMatch, err = ETags(h, "If-None-Match"); err != nil {
 		return conditions, err
 	}
-	conditions.UnmodifiedSince, _ = http.ParseTime(h.Get("If-Unmodified-Since")) // RFC 9110 says to ignore a bad date
+	conditions.UnmodifiedSince, _ = Date(h, "If-Unmodified-Since")
 	lists, err := ParseIf(strings.Join(h.Values("If"), " "))
 	for _, list := range lists {
 		resolved := drive.IfList{Path: subject, Terms: list.Terms}

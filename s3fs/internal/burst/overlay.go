@@ -9,6 +9,10 @@ import (
 // overlay adds the entries that have landed under this instance's claims, and drops the claims that are finished.
 func (b *Burst) overlay(state *manifest.State) error {
 	owned, outdated := b.compare(state)
+	if len(outdated) == 0 { // as for most views, so spare them the searches below
+		state.Own(owned...)
+		return nil
+	}
 	for _, o := range outdated {
 		job, open := state.Job(o.id)
 		if !open { // a subfolder that was entered without its claim; see unindexUnclaimed
@@ -43,8 +47,9 @@ func (b *Burst) compare(state *manifest.State) (owned []manifest.Token, outdated
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	jobs := slices.Clip(state.Jobs)
+	owned = make([]manifest.Token, 0, len(b.claims))
 	for i := 0; i < len(jobs); i++ {
-		job, c := jobs[i], b.claims[jobs[i].ID]
+		job, c := &jobs[i], b.claims[jobs[i].ID]
 		if c == nil {
 			continue
 		}

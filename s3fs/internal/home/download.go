@@ -80,10 +80,11 @@ func (d *download) Read(p []byte) (int, error) {
 func (d *download) reopen() (err error) {
 	discard(d.stream)
 	d.inFlux = true // by now a job may have rewritten the metadata
-	if d.stream, err = d.home.fetch(d.ctx, d.version, drive.Span{Offset: d.position}); err != nil {
+	var found bool
+	if d.stream, found, err = d.home.fetch(d.ctx, d.version, drive.Span{Offset: d.position}); err != nil {
 		return err
 	}
-	if d.stream == nil || !d.is(d.stream.Object) || d.stream.Start != d.position {
+	if !found || d.stream.Start != d.position {
 		discard(d.stream)
 		d.stream = nil
 		return fmt.Errorf("%w: %q changed while it was being read", drive.ErrBusy, "/"+d.info.Path)

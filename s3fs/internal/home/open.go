@@ -55,8 +55,12 @@ func (h *Home) currentVersion(ctx context.Context, path drive.Path) (v version, 
 	return v, err
 }
 
-// is reports whether an object holds this version's content. While a job copies it, either copy does.
-func (v version) is(o bucket.Object) bool {
+// isIn reports whether a stream, which may be nil, holds this version's content. While a job copies it, either copy does.
+func (v version) isIn(stream *bucket.Stream) bool {
+	if stream == nil {
+		return false
+	}
+	o := stream.Object
 	if !v.inFlux {
 		return object.Is(v.entry, o)
 	}
@@ -71,19 +75,19 @@ func (v version) clip(span drive.Span) drive.Span {
 	return span
 }
 
-// fetch returns the version's stream, or else the last other object that it met, or nil.
-func (h *Home) fetch(ctx context.Context, v version, span drive.Span) (stream *bucket.Stream, err error) {
+// fetch returns the version's stream if it is found, or else the last other object that it met, or nil.
+func (h *Home) fetch(ctx context.Context, v version, span drive.Span) (stream *bucket.Stream, found bool, err error) {
 	for _, key := range v.keys {
 		discard(stream)
 		stream, err = h.objects.Bucket.Get(ctx, bucket.Source{Key: key}, v.clip(span))
 		if err != nil && !errors.Is(err, bucket.ErrNotFound) && !errors.Is(err, bucket.ErrRange) {
-			return nil, object.Explain(v.info.Path, err)
+			return nil, false, object.Explain(v.info.Path, err)
 		}
-		if stream != nil && v.is(stream.Object) {
-			break
+		if v.isIn(stream) {
+			return stream, true, nil
 		}
 	}
-	return stream, nil
+	return stream, false, nil
 }
 
 func discard(stream *bucket.Stream) {
@@ -96,10 +100,30 @@ func discard(stream *bucket.Stream) {
 func (h *Home) fetchEarly(ctx context.Context, path drive.Path, span drive.Span) (*bucket.Stream, error) {
 	if state := h.journal.Guess(ctx); state != nil {
 		if guess, err := h.versionIn(state, path); err == nil {
-			return h.fetch(ctx, guess, span)
+			stream, _, err := h.fetch(ctx, guess, span)
+			return stream, err
 		}
 	}
 	return nil, nil
+}
+
+// viewEarly returns a file's current version. If that takes a round trip, it also returns what fetchEarly has got meanwhile.
+func (h *Home) viewEarly(ctx context.Context, path drive.Path, span drive.Span) (v version, stream *bucket.Stream, err error) {
+	if h.journal.Leased() {
+		v, err = h.currentVersion(ctx, path)
+		return v, nil, err
+	}
+	var viewing errgroup.Group
+	viewing.Go(func() (err error) {
+		v, err = h.currentVersion(ctx, path)
+		return err
+	})
+	// The fetch stays on this goroutine, whose stack has room for the SDK already.
+	stream, earlyErr := h.fetchEarly(ctx, path, span)
+	if err = viewing.Wait(); err == nil && !unreadable(earlyErr) { // a refusal may concern an object that the file has since left
+		err = earlyErr
+	}
+	return v, stream, err
 }
 
 // Open implements drive.Reader.
@@ -115,26 +139,17 @@ func (h *Home) open(ctx context.Context, path drive.Path, first drive.Span) (*do
 	if h.burst != nil {
 		defer h.burst.BeginDownload()()
 	}
-	// The object's round trip overlaps the head's. It stays on this goroutine, whose stack has room for the SDK already.
-	var v version
-	var viewing errgroup.Group
-	viewing.Go(func() (err error) {
-		v, err = h.currentVersion(ctx, path)
-		return err
-	})
-	stream, earlyErr := h.fetchEarly(ctx, path, first)
-	err := viewing.Wait()
-	if err == nil && !unreadable(earlyErr) { // a refusal may concern an object that the file has since left
-		err = earlyErr
-	}
+	v, stream, err := h.viewEarly(ctx, path, first)
+	found := err == nil && v.isIn(stream)
 	// Views and fetches alternate. A stream counts if it matches the view on either side of it.
-	for tries := 0; err == nil && (stream == nil || !v.is(stream.Object)); tries++ {
+	for tries := 0; err == nil && !found; tries++ {
 		discard(stream)
 		if tries == maxOpenTries {
 			return nil, fmt.Errorf("%w: %q keeps changing; try again", drive.ErrBusy, "/"+path)
 		}
-		if stream, err = h.fetch(ctx, v, first); err == nil && (stream == nil || !v.is(stream.Object)) {
+		if stream, found, err = h.fetch(ctx, v, first); err == nil && !found {
 			v, err = h.versionAfter(ctx, v)
+			found = err == nil && v.isIn(stream)
 		}
 	}
 	if err != nil {

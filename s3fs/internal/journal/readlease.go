@@ -39,6 +39,9 @@ func (j *Journal) ReadLease() (inHead bool, age time.Duration) {
 	return inHead, j.readLease.sent.AtMost()
 }
 
+// Leased reports whether a Read would now need no request.
+func (j *Journal) Leased() bool { return j.leased() != nil }
+
 // leased returns the cached head if no other instance can have changed it.
 func (j *Journal) leased() *snapshot {
 	j.mu.Lock()
