@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
-	"github.com/bucketdav/bucketdav/internal/record"
 	"github.com/bucketdav/bucketdav/internal/testkit/memstore"
 	"github.com/bucketdav/bucketdav/s3fs/internal/lease"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
@@ -29,12 +28,6 @@ func (l *lab) nestUnseen() *process {
 	writer.make(tree{"e/": ""})
 	writer.put("e/file", tenMiB[:100])
 	return writer
-}
-
-func (l *lab) storedHead() *manifest.Head {
-	head, err := record.Decode[manifest.Head](l.Object(filesBucket, headKey).Body)
-	must(l.t, err)
-	return head
 }
 
 func TestABurstMakesFoldersWithoutCommits(t *testing.T) {

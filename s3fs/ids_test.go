@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
-	"github.com/bucketdav/bucketdav/internal/record"
 	"github.com/bucketdav/bucketdav/s3fs/internal/keys"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
@@ -129,9 +128,7 @@ func TestADamagedIndexOfIDsIsBuiltAgain(t *testing.T) {
 		p.make(formatFiles)
 		p.mark("1", drive.Favourite)
 		ids := p.ids()
-		head, err := record.Decode[manifest.Head](l.Object(filesBucket, headKey).Body)
-		must(t, err)
-		l.loseState("/pages/" + head.IDs.Page.String())
+		l.loseState("/pages/" + l.storedHead().IDs.Page.String())
 
 		p = l.start()
 		p.wantLocated()

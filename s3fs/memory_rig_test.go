@@ -14,6 +14,7 @@ import (
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/localtime"
+	"github.com/bucketdav/bucketdav/internal/record"
 	"github.com/bucketdav/bucketdav/internal/sleep"
 	"github.com/bucketdav/bucketdav/internal/testkit/memstore"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
@@ -175,4 +176,10 @@ func (p *process) jobs() []drive.Job {
 	jobs, err := p.Jobs(ctx)
 	must(p.t, err)
 	return jobs
+}
+
+func (l *lab) storedHead() *manifest.Head {
+	head, err := record.Decode[manifest.Head](l.Object(filesBucket, headKey).Body)
+	must(l.t, err)
+	return head
 }

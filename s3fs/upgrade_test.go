@@ -48,9 +48,7 @@ func TestAnUpgradeKeepsIDsAndLeavesASharedOneWithOneFile(t *testing.T) {
 			l.foreign("copy", 9, mark("favorite", own.String())),
 			{Name: "d", ID: 10, ETag: 1, Folder: &manifest.Folder{Inline: []*manifest.Entry{linked}}},
 		})
-		old, err := record.Decode[manifest.Head](l.Object(filesBucket, headKey).Body)
-		must(t, err)
-		before := old.Root.ETag.String()
+		before := l.storedHead().Root.ETag.String()
 		p := l.start()
 		ids := p.ids() // at the first look, before any maintenance
 		must(t, p.Resume(ctx))
@@ -281,9 +279,7 @@ func TestLookupsDoNotLengthenTheCommitsOfTheUpgrade(t *testing.T) {
 			lookups.Go(func() { _, _ = p.Locate(ctx, 1) })
 		}
 		lookups.Wait()
-		head, err := record.Decode[manifest.Head](l.Object(filesBucket, headKey).Body)
-		must(t, err)
-		if head.Commits.Count < 4 {
+		if head := l.storedHead(); head.Commits.Count < 4 {
 			t.Errorf("60,000 entries were registered in %d commits", head.Commits.Count)
 		}
 	})

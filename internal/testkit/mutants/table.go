@@ -657,7 +657,7 @@ var table = []mutant{
 		pkg: inS3fs, run: "TestACrowdOfDownloadsLeavesAnotherInstanceItsTurn",
 	},
 	{
-		name: "only-a-copy-in-parts-is-carried", file: core + "history/stays.go",
+		name: "same-size-edit-is-no-moves-copy", file: core + "history/stays.go",
 		text: "newer.ETag == older.ETag ||", replacement: "true ||",
 		pkg: inS3fs, run: "TestAnotherToolsEditOfTheSameSizeIsNotTakenForAMovesCopy",
 	},
