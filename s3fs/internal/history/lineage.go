@@ -44,7 +44,7 @@ func (l *lineage) trace(ctx context.Context, file drive.Info) error {
 		l.candidates = slices.Delete(l.candidates, next, next+1)
 		// It goes right behind its copy, which settles the order of versions from the same second.
 		l.versions = slices.Insert(l.versions, l.copyOf(found)+1, found.versions...)
-		origins, err := l.origins(ctx, found.path)
+		origins, err := l.origins(ctx, found.versions[0].path)
 		if err == nil {
 			err = l.visit(ctx, origins)
 		}

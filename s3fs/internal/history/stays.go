@@ -58,7 +58,6 @@ func (v version) continues(last version) bool {
 
 // stay is a file's time at one path: its versions between two deletions, newest first.
 type stay struct {
-	path     drive.Path
 	versions []version
 	// savedAs is the version that an editor put in its place, if a save has ended it.
 	savedAs bucket.Source
@@ -117,7 +116,7 @@ func (l *lineage) stays(ctx context.Context, path drive.Path, withPresent bool) 
 		if run = slices.DeleteFunc(run, func(v version) bool { return v.Key == "" }); len(run) == 0 {
 			continue
 		}
-		s := stay{path: path, versions: run}
+		s := stay{versions: run}
 		if len(stays) > 0 && saved.ended(run[0]) {
 			s.savedAs = next.Version()
 		}
