@@ -68,3 +68,19 @@ func TestACrowdOfDownloadsLeavesAnotherInstanceItsTurn(t *testing.T) {
 		equal(t, "the commits soon after the other's", count(p.downloadAtOnce(32), "PutObject"), 0)
 	})
 }
+
+func TestADownloadUnderTheReadLeaseIsOneRequestAndNoticesAnotherToolsEdit(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p := l.idleServer()
+		before := p.put("g", "old")
+		p.downloadAtOnce(32)
+		equal(t, "the requests", len(p.during(func() { p.read("g") })), 1)
+
+		l.outside("g", "new")
+		content, after, err := p.tryRead("g")
+		must(t, err)
+		equal(t, "the content", content, "new")
+		equal(t, "whether the ETag has stayed", after.ETag == before.ETag, false)
+	})
+}

@@ -3,6 +3,11 @@ package main
 // ofClaims break the guards of a burst of writes.
 var ofClaims = []mutant{
 	{
+		name: "leased-download-checks-its-object", file: core + "home/open.go",
+		text: "if v.isIn(stream) {", replacement: "if stream != nil {",
+		pkg: inS3fs, run: "TestADownloadUnderTheReadLeaseIsOneRequestAndNoticesAnotherToolsEdit",
+	},
+	{
 		name: "tally-is-the-holders", file: core + "manifest/claim.go",
 		text: " && h.ReadLease != nil && h.ReadLease.Holder == job.Holder", replacement: "",
 		pkg: inS3fs, run: "TestAListingShowsNoDeleteWithoutTheClaimedFileBeforeIt",
