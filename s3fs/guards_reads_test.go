@@ -210,18 +210,48 @@ func TestAPutThatAReaderHasKeptOpenDoesNotHoldUpItsOwnRetry(t *testing.T) {
 	})
 }
 
+// pagedWriter has made d/read and d/written, and so many other files that the root's entries lie in a page.
+func (l *lab) pagedWriter() *process {
+	writer := l.start(resident)
+	writer.make(tree{"d/": "", "d/read": "R", "d/written": "W"})
+	for n := range 2 * l.shape.Head {
+		writer.put(drive.Path(fmt.Sprint("f", n)), "x")
+	}
+	time.Sleep(time.Minute)
+	return writer
+}
+
 func TestADeadPutElsewhereDoesNotKeepAFolderFromBeingRebuilt(t *testing.T) {
 	t.Parallel()
+	for name, use := range map[string]func(*process){
+		"a read":                  func(p *process) { equal(p.t, "the other file", p.read("d/read"), "R") },
+		"an upload under a quota": func(p *process) { p.put("f0", "longer") },
+		"a new file":              func(p *process) { p.put("new", "x") },
+	} {
+		t.Run(name, func(t *testing.T) {
+			inLab(t, func(_ *testing.T, l *lab) {
+				l.pagedWriter().putAndStop("d/written", "edited")
+				l.loseState("/pages/")
+				time.Sleep(time.Minute)
+				use(l.startWithQuota(1 << 20))
+			})
+		})
+	}
+}
+
+func TestARebuildWaitsForASlowPut(t *testing.T) {
+	t.Parallel()
 	inLab(t, func(t *testing.T, l *lab) {
-		writer := l.start(resident)
-		writer.make(tree{"d/": "", "d/read": "R", "d/written": "W"})
-		for n := range 2 * l.shape.Head { // so that the root's entries lie in a page
-			writer.put(drive.Path(fmt.Sprint("f", n)), "x")
-		}
-		time.Sleep(time.Minute)
-		writer.putAndStop("d/written", "edited")
+		writer := l.pagedWriter()
+		writer.interrupt(func() { time.Sleep(3 * time.Second) }, callOf("PutObject", "d/written"))
+		var writing sync.WaitGroup
+		defer writing.Wait()
+		writing.Go(func() { writer.put("d/written", "edited") })
+		time.Sleep(100 * time.Millisecond)
 		l.loseState("/pages/")
-		time.Sleep(time.Minute)
-		equal(t, "the other file", l.start().read("d/read"), "R")
+		reader := l.start()
+		if calls := reader.during(func() { equal(t, "the other file", reader.read("d/read"), "R") }); len(calls) > 200 {
+			t.Errorf("the wait took %d requests", len(calls))
+		}
 	})
 }

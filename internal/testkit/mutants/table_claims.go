@@ -168,6 +168,16 @@ var ofClaims = []mutant{
 		pkg: inS3fs, run: "TestADeadPutElsewhereDoesNotKeepAFolderFromBeingRebuilt",
 	},
 	{
+		name: "rebuild-for-a-quota-looks-at-dead-puts", file: core + "home/retry.go",
+		text: "r.beforeIndexing(ctx, top)", replacement: "ctx.Err()",
+		pkg: inS3fs, run: "TestADeadPutElsewhereDoesNotKeepAFolderFromBeingRebuilt",
+	},
+	{
+		name: "rebuild-waits-for-live-puts", file: core + "home/retry.go",
+		text: "return r.wait.await(ctx, &manifest.BusyError{Jobs: puts})", replacement: "_, err := r.home.jobs.View(ctx, jobs.Puts)\nreturn err",
+		pkg: inS3fs, run: "TestARebuildWaitsForASlowPut",
+	},
+	{
 		name: "moved-home-is-no-moved-file", file: core + "history/stays.go",
 		text: "v.path != last.path", replacement: "v.Key != last.Key",
 		pkg: inS3fs, run: "TestAMoveOfAHomeGivesNoFileTheVersionsOfAnEarlierOne",

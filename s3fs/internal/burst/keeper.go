@@ -109,7 +109,7 @@ func (b *Burst) plan(failures int) (r round, goOn bool) {
 	return r, true
 }
 
-// maxIdle returns how long one of so many claims may go unused. Each costs other instances a listing, and takes a place.
+// maxIdle returns how long a claim may go unused, since each costs other instances a listing. It is short when few of the maxClaims are free.
 func maxIdle(nests bool, claims int) time.Duration {
 	switch {
 	case claims > maxClaims*3/4:

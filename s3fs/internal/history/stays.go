@@ -134,7 +134,7 @@ func recogniseCarried(versions []version, deletions []marker) {
 	for i := 1; i < len(versions); i++ {
 		newer, older := versions[i-1], &versions[i]
 		deleted := slices.ContainsFunc(deletions, func(m marker) bool { return m.newer == i })
-		// The S3 ETag of an object that went in parts says nothing of its content.
+		// Equal S3 ETags show equal content. That of an object which went in parts says nothing of it.
 		mayBeSame := newer.Size == older.Size && (newer.ETag == older.ETag || strings.Contains(newer.ETag+older.ETag, "-"))
 		if mayBeSame && newer.file.ID == "" && older.file.ID == "" && newer.Key != older.Key && newer.Key != "" && !deleted {
 			older.file.ETag = newer.file.ETag

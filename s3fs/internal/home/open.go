@@ -109,7 +109,7 @@ func (h *Home) fetchEarly(ctx context.Context, path drive.Path, span drive.Span)
 
 // viewEarly returns a file's current version. If that takes a round trip, it also returns what fetchEarly has got meanwhile.
 func (h *Home) viewEarly(ctx context.Context, path drive.Path, span drive.Span) (v version, stream *bucket.Stream, err error) {
-	if h.journal.Leased() {
+	if h.journal.Leased() { // with nothing to overlap, a goroutine and a second lookup would only cost processor time
 		v, err = h.currentVersion(ctx, path)
 		return v, nil, err
 	}

@@ -93,12 +93,7 @@ func (r *retry) prepareRetry(ctx context.Context, err error) (bool, error) {
 		return true, r.index(ctx, unindexed.Folder)
 	}
 	if partial, ok := errors.AsType[*partialError](err); ok {
-		// The answer may lie outside a folder that cannot be listed, so that fails the operation only the second time.
-		err := h.reconciler.IndexTree(ctx, partial.path)
-		if errors.Is(err, drive.ErrUnlistable) && !r.metUnlistable {
-			r.metUnlistable, err = true, nil
-		}
-		return true, err
+		return true, r.indexTree(ctx, partial.path)
 	}
 	if errors.Is(err, errNotBegun) {
 		return true, h.beginIndex(ctx)
@@ -114,19 +109,47 @@ func (r *retry) prepareRetry(ctx context.Context, err error) (bool, error) {
 
 // index lists a folder that the operation has found unindexed.
 func (r *retry) index(ctx context.Context, folder drive.Path) error {
-	h := r.home
-	// A listing passes over a name with an open Put beneath it. That may be a dead one outside the operation's scope.
-	if slices.Contains(r.indexed, folder) {
-		if _, err := h.jobs.View(ctx, jobs.TreeAt(folder)); err != nil {
-			return err
-		}
+	h, first := r.home, len(r.indexed) == 0
+	if err := r.beforeIndexing(ctx, folder); err != nil {
+		return err
 	}
 	subfolders, err := h.reconciler.Index(ctx, folder)
-	if err == nil && subfolders && len(r.indexed) == 0 {
+	if err == nil && subfolders && first {
 		h.reconciler.Briefly(ctx, eagerIndexing, h.reconciler.IndexTree, folder)
 	}
-	r.indexed = append(r.indexed, folder)
 	return err
+}
+
+// indexTree lists the unindexed folders of a tree that the operation needs whole.
+func (r *retry) indexTree(ctx context.Context, top drive.Path) error {
+	if err := r.beforeIndexing(ctx, top); err != nil {
+		return err
+	}
+	err := r.home.reconciler.IndexTree(ctx, top)
+	// The answer may lie outside a folder that cannot be listed, so that fails the operation only the second time.
+	if errors.Is(err, drive.ErrUnlistable) && !r.metUnlistable {
+		r.metUnlistable, err = true, nil
+	}
+	return err
+}
+
+// beforeIndexing waits for the Puts beneath a folder that is indexed for the second time. A listing passes over a name
+// with an open Put beneath it, and leaves the folder unindexed. That Put may be dead, and outside the operation's scope.
+func (r *retry) beforeIndexing(ctx context.Context, folder drive.Path) error {
+	if !slices.Contains(r.indexed, folder) {
+		r.indexed = append(r.indexed, folder)
+		return nil
+	}
+	var puts []manifest.Job
+	for _, job := range r.home.journal.Jobs() {
+		if job.Kind == manifest.Put && job.Touches(folder) {
+			puts = append(puts, job)
+		}
+	}
+	if len(puts) == 0 {
+		return nil
+	}
+	return r.wait.await(ctx, &manifest.BusyError{Jobs: puts})
 }
 
 // probe asks the bucket about a path, and reports whether the tree was wrong about it.
