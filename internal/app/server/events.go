@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
+	awshttp "github.com/aws/aws-sdk-go-v2/aws/transport/http"
 	"github.com/minio/minio-go/v7"
 	"github.com/minio/minio-go/v7/pkg/credentials"
 	"github.com/minio/minio-go/v7/pkg/notification"
@@ -48,10 +49,12 @@ func isMinIO(ctx context.Context, endpoint string, config aws.Config) bool {
 	return reply.StatusCode == http.StatusOK && strings.HasPrefix(reply.Header.Get("Server"), "MinIO")
 }
 
-// httpClient returns the client that reaches the store, and trusts its certificate.
+// httpClient returns a client that reaches the store as the SDK does. The settings have one if AWS_CA_BUNDLE is set.
 func httpClient(config aws.Config) aws.HTTPClient {
-	return cmp.Or[aws.HTTPClient](config.HTTPClient, http.DefaultClient)
+	return cmp.Or[aws.HTTPClient](config.HTTPClient, defaultClient)
 }
+
+var defaultClient = awshttp.NewBuildableClient()
 
 // follower reconciles the keys that other tools change, as MinIO reports them.
 type follower struct {
@@ -141,6 +144,7 @@ func (f *follower) listen(ctx context.Context) error {
 	return context.Cause(ctx)
 }
 
+// take queues the key of another tool's change. eventTransport has left out bucketdav's own.
 func (f *follower) take(event notification.Event) {
 	if event.EventName == nudgeEvent {
 		return

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 	"testing/iotest"
+	"testing/synctest"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
@@ -19,6 +20,7 @@ import (
 
 	"github.com/bucketdav/bucketdav/internal/app"
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/sleep"
 	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
 )
 
@@ -94,5 +96,27 @@ func TestOwnEventsAreLeftOutOfTheStream(t *testing.T) {
 	defer func() { _ = reply.Body.Close() }()
 	if got, err := io.ReadAll(iotest.OneByteReader(reply.Body)); string(got) != foreign+ping || !errors.Is(err, broken) || ownWrites != 2 {
 		t.Errorf("after %d own writes, the stream ended with %v, and had:\n%s", ownWrites, err, got)
+	}
+}
+
+func TestOnlyTheWaitForAReplyIsBounded(t *testing.T) {
+	for delay, want := range map[time.Duration]error{time.Second: nil, time.Hour: errNoReply} {
+		synctest.Test(t, func(t *testing.T) {
+			var sent context.Context
+			transport := eventTransport{client: smithyhttp.ClientDoFunc(func(r *http.Request) (*http.Response, error) {
+				if sent = r.Context(); !sleep.For(sent, delay) {
+					return nil, context.Cause(sent)
+				}
+				return &http.Response{StatusCode: http.StatusOK, Body: http.NoBody}, nil
+			})}
+			reply, err := transport.RoundTrip(httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/bucket?events=s3:ObjectCreated:*", nil))
+			if err == nil {
+				time.Sleep(time.Hour)
+				err = errors.Join(sent.Err(), reply.Body.Close())
+			}
+			if !errors.Is(err, want) {
+				t.Errorf("a reply after %s gave %v", delay, err)
+			}
+		})
 	}
 }

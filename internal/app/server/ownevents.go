@@ -4,18 +4,27 @@ import (
 	"bufio"
 	"bytes"
 	"cmp"
+	"context"
+	"fmt"
 	"io"
 	"net/http"
+	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
-// maxEventBytes is as much as minio-go takes of one event.
-const maxEventBytes = 4 << 20
+const (
+	// maxEventBytes is as much as minio-go takes of one event.
+	maxEventBytes = 4 << 20
+	// replyWithin bounds the wait for a reply's header. The stream that may follow it has no end.
+	replyWithin = time.Minute
+)
 
-// eventTransport sends minio-go's requests through the store's HTTP client, and takes the events of bucketdav's own
+var errNoReply = fmt.Errorf("the store gave no answer in %s", replyWithin)
+
+// eventTransport sends minio-go's requests through an HTTP client of the SDK's, and takes the events of bucketdav's own
 // requests out of the stream. Their jobs account for those writes, and decoding them would add to every upload's cost.
 type eventTransport struct {
 	client aws.HTTPClient
@@ -24,15 +33,32 @@ type eventTransport struct {
 }
 
 func (t eventTransport) RoundTrip(request *http.Request) (*http.Response, error) {
-	request = request.Clone(request.Context())
+	ctx, cancel := context.WithCancelCause(request.Context())
+	defer time.AfterFunc(replyWithin, func() { cancel(errNoReply) }).Stop()
+	request = request.Clone(ctx)
 	request.Header.Set("Accept-Encoding", "identity") // compressed, a nudge would be too short to push anything out
 	reply, err := t.client.Do(request)
-	if err == nil && reply.StatusCode == http.StatusOK && request.URL.Query().Has("events") {
+	if err != nil {
+		cancel(nil)
+		return nil, err
+	}
+	reply.Body = cancelOnClose{reply.Body, cancel}
+	if reply.StatusCode == http.StatusOK && request.URL.Query().Has("events") {
 		lines := bufio.NewScanner(reply.Body)
 		lines.Buffer(nil, maxEventBytes)
 		reply.Body = &foreignEvents{Closer: reply.Body, lines: lines, onOwnWrite: t.onOwnWrite}
 	}
-	return reply, err
+	return reply, nil
+}
+
+type cancelOnClose struct {
+	io.ReadCloser
+	cancel context.CancelCauseFunc
+}
+
+func (c cancelOnClose) Close() error {
+	defer c.cancel(nil)
+	return c.ReadCloser.Close()
 }
 
 // foreignEvents reads the lines of a stream that are not about bucketdav's own requests. MinIO sends one event a line.
