@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
 	"net/http"
 	"net/url"
 	"strings"
@@ -25,28 +26,35 @@ import (
 
 const (
 	// queuedEvents bounds the keys that wait. The timed scan finds what overflows.
-	queuedEvents  = 10_000
-	eventsAtOnce  = 256
-	reconnectMost = 5 * time.Minute
+	queuedEvents = 10_000
+	eventsAtOnce = 256
+	// These are the longest waits before the next try. MinIO keeps no events for a listener that is away.
+	reconnectMost, askAgainMost = 4 * time.Second, 5 * time.Minute
+
+	eventsLost    = "lost MinIO's events, and will keep trying; other tools' changes until then wait for a scan"
+	eventsRefused = "MinIO refuses its events, so other tools' changes wait for a scan; allow them, or give --no-events"
 )
 
-// isMinIO asks, because another store would take the request for events to be a listing.
-func isMinIO(ctx context.Context, endpoint string, config aws.Config) bool {
+// isMinIO asks, because another store would take the request for events to be a listing. It fails if no answer tells.
+func isMinIO(ctx context.Context, endpoint string, config aws.Config) (bool, error) {
 	if endpoint == "" {
-		return false
+		return false, nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, strings.TrimSuffix(endpoint, "/")+"/minio/health/live", nil)
 	if err != nil {
-		return false
+		return false, err
 	}
 	reply, err := httpClient(config).Do(request)
 	if err != nil {
-		return false
+		return false, err
 	}
 	_ = reply.Body.Close()
-	return reply.StatusCode == http.StatusOK && strings.HasPrefix(reply.Header.Get("Server"), "MinIO")
+	if reply.StatusCode >= http.StatusBadGateway { // a proxy's word, or that of a store which is starting
+		return false, errors.New(reply.Status)
+	}
+	return reply.StatusCode == http.StatusOK && strings.HasPrefix(reply.Header.Get("Server"), "MinIO"), nil
 }
 
 // httpClient returns a client that reaches the store as the SDK does. The settings have one if AWS_CA_BUNDLE is set.
@@ -63,6 +71,8 @@ type follower struct {
 	keys chan string
 	// heard is set by each event about a change.
 	heard atomic.Bool
+	// warned is the last warning, unless events have flowed since.
+	warned atomic.Pointer[string]
 }
 
 func followEvents(ctx context.Context, a *app.App, config aws.Config) error {
@@ -71,17 +81,33 @@ func followEvents(ctx context.Context, a *app.App, config aws.Config) error {
 	noticing.Go(func() { f.notice(ctx) })
 	defer noticing.Wait()
 	defer close(f.keys)
-	for wait := time.Second; ; wait = min(2*wait, reconnectMost) {
+	for wait := time.Second; ; wait *= 2 {
 		began := time.Now()
 		err := f.listen(ctx)
 		if time.Since(began) > time.Minute {
 			wait = time.Second
 		}
-		if !sleep.For(ctx, wait) {
+		warning, longest := eventsLost, reconnectMost
+		if refusal, ok := errors.AsType[minio.ErrorResponse](err); ok && refusal.StatusCode < http.StatusInternalServerError {
+			warning, longest = eventsRefused, askAgainMost
+		}
+		// The pause comes first, since a fault that stops the server from starting has a line of its own.
+		if !sleep.For(ctx, time.Second) {
 			return nil
 		}
-		// Only now: a fault that stops the server from starting has a line of its own.
-		a.Log.WarnContext(ctx, "no events came from MinIO, so outside changes wait for a scan; allow them, or give --no-events", "cause", err)
+		if last := f.warned.Swap(&warning); last == nil || *last != warning {
+			a.Log.WarnContext(ctx, warning, "cause", err)
+		}
+		if wait = min(wait, longest); !sleep.For(ctx, wait-time.Second) {
+			return nil
+		}
+	}
+}
+
+// resumed is called when MinIO has begun a stream of events.
+func (f *follower) resumed(ctx context.Context) {
+	if f.warned.Swap(nil) != nil {
+		f.Log.WarnContext(ctx, "MinIO's events are back") // at the level of the line that it takes back
 	}
 }
 
@@ -109,7 +135,7 @@ func (f *follower) client(ctx context.Context) (*minio.Client, error) {
 	client, err := minio.New(endpoint.Host, &minio.Options{
 		Creds:  credentials.NewStaticV4(secret.AccessKeyID, secret.SecretAccessKey, secret.SessionToken),
 		Secure: endpoint.Scheme == "https", Region: f.aws.Region, BucketLookup: minio.BucketLookupPath, MaxRetries: 1,
-		Transport: eventTransport{client: httpClient(f.aws), onOwnWrite: func() { f.heard.Store(true) }},
+		Transport: eventTransport{client: httpClient(f.aws), onStream: func() { f.resumed(ctx) }, onOwnWrite: func() { f.heard.Store(true) }},
 	})
 	if err == nil {
 		client.SetAppInfo("app/"+drive.AppID, strings.Repeat("x", nudgeBytes))

@@ -85,8 +85,8 @@ func TestOwnEventsAreLeftOutOfTheStream(t *testing.T) {
 		ping     = `{"Records":null}` + "\n"
 	)
 	broken, ownWrites := errors.New("the connection broke"), 0
-	transport := eventTransport{onOwnWrite: func() { ownWrites++ }, client: smithyhttp.ClientDoFunc(func(*http.Request) (*http.Response, error) {
-		stream := io.MultiReader(strings.NewReader(ownWrite+foreign+nudge+ping+ownWrite), iotest.ErrReader(broken))
+	transport := eventTransport{onStream: func() {}, onOwnWrite: func() { ownWrites++ }, client: smithyhttp.ClientDoFunc(func(*http.Request) (*http.Response, error) {
+		stream := io.MultiReader(strings.NewReader(ownWrite+foreign+nudge+ping+ownWrite+foreign[:30]), iotest.ErrReader(broken))
 		return &http.Response{StatusCode: http.StatusOK, Body: io.NopCloser(stream)}, nil
 	})}
 	reply, err := transport.RoundTrip(httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/bucket?events=s3:ObjectCreated:*", nil))
@@ -103,7 +103,7 @@ func TestOnlyTheWaitForAReplyIsBounded(t *testing.T) {
 	for delay, want := range map[time.Duration]error{time.Second: nil, time.Hour: errNoReply} {
 		synctest.Test(t, func(t *testing.T) {
 			var sent context.Context
-			transport := eventTransport{client: smithyhttp.ClientDoFunc(func(r *http.Request) (*http.Response, error) {
+			transport := eventTransport{onStream: func() {}, client: smithyhttp.ClientDoFunc(func(r *http.Request) (*http.Response, error) {
 				if sent = r.Context(); !sleep.For(sent, delay) {
 					return nil, context.Cause(sent)
 				}

@@ -5,9 +5,11 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
@@ -28,8 +30,8 @@ var errNoReply = fmt.Errorf("the store gave no answer in %s", replyWithin)
 // requests out of the stream. Their jobs account for those writes, and decoding them would add to every upload's cost.
 type eventTransport struct {
 	client aws.HTTPClient
-	// onOwnWrite is called for each write that is left out.
-	onOwnWrite func()
+	// onStream is called when a stream begins, and onOwnWrite for each write that is left out of it.
+	onStream, onOwnWrite func()
 }
 
 func (t eventTransport) RoundTrip(request *http.Request) (*http.Response, error) {
@@ -40,12 +42,17 @@ func (t eventTransport) RoundTrip(request *http.Request) (*http.Response, error)
 	reply, err := t.client.Do(request)
 	if err != nil {
 		cancel(nil)
+		if named, ok := errors.AsType[*url.Error](err); ok {
+			err = named.Err // the caller names the request again
+		}
 		return nil, err
 	}
 	reply.Body = cancelOnClose{reply.Body, cancel}
 	if reply.StatusCode == http.StatusOK && request.URL.Query().Has("events") {
+		t.onStream()
 		lines := bufio.NewScanner(reply.Body)
 		lines.Buffer(nil, maxEventBytes)
+		lines.Split(wholeLines)
 		reply.Body = &foreignEvents{Closer: reply.Body, lines: lines, onOwnWrite: t.onOwnWrite}
 	}
 	return reply, nil
@@ -83,6 +90,11 @@ func (e *foreignEvents) Read(p []byte) (int, error) {
 		}
 	}
 	return e.unread.Read(p)
+}
+
+// wholeLines drops an event that the end of a stream has cut, so that the error tells of the end and not of bad JSON.
+func wholeLines(data []byte, _ bool) (advance int, line []byte, err error) {
+	return bufio.ScanLines(data, false)
 }
 
 // isOwnEvent goes by the request's User-Agent, which ends an event. No key can pass for it, as JSON escapes quotes.

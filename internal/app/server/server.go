@@ -90,12 +90,22 @@ func Run(ctx context.Context, o Options) (err error) {
 		stop()
 		err = errors.Join(err, group.Wait())
 	}()
-	if !o.NoEvents && isMinIO(ctx, o.Endpoint, *o.AWS) {
-		group.Go(func() error { return followEvents(ctx, a, *o.AWS) })
+	followIfMinIO := func() error {
+		found, err := isMinIO(ctx, o.Endpoint, *o.AWS)
+		if found {
+			group.Go(func() error { return followEvents(ctx, a, *o.AWS) })
+		}
+		return err
 	}
+	unanswered := !o.NoEvents && followIfMinIO() != nil
 	// After the events are asked for, so that they flow before the first request is served.
 	if err := check(ctx, a); err != nil {
 		return err
+	}
+	if unanswered { // the store may have started after this server, and is up by now
+		if err := followIfMinIO(); err != nil {
+			a.Log.WarnContext(ctx, "could not tell whether the store is MinIO, so its events are not followed; restart, or give --no-events", "cause", err)
+		}
 	}
 	if o.ScanInterval > 0 {
 		group.Go(func() error { return scanEvery(ctx, a, o.ScanInterval) })
