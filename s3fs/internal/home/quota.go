@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/dustin/go-humanize"
+
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/jobs"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
@@ -53,7 +55,8 @@ func (h *Home) room(state *manifest.State, growth int64) error {
 		return &partialError{path: drive.Root}
 	}
 	if free := h.quota - state.Usage().Bytes; growth > free {
-		return fmt.Errorf("%w: this needs %d more bytes, and %d of %d are free", drive.ErrQuota, growth, max(free, 0), h.quota)
+		return fmt.Errorf("%w: this needs %s more than is free of the %s; delete some files, or have the quota raised",
+			drive.ErrQuota, humanize.Bytes(uint64(growth-free)), humanize.Bytes(uint64(h.quota)))
 	}
 	return nil
 }
