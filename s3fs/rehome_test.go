@@ -19,6 +19,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/testkit/memstore"
 	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
+	"github.com/bucketdav/bucketdav/s3fs/internal/ledger"
 )
 
 const ledgerKey = drive.StateFolder + "/records/moves"
@@ -695,5 +696,24 @@ func TestAMoveOfAHomeGivesNoFileTheVersionsOfAnEarlierOne(t *testing.T) {
 		time.Sleep(time.Minute)
 		p.moveHome("", "a/")
 		p.at("a/").wantRevisions("f", "same")
+	})
+}
+
+func TestAChangeToTheLedgerIsMadeOnceItIsItsTurn(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.MakeBucket(filesBucket, memstore.Dialect{OneWritePerSecond: true})
+		state := l.start().store.state()
+		must(t, failure(state.Habits(ctx)))
+		for range 3 {
+			var changed time.Time
+			must(t, ledger.Update(ctx, state, func(*ledger.Ledger) error {
+				changed = time.Now()
+				return nil
+			}))
+			if age := time.Since(changed); age > time.Second/2 {
+				t.Errorf("the change was stored after %s of simulated time", age)
+			}
+		}
 	})
 }

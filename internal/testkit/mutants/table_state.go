@@ -241,6 +241,11 @@ var ofState = []mutant{
 
 	// The move of a home.
 	{
+		name: "ledger-waits-for-its-turn-first", file: core + "ledger/ledger.go",
+		text: "state.AwaitTurn(ctx, key)", replacement: "",
+		pkg: inS3fs, run: "TestAChangeToTheLedgerIsMadeOnceItIsItsTurn",
+	},
+	{
 		name: "carried-version-is-its-copy", file: core + "history/stays.go",
 		text: "older.file.ETag = newer.file.ETag", replacement: "",
 		pkg: inS3fs, run: "TestAMoveOfAHomeAddsNoVersionToAnObjectWithoutRoomForALabel",
