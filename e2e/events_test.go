@@ -24,13 +24,18 @@ func TestServeFollowsMinIOThatStartsLateOrIsAwayForAWhile(t *testing.T) {
 		Rewrite:  func(r *httputil.ProxyRequest) { r.Out.URL.Scheme, r.Out.URL.Host = "http", bucket.Address() },
 		ErrorLog: log.New(io.Discard, "", 0),
 	}
-	var requests, streamStatus atomic.Int32
+	type fault struct {
+		query  string // of the requests that it strikes
+		status int
+	}
+	var requests atomic.Int32
+	var current atomic.Pointer[fault]
 	front := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		switch status := int(streamStatus.Load()); {
+		switch f := current.Load(); {
 		case requests.Add(1) == 1:
 			w.WriteHeader(http.StatusBadGateway)
-		case status != 0 && r.URL.Query().Has("events"):
-			w.WriteHeader(status)
+		case f != nil && r.URL.Query().Has(f.query):
+			w.WriteHeader(f.status)
 		default:
 			proxy.ServeHTTP(w, r)
 		}
@@ -52,12 +57,13 @@ func TestServeFollowsMinIOThatStartsLateOrIsAwayForAWhile(t *testing.T) {
 	}
 	wantFollowed("1", "1")
 
-	streamStatus.Store(http.StatusServiceUnavailable)
+	current.Store(&fault{"events", http.StatusServiceUnavailable})
 	front.CloseClientConnections()
 	s.AwaitOutput("lost MinIO's events")
-	streamStatus.Store(http.StatusForbidden)
+	current.Store(&fault{"attributes", http.StatusForbidden}) // the stream works, but its nudges do not
 	s.AwaitOutput("MinIO refuses its events")
-	streamStatus.Store(0)
+	equal(t, "whether the return is told too early", strings.Contains(s.Output(), "are back"), false)
+	current.Store(nil)
 	s.AwaitOutput("MinIO's events are back")
 	wantFollowed("22", "2")
 	equal(t, "the lines about the loss", strings.Count(s.Output(), "lost MinIO's events"), 1)

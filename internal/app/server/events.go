@@ -28,14 +28,14 @@ const (
 	// queuedEvents bounds the keys that wait. The timed scan finds what overflows.
 	queuedEvents = 10_000
 	eventsAtOnce = 256
-	// These are the longest waits before the next try. MinIO keeps no events for a listener that is away.
+	// The longest waits before the next try, after a loss and after a refusal. MinIO keeps no events for a listener that is away.
 	reconnectMost, askAgainMost = 4 * time.Second, 5 * time.Minute
 
 	eventsLost    = "lost MinIO's events, and will keep trying; other tools' changes until then wait for a scan"
 	eventsRefused = "MinIO refuses its events, so other tools' changes wait for a scan; allow them, or give --no-events"
 )
 
-// isMinIO asks, because another store would take the request for events to be a listing. It fails if no answer tells.
+// isMinIO asks, because another store would take the request for events to be a listing. It fails if the store gives no answer.
 func isMinIO(ctx context.Context, endpoint string, config aws.Config) (bool, error) {
 	if endpoint == "" {
 		return false, nil
@@ -88,7 +88,7 @@ func followEvents(ctx context.Context, a *app.App, config aws.Config) error {
 			wait = time.Second
 		}
 		warning, longest := eventsLost, reconnectMost
-		if refusal, ok := errors.AsType[minio.ErrorResponse](err); ok && refusal.StatusCode < http.StatusInternalServerError {
+		if status := minio.ToErrorResponse(err).StatusCode; status == http.StatusUnauthorized || status == http.StatusForbidden {
 			warning, longest = eventsRefused, askAgainMost
 		}
 		// The pause comes first, since a fault that stops the server from starting has a line of its own.
@@ -101,13 +101,6 @@ func followEvents(ctx context.Context, a *app.App, config aws.Config) error {
 		if wait = min(wait, longest); !sleep.For(ctx, wait-time.Second) {
 			return nil
 		}
-	}
-}
-
-// resumed is called when MinIO has begun a stream of events.
-func (f *follower) resumed(ctx context.Context) {
-	if f.warned.Swap(nil) != nil {
-		f.Log.WarnContext(ctx, "MinIO's events are back") // at the level of the line that it takes back
 	}
 }
 
@@ -135,7 +128,7 @@ func (f *follower) client(ctx context.Context) (*minio.Client, error) {
 	client, err := minio.New(endpoint.Host, &minio.Options{
 		Creds:  credentials.NewStaticV4(secret.AccessKeyID, secret.SecretAccessKey, secret.SessionToken),
 		Secure: endpoint.Scheme == "https", Region: f.aws.Region, BucketLookup: minio.BucketLookupPath, MaxRetries: 1,
-		Transport: eventTransport{client: httpClient(f.aws), onStream: func() { f.resumed(ctx) }, onOwnWrite: func() { f.heard.Store(true) }},
+		Transport: eventTransport{client: httpClient(f.aws), onOwnWrite: func() { f.heard.Store(true) }},
 	})
 	if err == nil {
 		client.SetAppInfo("app/"+drive.AppID, strings.Repeat("x", nudgeBytes))
@@ -205,12 +198,16 @@ func (f *follower) nudge(ctx context.Context, client *minio.Client) error {
 		if missing = false; !sleep.For(ctx, nudgeEvery) {
 			return nil
 		}
-		if f.heard.Swap(false) {
+		if f.heard.Swap(false) && f.warned.Load() == nil {
 			continue // the stream is moving by itself
 		}
 		_, err := client.GetObjectAttributes(ctx, bucket, nudgeKey, minio.ObjectAttributesOptions{})
 		if missing = minio.ToErrorResponse(err).StatusCode == http.StatusNotFound; err != nil && !missing {
 			return err
+		}
+		// Only now are both the stream and the nudges known to work.
+		if err == nil && f.warned.Swap(nil) != nil {
+			f.Log.WarnContext(ctx, "MinIO's events are back") // at the level of the line that it takes back
 		}
 	}
 }

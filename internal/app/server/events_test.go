@@ -84,9 +84,9 @@ func TestOwnEventsAreLeftOutOfTheStream(t *testing.T) {
 		foreign  = `{"Records":[{"eventName":"s3:ObjectCreated:Put","s3":{"userAgent":"app/bucketdav"},"source":{"userAgent":"rclone"}}]}` + "\n"
 		ping     = `{"Records":null}` + "\n"
 	)
-	broken, ownWrites := errors.New("the connection broke"), 0
-	transport := eventTransport{onStream: func() {}, onOwnWrite: func() { ownWrites++ }, client: smithyhttp.ClientDoFunc(func(*http.Request) (*http.Response, error) {
-		stream := io.MultiReader(strings.NewReader(ownWrite+foreign+nudge+ping+ownWrite+foreign[:30]), iotest.ErrReader(broken))
+	ownWrites := 0
+	transport := eventTransport{onOwnWrite: func() { ownWrites++ }, client: smithyhttp.ClientDoFunc(func(*http.Request) (*http.Response, error) {
+		stream := strings.NewReader(ownWrite + foreign + nudge + ping + ownWrite + foreign[:30])
 		return &http.Response{StatusCode: http.StatusOK, Body: io.NopCloser(stream)}, nil
 	})}
 	reply, err := transport.RoundTrip(httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/bucket?events=s3:ObjectCreated:*", nil))
@@ -94,7 +94,7 @@ func TestOwnEventsAreLeftOutOfTheStream(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer func() { _ = reply.Body.Close() }()
-	if got, err := io.ReadAll(iotest.OneByteReader(reply.Body)); string(got) != foreign+ping || !errors.Is(err, broken) || ownWrites != 2 {
+	if got, err := io.ReadAll(iotest.OneByteReader(reply.Body)); string(got) != foreign+ping || !errors.Is(err, io.ErrUnexpectedEOF) || ownWrites != 2 {
 		t.Errorf("after %d own writes, the stream ended with %v, and had:\n%s", ownWrites, err, got)
 	}
 }
@@ -103,7 +103,7 @@ func TestOnlyTheWaitForAReplyIsBounded(t *testing.T) {
 	for delay, want := range map[time.Duration]error{time.Second: nil, time.Hour: errNoReply} {
 		synctest.Test(t, func(t *testing.T) {
 			var sent context.Context
-			transport := eventTransport{onStream: func() {}, client: smithyhttp.ClientDoFunc(func(r *http.Request) (*http.Response, error) {
+			transport := eventTransport{client: smithyhttp.ClientDoFunc(func(r *http.Request) (*http.Response, error) {
 				if sent = r.Context(); !sleep.For(sent, delay) {
 					return nil, context.Cause(sent)
 				}
