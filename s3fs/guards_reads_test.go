@@ -249,6 +249,17 @@ func TestARebuildWaitsForASlowPut(t *testing.T) {
 		writing.Go(func() { writer.put("d/written", "edited") })
 		time.Sleep(100 * time.Millisecond)
 		l.loseState("/pages/")
+		writing.Go(func() {
+			if _, err := l.startWithQuota(1<<20).Copy(ctx, "f0", "g", drive.Transfer{}); err != nil {
+				t.Error("a copy under a quota:", err)
+			}
+		})
+		writing.Go(func() {
+			time.Sleep(2 * time.Second)
+			if jobs := l.storedHead().Jobs; len(jobs) != 1 {
+				t.Errorf("the waiting copy has left more than the Put in others' way: %+v", jobs)
+			}
+		})
 		reader := l.start()
 		if calls := reader.during(func() { equal(t, "the other file", reader.read("d/read"), "R") }); len(calls) > 200 {
 			t.Errorf("the wait took %d requests", len(calls))

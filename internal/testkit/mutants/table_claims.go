@@ -173,8 +173,13 @@ var ofClaims = []mutant{
 		pkg: inS3fs, run: "TestADeadPutElsewhereDoesNotKeepAFolderFromBeingRebuilt",
 	},
 	{
+		name: "rebuild-reserves-no-path", file: core + "home/retry.go",
+		text: "r.indexWait.await(", replacement: "r.wait.await(",
+		pkg: inS3fs, run: "TestARebuildWaitsForASlowPut",
+	},
+	{
 		name: "rebuild-waits-for-live-puts", file: core + "home/retry.go",
-		text: "return r.wait.await(ctx, &manifest.BusyError{Jobs: puts})", replacement: "_, err := r.home.jobs.View(ctx, jobs.Puts)\nreturn err",
+		text: "return r.indexWait.await(ctx, &manifest.BusyError{Jobs: puts})", replacement: "_, err := r.home.jobs.View(ctx, jobs.Puts)\nreturn err",
 		pkg: inS3fs, run: "TestARebuildWaitsForASlowPut",
 	},
 	{

@@ -55,8 +55,8 @@ func (h *Home) room(state *manifest.State, growth int64) error {
 		return &partialError{path: drive.Root}
 	}
 	if free := h.quota - state.Usage().Bytes; growth > free {
-		return fmt.Errorf("%w: this needs %s more than is free of the %s; delete some files, or have the quota raised",
-			drive.ErrQuota, humanize.Bytes(uint64(growth-free)), humanize.Bytes(uint64(h.quota)))
+		return fmt.Errorf("%w: this would exceed the quota of %s by %s; delete some files, or have it raised",
+			drive.ErrQuota, humanize.Bytes(uint64(h.quota)), humanize.Bytes(uint64(growth-free)))
 	}
 	return nil
 }

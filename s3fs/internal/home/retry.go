@@ -26,6 +26,8 @@ const (
 type retry struct {
 	home *Home
 	wait wait
+	// indexWait is for Puts that are in the way of indexing. They may lie anywhere, so it reserves no path.
+	indexWait *wait
 
 	repairs, restarts                 int
 	probed, indexed                   []drive.Path
@@ -133,8 +135,8 @@ func (r *retry) indexTree(ctx context.Context, top drive.Path) error {
 	return err
 }
 
-// beforeIndexing waits for the Puts beneath a folder that is indexed for the second time. A listing passes over a name
-// with an open Put beneath it, and leaves the folder unindexed. That Put may be dead, and outside the operation's scope.
+// beforeIndexing looks at the Puts beneath a folder that is indexed again, and pauses if one is still open. A listing passes
+// over a name with an open Put beneath it, and leaves the folder unindexed. That Put may be dead, and outside the operation's scope.
 func (r *retry) beforeIndexing(ctx context.Context, folder drive.Path) error {
 	if !slices.Contains(r.indexed, folder) {
 		r.indexed = append(r.indexed, folder)
@@ -149,7 +151,10 @@ func (r *retry) beforeIndexing(ctx context.Context, folder drive.Path) error {
 	if len(puts) == 0 {
 		return nil
 	}
-	return r.wait.await(ctx, &manifest.BusyError{Jobs: puts})
+	if r.indexWait == nil {
+		r.indexWait = &wait{home: r.home, started: r.home.clock.Start()}
+	}
+	return r.indexWait.await(ctx, &manifest.BusyError{Jobs: puts})
 }
 
 // probe asks the bucket about a path, and reports whether the tree was wrong about it.

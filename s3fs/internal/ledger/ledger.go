@@ -95,7 +95,8 @@ func read(ctx context.Context, state *bucket.Bucket) (*Ledger, string, error) {
 // Update stores a change. After a lost reply the change may be run on its own result.
 func Update(ctx context.Context, state *bucket.Bucket, change func(*Ledger) error) error {
 	for range maxSwaps {
-		state.AwaitTurn(ctx, key) // or a lease's expiry that the change sets would be old before it is sent
+		// Wait first, so that an expiry which the change sets is fresh when it is sent.
+		state.AwaitTurn(ctx, key)
 		l, etag, err := read(ctx, state)
 		if err == nil {
 			err = change(l)
