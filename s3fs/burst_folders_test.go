@@ -2,6 +2,7 @@ package s3fs
 
 import (
 	"fmt"
+	"net/http"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -375,5 +376,22 @@ func TestWritesToTwentyFoldersInTurnKeepTheirClaims(t *testing.T) {
 		if len(calls) > 300 {
 			t.Errorf("200 files took %d requests", len(calls))
 		}
+	})
+}
+
+func TestReadsShowAFinishedClaimAgainIfItCouldNotBeDropped(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		writer := l.claimingWriterWithQuota(50 << 30)
+		l.refusingCommits(http.StatusForbidden, "AccessDenied")
+		var claims int
+		for range 200 {
+			time.Sleep(10 * time.Millisecond)
+			state, err := writer.store.home("").Journal().LastSeen(ctx)
+			must(t, err)
+			claims = len(state.Claims())
+		}
+		equal(t, "the claims in the head", len(l.storedHead().Claims()), 1)
+		equal(t, "the claims that a read shows", claims, 1)
 	})
 }

@@ -294,3 +294,24 @@ func TestAMoveWaitsForAnUnansweredCopyThatAnotherToolsObjectKeepsOut(t *testing.
 		l.wantObjects(tree{"e/a": "A", "e/b": "B"})
 	})
 }
+
+// The reader and the writer date the object differently. Reads and commits must then go by the same date.
+func TestAnotherToolsEditIsSeenAfterAReaderHasFoundAPutBeforeItsWriter(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p := l.start()
+		p.stat(drive.Root)
+		l.start().put("other", "x") // beside another writer, a function leaves its outcome to the next commit
+		isPut := callOf("PutObject", "f")
+		p.after.Store(new(func(call *memstore.Call) {
+			if isPut(call) {
+				equal(t, "the size before the writer has an answer", p.stat("f").Size, 1)
+				p.stat("f")
+				time.Sleep(1500 * time.Millisecond)
+			}
+		}))
+		p.put("f", "F")
+		l.outside("f", "edited")
+		equal(t, "the file", p.read("f"), "edited")
+	})
+}

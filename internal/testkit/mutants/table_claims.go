@@ -3,6 +3,11 @@ package main
 // ofClaims break the guards of a burst of writes.
 var ofClaims = []mutant{
 	{
+		name: "abandoned-claim-reaches-reads", file: core + "burst/keeper.go",
+		text: "b.config.Journal.Revise()", replacement: "",
+		pkg: inS3fs, run: "TestReadsShowAFinishedClaimAgainIfItCouldNotBeDropped",
+	},
+	{
 		name: "leased-download-checks-its-object", file: core + "home/open.go",
 		text: "if v.isIn(stream) {", replacement: "if stream != nil {",
 		pkg: inS3fs, run: "TestADownloadUnderTheReadLeaseIsOneRequestAndNoticesAnotherToolsEdit",

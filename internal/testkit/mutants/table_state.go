@@ -58,6 +58,11 @@ var ofState = []mutant{
 
 	// A read shows one moment.
 	{
+		name: "revised-outcome-reaches-reads", file: core + "jobs/put.go",
+		text: "r.config.Journal.Revise()", replacement: "",
+		pkg: inS3fs, run: "TestAnotherToolsEditIsSeenAfterAReaderHasFoundAPutBeforeItsWriter",
+	},
+	{
 		name: "read-notices-moved-put", file: core + "jobs/resolve.go",
 		text: "looked.standsIn(newer)", replacement: "true",
 		pkg: inS3fs, run: "TestAListingShowsAFileThatIsMovedMeanwhile",

@@ -48,6 +48,7 @@ const (
 type Journal interface {
 	Flush(ctx context.Context, change journal.Change) error
 	Overlay(change journal.Change)
+	Revise()
 	Jobs() []manifest.Job
 	Contended() bool
 	Alone() time.Duration

@@ -73,6 +73,7 @@ func (b *Burst) plan(failures int) (r round, goOn bool) {
 	b.config.Journal.WantReadLease(steady && !givingUp)
 	if givingUp {
 		b.writes, b.gaveUp = 0, b.config.Clock.Start()
+		b.config.Journal.Revise() // the overlay no longer drops the claims that had finished
 	}
 
 	r.touch = steady && age > renewAfter || !steady && leased

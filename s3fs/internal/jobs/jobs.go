@@ -43,6 +43,7 @@ type Journal interface {
 	Commit(ctx context.Context, change journal.Change) error
 	Flush(ctx context.Context, change journal.Change) error
 	Overlay(change journal.Change)
+	Revise()
 }
 
 // Reconciler finds the files that were created under another instance's Claim.

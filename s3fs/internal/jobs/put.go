@@ -38,10 +38,10 @@ func (r *Runner) Put(ctx context.Context, job manifest.Job, draft *object.Draft)
 			}
 			return settle(state, job.ID, outcome)
 		}))
-		r.outcomes.Add(job.ID, manifest.Outcome{Unchanged: true, FenceUntil: outcome.FenceUntil})
+		r.noteOutcome(job.ID, manifest.Outcome{Unchanged: true, FenceUntil: outcome.FenceUntil})
 		return nil, err
 	}
-	r.outcomes.Add(job.ID, outcome)
+	r.noteOutcome(job.ID, outcome)
 	if job.Restamp || !outcome.FenceUntil.IsZero() {
 		stored := r.config.Journal.Flush(ctx, nil)
 		r.logFailure(ctx, "store the outcome of a write", stored)
@@ -53,7 +53,15 @@ func (r *Runner) Put(ctx context.Context, job manifest.Job, draft *object.Draft)
 }
 
 // Withdraw ends a Put that will send nothing, in case the commit that failed to record it has landed after all.
-func (r *Runner) Withdraw(job manifest.Token) { r.outcomes.Add(job, manifest.Outcome{Unchanged: true}) }
+func (r *Runner) Withdraw(job manifest.Token) { r.noteOutcome(job, manifest.Outcome{Unchanged: true}) }
+
+// noteOutcome records what a Put's writer knows. That replaces what a reader on this instance has found before.
+func (r *Runner) noteOutcome(job manifest.Token, outcome manifest.Outcome) {
+	if found, _ := r.outcomes.ContainsOrAdd(job, outcome); found {
+		r.outcomes.Add(job, outcome)
+		r.config.Journal.Revise()
+	}
+}
 
 func (r *Runner) land(ctx context.Context, job manifest.Job, draft *object.Draft) (outcome manifest.Outcome, known bool, err error) {
 	// Whoever finds the object ends the job, perhaps while the store's answer is on its way.

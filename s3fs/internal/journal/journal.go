@@ -9,7 +9,6 @@
 package journal
 
 import (
-	"cmp"
 	"context"
 	"log/slog"
 	"sync"
@@ -56,6 +55,8 @@ type Journal struct {
 	prefix   string         // of the home's state objects
 	self     manifest.Token // names this instance in a read lease
 	overlays []Change
+	// revisions counts the calls of Revise.
+	revisions atomic.Uint64
 
 	reading chan struct{}
 	leading chan struct{}
@@ -83,7 +84,13 @@ type snapshot struct {
 	distrusted bool
 	// overlaid is the head with what the overlays have added so far, so that a read applies only the rest.
 	// What a State has besides its head, such as its own claims, each read gets anew.
-	overlaid atomic.Pointer[manifest.Head]
+	overlaid atomic.Pointer[overlaidHead]
+}
+
+type overlaidHead struct {
+	manifest.Head
+	// revisions is the journal's count from before the overlays ran. With a later count, the head is of no use.
+	revisions uint64
 }
 
 // New returns the journal of a home, and makes no request.
@@ -97,6 +104,10 @@ func New(config Config, home keys.Home) *Journal {
 // Overlay adds a change that every state gets first, and that any commit stores. It is for what this
 // instance knows to have happened, and must do nothing once a head has that. Call it before all other use.
 func (j *Journal) Overlay(change Change) { j.overlays = append(j.overlays, change) }
+
+// Revise tells the journal that an overlay would now change something that it has done before.
+// Reads build on what the overlays have done so far, so they would otherwise differ from commits, which run them anew.
+func (j *Journal) Revise() { j.revisions.Add(1) }
 
 func (j *Journal) headKey() string { return j.prefix + keys.Head }
 
@@ -173,11 +184,15 @@ func (j *Journal) stateOf(ctx context.Context, head *manifest.Head) *manifest.St
 }
 
 func (j *Journal) view(ctx context.Context, snap *snapshot) (*manifest.State, error) {
-	state := j.stateOf(ctx, cmp.Or(snap.overlaid.Load(), snap.head))
+	head, revisions := snap.head, j.revisions.Load()
+	if earlier := snap.overlaid.Load(); earlier != nil && earlier.revisions == revisions {
+		head = &earlier.Head
+	}
+	state := j.stateOf(ctx, head)
 	err := j.overlay(state)
 	state.JobPaths = snap.head.JobPaths // only what is stored has a place in that order
 	if err == nil && state.Changed() {
-		snap.overlaid.Store(new(state.Head))
+		snap.overlaid.Store(&overlaidHead{Head: state.Head, revisions: revisions})
 	}
 	return state, err
 }
