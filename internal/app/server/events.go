@@ -71,6 +71,8 @@ type follower struct {
 	keys chan string
 	// heard is set by each event about a change.
 	heard atomic.Bool
+	// streaming is set once MinIO has answered the current request for events.
+	streaming atomic.Bool
 	// warned is the last warning, unless events have flowed since.
 	warned atomic.Pointer[string]
 }
@@ -88,7 +90,8 @@ func followEvents(ctx context.Context, a *app.App, config aws.Config) error {
 			wait = time.Second
 		}
 		warning, longest := eventsLost, reconnectMost
-		if status := minio.ToErrorResponse(err).StatusCode; status == http.StatusUnauthorized || status == http.StatusForbidden {
+		switch minio.ToErrorResponse(err).StatusCode {
+		case http.StatusBadRequest, http.StatusUnauthorized, http.StatusForbidden, http.StatusMethodNotAllowed, http.StatusNotImplemented:
 			warning, longest = eventsRefused, askAgainMost
 		}
 		// The pause comes first, since a fault that stops the server from starting has a line of its own.
@@ -128,7 +131,7 @@ func (f *follower) client(ctx context.Context) (*minio.Client, error) {
 	client, err := minio.New(endpoint.Host, &minio.Options{
 		Creds:  credentials.NewStaticV4(secret.AccessKeyID, secret.SecretAccessKey, secret.SessionToken),
 		Secure: endpoint.Scheme == "https", Region: f.aws.Region, BucketLookup: minio.BucketLookupPath, MaxRetries: 1,
-		Transport: eventTransport{client: httpClient(f.aws), onOwnWrite: func() { f.heard.Store(true) }},
+		Transport: eventTransport{client: httpClient(f.aws), onStream: func() { f.streaming.Store(true) }, onOwnWrite: func() { f.heard.Store(true) }},
 	})
 	if err == nil {
 		client.SetAppInfo("app/"+drive.AppID, strings.Repeat("x", nudgeBytes))
@@ -141,6 +144,7 @@ func (f *follower) listen(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	f.streaming.Store(false)
 	var nudging sync.WaitGroup
 	defer nudging.Wait()
 	ctx, cancel := context.WithCancelCause(ctx)
@@ -206,7 +210,7 @@ func (f *follower) nudge(ctx context.Context, client *minio.Client) error {
 			return err
 		}
 		// Only now are both the stream and the nudges known to work.
-		if err == nil && f.warned.Swap(nil) != nil {
+		if err == nil && f.streaming.Load() && f.warned.Swap(nil) != nil {
 			f.Log.WarnContext(ctx, "MinIO's events are back") // at the level of the line that it takes back
 		}
 	}

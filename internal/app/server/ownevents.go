@@ -30,8 +30,8 @@ var errNoReply = fmt.Errorf("the store gave no answer in %s", replyWithin)
 // requests out of the stream. Their jobs account for those writes, and decoding them would add to every upload's cost.
 type eventTransport struct {
 	client aws.HTTPClient
-	// onOwnWrite is called for each write that is left out.
-	onOwnWrite func()
+	// onStream is called when a stream begins, and onOwnWrite for each write that is left out of it.
+	onStream, onOwnWrite func()
 }
 
 func (t eventTransport) RoundTrip(request *http.Request) (*http.Response, error) {
@@ -49,6 +49,7 @@ func (t eventTransport) RoundTrip(request *http.Request) (*http.Response, error)
 	}
 	reply.Body = cancelOnClose{reply.Body, cancel}
 	if reply.StatusCode == http.StatusOK && request.URL.Query().Has("events") {
+		t.onStream()
 		lines := bufio.NewScanner(reply.Body)
 		lines.Buffer(nil, maxEventBytes)
 		lines.Split(wholeLines)
