@@ -10,6 +10,7 @@ import (
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/testkit/memstore"
+	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
 )
 
 func TestAnUnansweredDeleteCannotTakeTheNextFile(t *testing.T) {
@@ -311,6 +312,26 @@ func TestAnotherToolsEditIsSeenAfterAReaderHasFoundAPutBeforeItsWriter(t *testin
 			}
 		}))
 		p.put("f", "F")
+		l.outside("f", "edited")
+		equal(t, "the file", p.read("f"), "edited")
+	})
+}
+
+func TestAnotherToolsEditIsSeenAfterAPutsOutcomeIsForgotten(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p := l.start()
+		p.stat(drive.Root)
+		l.start().put("other", "x") // beside another writer, a function leaves its outcome to the next commit
+		p.put("f", "F")
+		p.stat("f")
+		l.refusingCommits(http.StatusForbidden, "AccessDenied")
+		for range 4*manifest.MaxRunning + 1 { // each leaves an outcome
+			if _, err := p.tryPut(ctx, "g", "x", none); err == nil {
+				t.Fatal("a write has done without a commit")
+			}
+		}
+		l.heal()
 		l.outside("f", "edited")
 		equal(t, "the file", p.read("f"), "edited")
 	})

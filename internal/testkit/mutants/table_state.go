@@ -58,6 +58,11 @@ var ofState = []mutant{
 
 	// A read shows one moment.
 	{
+		name: "forgotten-outcome-reaches-reads", file: core + "jobs/jobs.go",
+		text: "{ config.Journal.Revise() }", replacement: "{}",
+		pkg: inS3fs, run: "TestAnotherToolsEditIsSeenAfterAPutsOutcomeIsForgotten",
+	},
+	{
 		name: "revised-outcome-reaches-reads", file: core + "jobs/put.go",
 		text: "r.config.Journal.Revise()", replacement: "",
 		pkg: inS3fs, run: "TestAnotherToolsEditIsSeenAfterAReaderHasFoundAPutBeforeItsWriter",

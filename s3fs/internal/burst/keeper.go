@@ -73,7 +73,8 @@ func (b *Burst) plan(failures int) (r round, goOn bool) {
 	b.config.Journal.WantReadLease(steady && !givingUp)
 	if givingUp {
 		b.writes, b.gaveUp = 0, b.config.Clock.Start()
-		b.config.Journal.Revise() // the overlay no longer drops the claims that had finished
+		// The overlay will no longer drop the claims that had finished. The mutex holds it back until they are abandoned.
+		b.config.Journal.Revise()
 	}
 
 	r.touch = steady && age > renewAfter || !steady && leased

@@ -27,7 +27,7 @@ type retry struct {
 	home *Home
 	wait wait
 	// indexWait is for Puts that are in the way of indexing. They may lie anywhere, so it reserves no path.
-	indexWait *wait
+	indexWait wait
 
 	repairs, restarts                 int
 	probed, indexed                   []drive.Path
@@ -41,7 +41,8 @@ func (h *Home) retrying(ctx context.Context, try func() error) error {
 
 // newRetry takes the access to reserve while the operation waits, or nil.
 func (h *Home) newRetry(reserve *manifest.Access) *retry {
-	return &retry{home: h, wait: wait{home: h, started: h.clock.Start(), reserve: reserve}}
+	started := h.clock.Start()
+	return &retry{home: h, wait: wait{home: h, started: started, reserve: reserve}, indexWait: wait{home: h, started: started}}
 }
 
 func (r *retry) run(ctx context.Context, try func() error) error {
@@ -150,9 +151,6 @@ func (r *retry) beforeIndexing(ctx context.Context, folder drive.Path) error {
 	}
 	if len(puts) == 0 {
 		return nil
-	}
-	if r.indexWait == nil {
-		r.indexWait = &wait{home: r.home, started: r.home.clock.Start()}
 	}
 	return r.indexWait.await(ctx, &manifest.BusyError{Jobs: puts})
 }

@@ -81,7 +81,8 @@ type Runner struct {
 
 // New makes no request.
 func New(config Config) *Runner {
-	outcomes, _ := lru.New[manifest.Token, manifest.Outcome](4 * manifest.MaxRunning) // fails only for a size below 1
+	forgotten := func(manifest.Token, manifest.Outcome) { config.Journal.Revise() }
+	outcomes, _ := lru.NewWithEvict(4*manifest.MaxRunning, forgotten) // fails only for a size below 1
 	r := &Runner{config: config, outcomes: outcomes}
 	config.Journal.Overlay(r.settleKnown)
 	return r
