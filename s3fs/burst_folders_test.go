@@ -395,3 +395,28 @@ func TestReadsShowAFinishedClaimAgainIfItCouldNotBeDropped(t *testing.T) {
 		equal(t, "the claims that a read shows", claims, 1)
 	})
 }
+
+func TestParentsKeepTheirClaimsWhileManyOfTheirSubfoldersHaveOne(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.shape = manifest.DefaultShape
+		writer := l.claimingWriterWithQuota(50 << 30)
+		for n := range 10 {
+			writer.make(tree{fmt.Sprint("parent", n, "/"): ""})
+		}
+		withCommit := 0
+		for n := range 200 {
+			folder := drive.Path(fmt.Sprint("parent", n%10, "/", n))
+			ctx, calls := drive.WithTally(ctx)
+			must(t, failure(writer.Mkdir(ctx, folder, time.Time{}, none)))
+			if n >= 10 && calls.Load() > 1 {
+				withCommit++
+			}
+			writer.upload(folder.Join("file"))
+			time.Sleep(30 * time.Millisecond)
+		}
+		if withCommit > 19 {
+			t.Errorf("%d of 190 folders took more than their marker", withCommit)
+		}
+	})
+}

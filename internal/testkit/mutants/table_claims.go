@@ -3,6 +3,11 @@ package main
 // ofClaims break the guards of a burst of writes.
 var ofClaims = []mutant{
 	{
+		name: "nesting-claims-go-last", file: core + "burst/keeper.go",
+		text: "maxClaims*7/8", replacement: "maxClaims*6/8",
+		pkg: inS3fs, run: "TestParentsKeepTheirClaimsWhileManyOfTheirSubfoldersHaveOne",
+	},
+	{
 		name: "abandoned-claim-reaches-reads", file: core + "burst/keeper.go",
 		text: "b.config.Journal.Revise()", replacement: "",
 		pkg: inS3fs, run: "TestReadsShowAFinishedClaimAgainIfItCouldNotBeDropped",

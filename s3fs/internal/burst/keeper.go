@@ -114,10 +114,10 @@ func (b *Burst) plan(failures int) (r round, goOn bool) {
 // maxIdle returns how long a claim may go unused, since each costs other instances a listing. It is short when few of the maxClaims are free.
 func maxIdle(nests bool, claims int) time.Duration {
 	switch {
+	case nests && claims <= maxClaims*7/8: // these go last, as one spares many folders a commit
+		return nestIdle
 	case claims > maxClaims*3/4:
 		return maxGap
-	case nests:
-		return nestIdle
 	}
 	return claimIdle
 }
