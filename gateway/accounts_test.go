@@ -83,7 +83,7 @@ func TestASharedHomeReadOnlyAndQuota(t *testing.T) {
 	guest.Send("MKCOL", "/remote.php/dav/uploads/guest/u", "").Want(403)
 
 	ann.Do("PROPFIND", "", propfind("<d:quota-available-bytes/>"), "Depth", "0").Want(207, ">4<")
-	ann.Do("PUT", "g", "12345").Want(507, "4 of 10")
+	ann.Do("PUT", "g", "12345").Want(507, "quota of 10 B by 1 B")
 	ann.Do("PUT", "g-chunking-1-2-0", "1", "OC-Chunked", "1", "OC-Total-Length", "5").Want(507)
 	ann.Do("POST", "", "", tus("g", 5)...).Want(507)
 	ann.Send("MKCOL", "/remote.php/dav/uploads/ann/u", "", "OC-Total-Length", "5").Want(507)
