@@ -383,6 +383,7 @@ func TestReadsShowAFinishedClaimAgainIfItCouldNotBeDropped(t *testing.T) {
 	t.Parallel()
 	inLab(t, func(t *testing.T, l *lab) {
 		writer := l.claimingWriterWithQuota(50 << 30)
+		time.Sleep(150 * time.Millisecond) // so that the claim has finished before the last try of a commit
 		l.refusingCommits(http.StatusForbidden, "AccessDenied")
 		var claims int
 		for range 200 {
