@@ -67,12 +67,9 @@ var defaultClient = awshttp.NewBuildableClient()
 // follower reconciles the keys that other tools change, as MinIO reports them.
 type follower struct {
 	*app.App
-	aws  aws.Config
-	keys chan string
-	// heard is set by each event about a change.
-	heard atomic.Bool
-	// streaming is set once MinIO has answered the current request for events.
-	streaming atomic.Bool
+	aws    aws.Config
+	keys   chan string
+	stream streamState
 	// warned is the last warning, unless events have flowed since.
 	warned atomic.Pointer[string]
 }
@@ -89,11 +86,7 @@ func followEvents(ctx context.Context, a *app.App, config aws.Config) error {
 		if time.Since(began) > time.Minute {
 			wait = time.Second
 		}
-		warning, longest := eventsLost, reconnectMost
-		switch minio.ToErrorResponse(err).StatusCode {
-		case http.StatusBadRequest, http.StatusUnauthorized, http.StatusForbidden, http.StatusMethodNotAllowed, http.StatusNotImplemented:
-			warning, longest = eventsRefused, askAgainMost
-		}
+		warning, longest := afterFailure(err)
 		// The pause comes first, since a fault that stops the server from starting has a line of its own.
 		if !sleep.For(ctx, time.Second) {
 			return nil
@@ -105,6 +98,15 @@ func followEvents(ctx context.Context, a *app.App, config aws.Config) error {
 			return nil
 		}
 	}
+}
+
+// afterFailure returns the warning for the error that ended a stream, and the longest wait before the next try.
+func afterFailure(err error) (warning string, longest time.Duration) {
+	switch minio.ToErrorResponse(err).StatusCode {
+	case http.StatusBadRequest, http.StatusUnauthorized, http.StatusForbidden, http.StatusMethodNotAllowed, http.StatusNotImplemented:
+		return eventsRefused, askAgainMost
+	}
+	return eventsLost, reconnectMost
 }
 
 func (f *follower) notice(ctx context.Context) {
@@ -131,7 +133,7 @@ func (f *follower) client(ctx context.Context) (*minio.Client, error) {
 	client, err := minio.New(endpoint.Host, &minio.Options{
 		Creds:  credentials.NewStaticV4(secret.AccessKeyID, secret.SecretAccessKey, secret.SessionToken),
 		Secure: endpoint.Scheme == "https", Region: f.aws.Region, BucketLookup: minio.BucketLookupPath, MaxRetries: 1,
-		Transport: eventTransport{client: httpClient(f.aws), onStream: func() { f.streaming.Store(true) }, onOwnWrite: func() { f.heard.Store(true) }},
+		Transport: eventTransport{client: httpClient(f.aws), state: &f.stream},
 	})
 	if err == nil {
 		client.SetAppInfo("app/"+drive.AppID, strings.Repeat("x", nudgeBytes))
@@ -144,7 +146,7 @@ func (f *follower) listen(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	f.streaming.Store(false)
+	f.stream.open.Store(false)
 	var nudging sync.WaitGroup
 	defer nudging.Wait()
 	ctx, cancel := context.WithCancelCause(ctx)
@@ -172,7 +174,7 @@ func (f *follower) take(event notification.Event) {
 	if event.EventName == nudgeEvent {
 		return
 	}
-	f.heard.Store(true)
+	f.stream.heard.Store(true)
 	if event.S3.Bucket.Name == f.Bucket {
 		select {
 		case f.keys <- event.S3.Object.Key:
@@ -202,7 +204,7 @@ func (f *follower) nudge(ctx context.Context, client *minio.Client) error {
 		if missing = false; !sleep.For(ctx, nudgeEvery) {
 			return nil
 		}
-		if f.heard.Swap(false) && f.warned.Load() == nil {
+		if f.stream.heard.Swap(false) && f.warned.Load() == nil {
 			continue // the stream is moving by itself
 		}
 		_, err := client.GetObjectAttributes(ctx, bucket, nudgeKey, minio.ObjectAttributesOptions{})
@@ -210,7 +212,7 @@ func (f *follower) nudge(ctx context.Context, client *minio.Client) error {
 			return err
 		}
 		// Only now are both the stream and the nudges known to work.
-		if err == nil && f.streaming.Load() && f.warned.Swap(nil) != nil {
+		if err == nil && f.stream.open.Load() && f.warned.Swap(nil) != nil {
 			f.Log.WarnContext(ctx, "MinIO's events are back") // at the level of the line that it takes back
 		}
 	}

@@ -84,18 +84,31 @@ func TestOwnEventsAreLeftOutOfTheStream(t *testing.T) {
 		foreign  = `{"Records":[{"eventName":"s3:ObjectCreated:Put","s3":{"userAgent":"app/bucketdav"},"source":{"userAgent":"rclone"}}]}` + "\n"
 		ping     = `{"Records":null}` + "\n"
 	)
-	ownWrites := 0
-	transport := eventTransport{onStream: func() {}, onOwnWrite: func() { ownWrites++ }, client: smithyhttp.ClientDoFunc(func(*http.Request) (*http.Response, error) {
-		stream := strings.NewReader(ownWrite + foreign + nudge + ping + ownWrite + foreign[:30])
-		return &http.Response{StatusCode: http.StatusOK, Body: io.NopCloser(stream)}, nil
-	})}
-	reply, err := transport.RoundTrip(httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/bucket?events=s3:ObjectCreated:*", nil))
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer func() { _ = reply.Body.Close() }()
-	if got, err := io.ReadAll(iotest.OneByteReader(reply.Body)); string(got) != foreign+ping || !errors.Is(err, io.ErrUnexpectedEOF) || ownWrites != 2 {
-		t.Errorf("after %d own writes, the stream ended with %v, and had:\n%s", ownWrites, err, got)
+	for name, c := range map[string]struct {
+		sent, want string
+		heard      bool
+	}{
+		"own writes":  {ownWrite + foreign + nudge + ping + ownWrite, foreign + ping, true},
+		"only nudges": {nudge + ping + nudge, ping, false},
+		"a cut event": {ping + foreign[:30], ping, false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			var state streamState
+			transport := eventTransport{state: &state, client: smithyhttp.ClientDoFunc(func(*http.Request) (*http.Response, error) {
+				return &http.Response{StatusCode: http.StatusOK, Body: io.NopCloser(strings.NewReader(c.sent))}, nil
+			})}
+			reply, err := transport.RoundTrip(httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/bucket?events=s3:ObjectCreated:*", nil))
+			if err != nil {
+				t.Fatal(err)
+			}
+			defer func() { _ = reply.Body.Close() }()
+			if got, err := io.ReadAll(iotest.OneByteReader(reply.Body)); string(got) != c.want || !errors.Is(err, io.ErrUnexpectedEOF) {
+				t.Errorf("the stream ended with %v, and had:\n%s", err, got)
+			}
+			if !state.open.Load() || state.heard.Load() != c.heard {
+				t.Errorf("the stream counts as open: %t, and as moving: %t", state.open.Load(), state.heard.Load())
+			}
+		})
 	}
 }
 
@@ -103,7 +116,7 @@ func TestOnlyTheWaitForAReplyIsBounded(t *testing.T) {
 	for delay, want := range map[time.Duration]error{time.Second: nil, time.Hour: errNoReply} {
 		synctest.Test(t, func(t *testing.T) {
 			var sent context.Context
-			transport := eventTransport{onStream: func() {}, client: smithyhttp.ClientDoFunc(func(r *http.Request) (*http.Response, error) {
+			transport := eventTransport{state: &streamState{}, client: smithyhttp.ClientDoFunc(func(r *http.Request) (*http.Response, error) {
 				if sent = r.Context(); !sleep.For(sent, delay) {
 					return nil, context.Cause(sent)
 				}

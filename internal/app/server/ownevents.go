@@ -10,6 +10,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"sync/atomic"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
@@ -30,8 +31,15 @@ var errNoReply = fmt.Errorf("the store gave no answer in %s", replyWithin)
 // requests out of the stream. Their jobs account for those writes, and decoding them would add to every upload's cost.
 type eventTransport struct {
 	client aws.HTTPClient
-	// onStream is called when a stream begins, and onOwnWrite for each write that is left out of it.
-	onStream, onOwnWrite func()
+	state  *streamState
+}
+
+// streamState is what is known of the stream of events.
+type streamState struct {
+	// open is set once MinIO has answered the current request for events.
+	open atomic.Bool
+	// heard is set by each event about a change, also by one that is left out.
+	heard atomic.Bool
 }
 
 func (t eventTransport) RoundTrip(request *http.Request) (*http.Response, error) {
@@ -49,11 +57,11 @@ func (t eventTransport) RoundTrip(request *http.Request) (*http.Response, error)
 	}
 	reply.Body = cancelOnClose{reply.Body, cancel}
 	if reply.StatusCode == http.StatusOK && request.URL.Query().Has("events") {
-		t.onStream()
+		t.state.open.Store(true)
 		lines := bufio.NewScanner(reply.Body)
 		lines.Buffer(nil, maxEventBytes)
 		lines.Split(wholeLines)
-		reply.Body = &foreignEvents{Closer: reply.Body, lines: lines, onOwnWrite: t.onOwnWrite}
+		reply.Body = &foreignEvents{Closer: reply.Body, lines: lines, state: t.state}
 	}
 	return reply, nil
 }
@@ -71,9 +79,9 @@ func (c cancelOnClose) Close() error {
 // foreignEvents reads the lines of a stream that are not about bucketdav's own requests. MinIO sends one event a line.
 type foreignEvents struct {
 	io.Closer
-	lines      *bufio.Scanner
-	onOwnWrite func()
-	unread     bytes.Buffer
+	lines  *bufio.Scanner
+	state  *streamState
+	unread bytes.Buffer
 }
 
 func (e *foreignEvents) Read(p []byte) (int, error) {
@@ -87,7 +95,7 @@ func (e *foreignEvents) Read(p []byte) (int, error) {
 			e.unread.Write(line)
 			e.unread.WriteByte('\n')
 		case !bytes.Contains(line, []byte(`"eventName":"`+nudgeEvent+`"`)):
-			e.onOwnWrite()
+			e.state.heard.Store(true)
 		}
 	}
 	return e.unread.Read(p)
