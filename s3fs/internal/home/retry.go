@@ -29,9 +29,9 @@ type retry struct {
 	// indexWait is for Puts that are in the way of indexing. They may lie anywhere, so it reserves no path.
 	indexWait wait
 
-	repairs, restarts                 int
-	probed, indexed                   []drive.Path
-	metUnlistable, metLocks, metQuota bool
+	repairs, restarts                               int
+	probed, indexed                                 []drive.Path
+	metUnindexed, metUnlistable, metLocks, metQuota bool
 }
 
 // retrying runs an operation until it succeeds, or fails for a cause that no retry can remove.
@@ -112,7 +112,8 @@ func (r *retry) prepareRetry(ctx context.Context, err error) (bool, error) {
 
 // index lists a folder that the operation has found unindexed.
 func (r *retry) index(ctx context.Context, folder drive.Path) error {
-	h, first := r.home, len(r.indexed) == 0
+	h, first := r.home, !r.metUnindexed
+	r.metUnindexed = true
 	if err := r.beforeIndexing(ctx, folder); err != nil {
 		return err
 	}
