@@ -296,13 +296,19 @@ func TestAMoveWaitsForAnUnansweredCopyThatAnotherToolsObjectKeepsOut(t *testing.
 	})
 }
 
+// besideAnotherWriter starts a function that leaves each Put's outcome to the next commit.
+func (l *lab) besideAnotherWriter() *process {
+	p := l.start()
+	p.stat(drive.Root)
+	l.start().put("other", "x")
+	return p
+}
+
 // The reader and the writer date the object differently. Reads and commits must then go by the same date.
 func TestAnotherToolsEditIsSeenAfterAReaderHasFoundAPutBeforeItsWriter(t *testing.T) {
 	t.Parallel()
 	inLab(t, func(t *testing.T, l *lab) {
-		p := l.start()
-		p.stat(drive.Root)
-		l.start().put("other", "x") // beside another writer, a function leaves its outcome to the next commit
+		p := l.besideAnotherWriter()
 		isPut := callOf("PutObject", "f")
 		p.after.Store(new(func(call *memstore.Call) {
 			if isPut(call) {
@@ -320,9 +326,7 @@ func TestAnotherToolsEditIsSeenAfterAReaderHasFoundAPutBeforeItsWriter(t *testin
 func TestAnotherToolsEditIsSeenAfterAPutsOutcomeIsForgotten(t *testing.T) {
 	t.Parallel()
 	inLab(t, func(t *testing.T, l *lab) {
-		p := l.start()
-		p.stat(drive.Root)
-		l.start().put("other", "x") // beside another writer, a function leaves its outcome to the next commit
+		p := l.besideAnotherWriter()
 		p.put("f", "F")
 		p.stat("f")
 		l.refusingCommits(http.StatusForbidden, "AccessDenied")
