@@ -239,6 +239,23 @@ func TestADeadPutElsewhereDoesNotKeepAFolderFromBeingRebuilt(t *testing.T) {
 	}
 }
 
+func TestALongRebuildStillLooksAtADeadPut(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		l.pagedWriter().putAndStop("d/written", "edited")
+		l.loseState("/pages/")
+		time.Sleep(time.Minute)
+		p := l.start()
+		var listings atomic.Int32
+		p.before.Store(new(func(call *memstore.Call) {
+			if call.Operation == "ListObjectsV2" && listings.Add(1) == 1 {
+				time.Sleep(50 * time.Second)
+			}
+		}))
+		equal(t, "the other file", p.read("d/read"), "R")
+	})
+}
+
 func TestARebuildWaitsForASlowPut(t *testing.T) {
 	t.Parallel()
 	inLab(t, func(t *testing.T, l *lab) {

@@ -178,6 +178,11 @@ var ofClaims = []mutant{
 		pkg: inS3fs, run: "TestADeadPutElsewhereDoesNotKeepAFolderFromBeingRebuilt",
 	},
 	{
+		name: "long-rebuild-looks-at-dead-puts", file: core + "home/wait.go",
+		text: "w.looked && ", replacement: "",
+		pkg: inS3fs, run: "TestALongRebuildStillLooksAtADeadPut",
+	},
+	{
 		name: "rebuild-for-a-quota-looks-at-dead-puts", file: core + "home/retry.go",
 		text: "r.beforeIndexing(ctx, top)", replacement: "ctx.Err()",
 		pkg: inS3fs, run: "TestADeadPutElsewhereDoesNotKeepAFolderFromBeingRebuilt",

@@ -34,6 +34,8 @@ type wait struct {
 	started localtime.Stopwatch
 	pause   time.Duration
 	helped  []manifest.Token
+	// looked is set by the first call. Indexing may have used up maxQueueing by then, and the job may be long dead.
+	looked bool
 	// blocker is one of the jobs in the way, and blocked runs from when it was met.
 	blocker manifest.Token
 	blocked localtime.Stopwatch
@@ -48,9 +50,10 @@ func (w *wait) await(ctx context.Context, busy *manifest.BusyError) error {
 	if !slices.ContainsFunc(busy.Jobs, func(job manifest.Job) bool { return job.ID == w.blocker }) {
 		w.blocker, w.blocked = busy.Jobs[0].ID, h.clock.Start()
 	}
-	if w.blocked.AtLeast() > maxWait || w.started.AtLeast() > maxQueueing || lease.DeadlineWithin(ctx, lastMoment) {
+	if w.blocked.AtLeast() > maxWait || w.looked && w.started.AtLeast() > maxQueueing || lease.DeadlineWithin(ctx, lastMoment) {
 		return fmt.Errorf("%w: %v; try again", drive.ErrBusy, busy) //nolint:errorlint // no outer retry may wait again
 	}
+	w.looked = true
 	now := h.clock.Earliest()
 	for _, job := range busy.Jobs {
 		if job.Kind.FollowsTree() && job.Expired(now) && !slices.Contains(w.helped, job.ID) {

@@ -81,6 +81,7 @@ type Runner struct {
 
 // New makes no request.
 func New(config Config) *Runner {
+	// Reads cache what the outcomes made of the head, and that must not outlive an outcome.
 	forgotten := func(manifest.Token, manifest.Outcome) { config.Journal.Revise() }
 	outcomes, _ := lru.NewWithEvict(4*manifest.MaxRunning, forgotten) // fails only for a size below 1
 	r := &Runner{config: config, outcomes: outcomes}
