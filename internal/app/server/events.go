@@ -7,6 +7,7 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -102,8 +103,9 @@ func followEvents(ctx context.Context, a *app.App, config aws.Config) error {
 
 // afterFailure returns the warning for the error that ended a stream, and the longest wait before the next try.
 func afterFailure(err error) (warning string, longest time.Duration) {
-	switch minio.ToErrorResponse(err).StatusCode {
-	case http.StatusBadRequest, http.StatusUnauthorized, http.StatusForbidden, http.StatusMethodNotAllowed, http.StatusNotImplemented:
+	refusals := []int{http.StatusBadRequest, http.StatusUnauthorized, http.StatusForbidden, http.StatusMethodNotAllowed, http.StatusNotImplemented}
+	// A full bucket refuses the nudge's object only until there is room again.
+	if reply := minio.ToErrorResponse(err); slices.Contains(refusals, reply.StatusCode) && reply.Code != "XMinioAdminBucketQuotaExceeded" {
 		return eventsRefused, askAgainMost
 	}
 	return eventsLost, reconnectMost
@@ -194,26 +196,21 @@ const (
 
 func (f *follower) nudge(ctx context.Context, client *minio.Client) error {
 	bucket, content := cmp.Or(f.StateBucket, f.Bucket), record.Seal([]byte("{}"))
-	for missing := true; ; {
-		if missing {
-			options := minio.PutObjectOptions{DisableContentSha256: true}
-			if _, err := client.PutObject(ctx, bucket, nudgeKey, bytes.NewReader(content), int64(len(content)), options); err != nil {
-				return err
-			}
-		}
-		if missing = false; !sleep.For(ctx, nudgeEvery) {
-			return nil
-		}
+	for sleep.For(ctx, nudgeEvery) {
 		if f.stream.heard.Swap(false) && f.warned.Load() == nil {
 			continue // the stream is moving by itself
 		}
 		_, err := client.GetObjectAttributes(ctx, bucket, nudgeKey, minio.ObjectAttributesOptions{})
-		if missing = minio.ToErrorResponse(err).StatusCode == http.StatusNotFound; err != nil && !missing {
+		if minio.ToErrorResponse(err).StatusCode == http.StatusNotFound { // the write's event is just as long
+			_, err = client.PutObject(ctx, bucket, nudgeKey, bytes.NewReader(content), int64(len(content)), minio.PutObjectOptions{DisableContentSha256: true})
+		}
+		if err != nil {
 			return err
 		}
 		// Only now are both the stream and the nudges known to work.
-		if err == nil && f.stream.open.Load() && f.warned.Swap(nil) != nil {
+		if f.stream.open.Load() && f.warned.Swap(nil) != nil {
 			f.Log.WarnContext(ctx, "MinIO's events are back") // at the level of the line that it takes back
 		}
 	}
+	return nil
 }

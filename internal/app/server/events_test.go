@@ -17,6 +17,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	smithyhttp "github.com/aws/smithy-go/transport/http"
+	"github.com/minio/minio-go/v7"
 
 	"github.com/bucketdav/bucketdav/internal/app"
 	"github.com/bucketdav/bucketdav/internal/drive"
@@ -131,5 +132,21 @@ func TestOnlyTheWaitForAReplyIsBounded(t *testing.T) {
 				t.Errorf("a reply after %s gave %v", delay, err)
 			}
 		})
+	}
+}
+
+func TestOnlyALastingRefusalIsBlamedOnTheSettings(t *testing.T) {
+	for name, c := range map[string]struct {
+		err  error
+		want string
+	}{
+		"no right to listen": {minio.ErrorResponse{StatusCode: http.StatusForbidden, Code: "AccessDenied"}, eventsRefused},
+		"an unknown event":   {minio.ErrorResponse{StatusCode: http.StatusBadRequest, Code: "InvalidArgument"}, eventsRefused},
+		"a full bucket":      {minio.ErrorResponse{StatusCode: http.StatusBadRequest, Code: "XMinioAdminBucketQuotaExceeded"}, eventsLost},
+		"a broken stream":    {io.ErrUnexpectedEOF, eventsLost},
+	} {
+		if got, _ := afterFailure(c.err); got != c.want {
+			t.Errorf("after %s, the warning is %q", name, got)
+		}
 	}
 }
