@@ -62,6 +62,7 @@ func TestServeFollowsMinIOThatStartsLateOrIsAwayForAWhile(t *testing.T) {
 	s.AwaitOutput("lost MinIO's events")
 	current.Store(&fault{"attributes", http.StatusForbidden}) // the stream works, but its nudges do not
 	s.AwaitOutput("MinIO refuses its events")
+	s.AwaitOutput("s3:GetObjectAttributes on .bucketdav/nudge")
 	equal(t, "whether the return is told too early", strings.Contains(s.Output(), "are back"), false)
 	current.Store(nil)
 	s.AwaitOutput("MinIO's events are back")

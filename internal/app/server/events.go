@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
 	"net/url"
 	"slices"
@@ -33,7 +34,8 @@ const (
 	reconnectMost, askAgainMost = 4 * time.Second, 5 * time.Minute
 
 	eventsLost    = "lost MinIO's events, and will keep trying; other tools' changes until then wait for a scan"
-	eventsRefused = "MinIO refuses its events, so other tools' changes wait for a scan; allow them, or give --no-events"
+	eventsRefused = "MinIO refuses its events, so other tools' changes wait for a scan; allow the action that the cause names, or give --no-events"
+	eventsBack    = "MinIO's events are back; what other tools have changed meanwhile still waits for a scan"
 )
 
 // isMinIO asks, because another store would take the request for events to be a listing. It fails if the store gives no answer.
@@ -105,7 +107,7 @@ func followEvents(ctx context.Context, a *app.App, config aws.Config) error {
 func afterFailure(err error) (warning string, longest time.Duration) {
 	refusals := []int{http.StatusBadRequest, http.StatusUnauthorized, http.StatusForbidden, http.StatusMethodNotAllowed, http.StatusNotImplemented}
 	// A full bucket refuses the nudge's object only until there is room again.
-	if reply := minio.ToErrorResponse(err); slices.Contains(refusals, reply.StatusCode) && reply.Code != "XMinioAdminBucketQuotaExceeded" {
+	if reply, _ := errors.AsType[minio.ErrorResponse](err); slices.Contains(refusals, reply.StatusCode) && reply.Code != "XMinioAdminBucketQuotaExceeded" {
 		return eventsRefused, askAgainMost
 	}
 	return eventsLost, reconnectMost
@@ -155,14 +157,14 @@ func (f *follower) listen(ctx context.Context) error {
 	defer cancel(nil)
 	nudging.Go(func() { cancel(f.nudge(ctx, client)) })
 
-	from := f.Bucket
+	from, action := f.Bucket, "s3:ListenBucketNotification"
 	if f.StateBucket != "" {
-		from = "" // all buckets, as the nudges are in the other
+		from, action = "", "s3:ListenNotification" // all buckets, as the nudges are in the other
 	}
 	events := []string{string(notification.ObjectCreatedAll), string(notification.ObjectRemovedAll), nudgeEvent}
 	for info := range client.ListenBucketNotification(ctx, from, "", "", events) {
 		if info.Err != nil {
-			return cmp.Or(context.Cause(ctx), info.Err)
+			return cmp.Or(context.Cause(ctx), fmt.Errorf("%s: %w", action, info.Err))
 		}
 		for _, event := range info.Records {
 			f.take(event)
@@ -200,16 +202,18 @@ func (f *follower) nudge(ctx context.Context, client *minio.Client) error {
 		if f.stream.heard.Swap(false) && f.warned.Load() == nil {
 			continue // the stream is moving by itself
 		}
+		action := "s3:GetObjectAttributes"
 		_, err := client.GetObjectAttributes(ctx, bucket, nudgeKey, minio.ObjectAttributesOptions{})
 		if minio.ToErrorResponse(err).StatusCode == http.StatusNotFound { // the write's event is just as long
+			action = "s3:PutObject"
 			_, err = client.PutObject(ctx, bucket, nudgeKey, bytes.NewReader(content), int64(len(content)), minio.PutObjectOptions{DisableContentSha256: true})
 		}
 		if err != nil {
-			return err
+			return fmt.Errorf("%s on %s: %w", action, nudgeKey, err)
 		}
 		// Only now are both the stream and the nudges known to work.
 		if f.stream.open.Load() && f.warned.Swap(nil) != nil {
-			f.Log.WarnContext(ctx, "MinIO's events are back") // at the level of the line that it takes back
+			f.Log.WarnContext(ctx, eventsBack) // at the level of the line that it takes back
 		}
 	}
 	return nil
