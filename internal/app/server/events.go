@@ -34,7 +34,7 @@ const (
 	reconnectMost, askAgainMost = 4 * time.Second, 5 * time.Minute
 
 	eventsLost    = "lost MinIO's events, and will keep trying; other tools' changes until then wait for a scan"
-	eventsRefused = "MinIO refuses its events, so other tools' changes wait for a scan; allow the action that the cause names, or give --no-events"
+	eventsRefused = "MinIO refuses its events, so other tools' changes wait for a scan; if access is denied, allow the action that the cause names, or give --no-events"
 	eventsBack    = "MinIO's events are back; what other tools have changed meanwhile still waits for a scan"
 )
 
@@ -159,7 +159,7 @@ func (f *follower) listen(ctx context.Context) error {
 
 	from, action := f.Bucket, "s3:ListenBucketNotification"
 	if f.StateBucket != "" {
-		from, action = "", "s3:ListenNotification" // all buckets, as the nudges are in the other
+		from, action = "", "s3:ListenNotification on all buckets" // the nudges are in the other
 	}
 	events := []string{string(notification.ObjectCreatedAll), string(notification.ObjectRemovedAll), nudgeEvent}
 	for info := range client.ListenBucketNotification(ctx, from, "", "", events) {
