@@ -113,7 +113,7 @@ func newGateway(config Config) (*gateway, error) {
 	limits := config.Limits
 	g := &gateway{
 		Config:   config,
-		accounts: account.New(config.Storage.Records(), single).WithShelves(config.Storage), forgeries: http.NewCrossOriginProtection(),
+		accounts: account.New(config.Storage.Records(), single).WithHomes(config.Storage), forgeries: http.NewCrossOriginProtection(),
 		site: call.Site{
 			MaxRequestBody: limits.RequestBody, MaxResponseBody: limits.ResponseBody, MaxStream: limits.Stream,
 			CutsPaths: limits.CutsPaths, RefusesWebDAV: limits.RefusesWebDAV,

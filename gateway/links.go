@@ -9,8 +9,8 @@ import (
 
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
 	"github.com/bucketdav/bucketdav/gateway/internal/davxml"
+	"github.com/bucketdav/bucketdav/gateway/internal/links"
 	"github.com/bucketdav/bucketdav/gateway/internal/ocs"
-	"github.com/bucketdav/bucketdav/gateway/internal/share"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/link"
 )
@@ -19,13 +19,13 @@ import (
 func (g *gateway) links() feature {
 	if g.NoLinks {
 		// The visitors' routes stay, so that the tokens of earlier links stay out of the log.
-		return feature{routes: append(g.visitorRoutes(share.Visitors{}), ocsRoutes(share.APIRoute, user, share.ServeOff)...)}
+		return feature{routes: append(g.visitorRoutes(links.Visitors{}), ocsRoutes(links.APIRoute, user, links.ServeOff)...)}
 	}
-	links := link.New(g.Storage, g.accounts)
-	visitors := share.Visitors{Links: links, ServeMount: g.serveMount}
+	service := link.New(g.Storage, g.accounts)
+	visitors := links.Visitors{Links: service, ServeMount: g.serveMount}
 	return feature{
 		// A read-only account may make read-only links.
-		routes:      append(g.visitorRoutes(visitors), ocsRoutes(share.APIRoute, user, g.withPublicAddress(share.API{Links: links}.Serve))...),
+		routes:      append(g.visitorRoutes(visitors), ocsRoutes(links.APIRoute, user, g.withPublicAddress(links.API{Links: service}.Serve))...),
 		permissions: "R",
 		properties: []call.Property{{
 			Name: xml.Name{Space: davxml.OwnCloud, Local: "share-types"},
@@ -54,20 +54,20 @@ func (g *gateway) withPublicAddress(serve handler) handler {
 	}
 }
 
-func (g *gateway) visitorRoutes(v share.Visitors) []route {
+func (g *gateway) visitorRoutes(v links.Visitors) []route {
 	const ownCloudRoute, shortRoute = "/remote.php/dav/public-files/", call.ShortRoute + "public-files/"
 	routes := []route{
 		{path: link.Route, serve: v.ServePage},
 		{path: "/index.php" + link.Route, serve: v.ServePage},
-		{path: share.SignedZipRoute, serve: v.ServeSignedZip},
-		{path: share.WebDAVRoute, serve: v.ServeWebDAV},
-		{path: share.FilesRoute, serve: v.FilesUnder(share.FilesRoute)},
-		{path: share.UploadsRoute, serve: v.ServeUploads},
+		{path: links.SignedZipRoute, serve: v.ServeSignedZip},
+		{path: links.WebDAVRoute, serve: v.ServeWebDAV},
+		{path: links.FilesRoute, serve: v.FilesUnder(links.FilesRoute)},
+		{path: links.UploadsRoute, serve: v.ServeUploads},
 		{path: ownCloudRoute, serve: v.FilesUnder(ownCloudRoute)},
-		{path: shortRoute, when: share.StartsWithToken, serve: g.orOwnFiles(v.FilesUnder(shortRoute))},
+		{path: shortRoute, when: links.StartsWithToken, serve: g.orOwnFiles(v.FilesUnder(shortRoute))},
 	}
 	for i := range routes {
-		routes[i].access, routes[i].secret, routes[i].serve = anybody, true, share.Discreet(routes[i].serve)
+		routes[i].access, routes[i].secret, routes[i].serve = anybody, true, links.Discreet(routes[i].serve)
 	}
 	return routes
 }
@@ -84,7 +84,7 @@ func (g *gateway) orOwnFiles(serve handler) handler {
 }
 
 func shareTypes(file drive.Info) (string, bool) {
-	if file.Marks.Has(drive.Shared) {
+	if file.Marks.Has(drive.LinkInUse) {
 		return "<oc:share-type>3</oc:share-type>", true
 	}
 	return "", true

@@ -105,7 +105,7 @@ func TestTheLinksOfAnAccountThatHasLeftItsHomeLeaveNoMark(t *testing.T) {
 		for path, want := range map[drive.Path]bool{drive.Path(name): c.stays, "common": true} {
 			folder, err := home.Stat(ctx, path)
 			must(t, err)
-			equal(t, name+": whether "+string(path)+" is shown as shared", folder.Marks.Has(drive.Shared), want)
+			equal(t, name+": whether "+string(path)+" is shown as shared", folder.Marks.Has(drive.LinkInUse), want)
 		}
 		stored, _, err := home.Shelf().Get(ctx, "links/all")
 		must(t, err)

@@ -106,7 +106,7 @@ func serve(t *testing.T, bucket *teststore.Bucket, tweaks ...func(*gateway.Confi
 		server.Close()
 		must(t, store.Close())
 	})
-	s.Client, s.accounts, s.storage = testdav.New(t, server.URL), account.New(store.Records(), nil).WithShelves(store), store
+	s.Client, s.accounts, s.storage = testdav.New(t, server.URL), account.New(store.Records(), nil).WithHomes(store), store
 	return s
 }
 

@@ -169,7 +169,7 @@ func TestAFolderThatTakesARestoredOnesPlaceGetsNothingOfIt(t *testing.T) {
 func (i *instance) decorate(paths ...drive.Path) {
 	i.t.Helper()
 	for _, path := range paths {
-		must(i.t, failure(i.Patch(ctx, path, drive.Patch{ModTime: time.Unix(9e8, 0), Mark: drive.Favourite | drive.Linked | drive.Shared}, none)))
+		must(i.t, failure(i.Patch(ctx, path, drive.Patch{ModTime: time.Unix(9e8, 0), Mark: drive.Favourite | drive.Linked | drive.LinkInUse}, none)))
 	}
 }
 

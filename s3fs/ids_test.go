@@ -139,7 +139,7 @@ func TestADamagedIndexOfIDsIsBuiltAgain(t *testing.T) {
 
 func TestAFileThatIsMovedOverAnotherIsAnEdit(t *testing.T) {
 	t.Parallel()
-	const linked = drive.Linked | drive.Shared
+	const linked = drive.Linked | drive.LinkInUse
 	for _, test := range []struct {
 		name              string
 		source, old, want drive.Marks

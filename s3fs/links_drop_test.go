@@ -21,14 +21,14 @@ import (
 )
 
 // dropLink makes an upload-only link to the folder "in".
-func (p *process) dropLink() link.Shared {
+func (p *process) dropLink() link.Located {
 	p.t.Helper()
-	made, err := p.links().Create(ctx, linkOwner, "in", link.Settings{Rights: new(link.UploadOnly)})
+	made, err := p.links().Create(ctx, linkOwner, "in", link.Settings{Rights: new(drive.UploadOnly)})
 	must(p.t, err)
 	return made
 }
 
-func (p *process) dropBox(made link.Shared) drive.Drive {
+func (p *process) dropBox(made link.Located) drive.Drive {
 	p.t.Helper()
 	v, err := p.visit(made)
 	must(p.t, err)
@@ -175,7 +175,7 @@ func TestANearlyFullHomeTellsNoFolderOfADrop(t *testing.T) {
 				p.scan()
 				h := p.linkHost()
 				must(t, h.accounts.Add(ctx, owner, ""))
-				made, err := h.Create(ctx, owner, "in", link.Settings{Rights: new(link.UploadOnly)})
+				made, err := h.Create(ctx, owner, "in", link.Settings{Rights: new(drive.UploadOnly)})
 				must(t, err)
 				v := h.open(t, made)
 				must(t, add(v.Drive, "absent/new"))

@@ -60,7 +60,7 @@ func (p *process) linkHost() linkHost {
 	return linkHost{link.New(p.store, accounts), accounts}
 }
 
-func (h linkHost) open(t *testing.T, made link.Shared) *link.Visit {
+func (h linkHost) open(t *testing.T, made link.Located) *link.Visit {
 	t.Helper()
 	v, err := h.Open(ctx, made.Token, link.Credentials{})
 	must(t, err)
@@ -68,11 +68,11 @@ func (h linkHost) open(t *testing.T, made link.Shared) *link.Visit {
 }
 
 // annsLink adds an account, and makes it a link that can write to the folder d.
-func annsLink(p *process, h linkHost) (account.User, link.Shared) {
+func annsLink(p *process, h linkHost) (account.User, link.Located) {
 	ann := account.User{Name: "ann", Identity: account.Identity{Issuer: "https://id.example.org", Subject: "ann"}}
 	must(p.t, h.accounts.Add(ctx, ann, ""))
 	p.make(tree{"d/": "", "d/f": "F"})
-	made, err := h.Create(ctx, ann, "d", link.Settings{Rights: new(link.ReadWrite)})
+	made, err := h.Create(ctx, ann, "d", link.Settings{Rights: new(drive.ReadWrite)})
 	must(p.t, err)
 	return ann, made
 }
@@ -95,7 +95,7 @@ func TestAVisitEndsWithItsLink(t *testing.T) {
 	for name, end := range map[string]ending{
 		"revoked":        func(h linkHost, ann account.User, id int32) error { return h.Revoke(ctx, ann, id) },
 		"a new password": update(link.Settings{Password: new("secret")}),
-		"fewer rights":   update(link.Settings{Rights: new(link.Read | link.Create)}),
+		"fewer rights":   update(link.Settings{Rights: new(drive.CanRead | drive.CanCreate)}),
 		"removed":        func(h linkHost, ann account.User, _ int32) error { return h.accounts.Remove(ctx, ann.Name) },
 		"disabled":       set(func(u *account.User) { u.Disabled = true }),
 		"read-only":      set(func(u *account.User) { u.ReadOnly = true }),
@@ -196,9 +196,9 @@ func TestNoLinkIsChangedForAnAccountWhoseAccessHasEnded(t *testing.T) {
 		ann, made := annsLink(p, h)
 		ended := drive.WithPrincipal(ctx, drive.Principal{Name: ann.Name, Check: func(context.Context) error { return drive.ErrEnded }})
 		wantErr(t, failure(h.Create(ended, ann, "d", link.Settings{})), drive.ErrEnded)
-		wantErr(t, failure(h.Update(ended, ann, made.ID, link.Settings{Rights: new(link.Read)})), drive.ErrEnded)
+		wantErr(t, failure(h.Update(ended, ann, made.ID, link.Settings{Rights: new(drive.CanRead)})), drive.ErrEnded)
 		wantErr(t, h.Revoke(ended, ann, made.ID), drive.ErrEnded)
-		equal(t, "the rights", h.open(t, made).Rights, link.ReadWrite)
+		equal(t, "the rights", h.open(t, made).Rights, drive.ReadWrite)
 	})
 }
 

@@ -20,14 +20,14 @@ func (p *process) links() *link.Service {
 	return link.New(p.store, account.New(p.store.Records(), &account.Single{Name: linkOwner.Name}))
 }
 
-func (p *process) share(path drive.Path) link.Shared {
+func (p *process) share(path drive.Path) link.Located {
 	p.t.Helper()
 	made, err := p.links().Create(ctx, linkOwner, path, link.Settings{})
 	must(p.t, err)
 	return made
 }
 
-func (p *process) visit(made link.Shared) (*link.Visit, error) {
+func (p *process) visit(made link.Located) (*link.Visit, error) {
 	return p.links().Open(ctx, made.Token, link.Credentials{})
 }
 
@@ -43,9 +43,9 @@ func (l *lab) rebuilt() *process {
 }
 
 func TestARefusedDeleteEndsNoLink(t *testing.T) {
-	for name, meanwhile := range map[string]func(*process, link.Shared){
-		"a visit": func(p *process, made link.Shared) { wantErr(p.t, failure(p.visit(made)), drive.ErrBusy) },
-		"a sweep": func(p *process, _ link.Shared) { p.sweepLinks() },
+	for name, meanwhile := range map[string]func(*process, link.Located){
+		"a visit": func(p *process, made link.Located) { wantErr(p.t, failure(p.visit(made)), drive.ErrBusy) },
+		"a sweep": func(p *process, _ link.Located) { p.sweepLinks() },
 	} {
 		t.Run(name, func(t *testing.T) {
 			inLab(t, func(t *testing.T, l *lab) {
@@ -169,7 +169,7 @@ func TestALinkSurvivesARebuild(t *testing.T) {
 				p.sweepLinks()
 				visit, err := p.visit(made)
 				must(t, err)
-				equal(t, "whether the marks are back", visit.File.Marks.Has(drive.Linked|drive.Shared), true)
+				equal(t, "whether the marks are back", visit.File.Marks.Has(drive.Linked|drive.LinkInUse), true)
 			})
 		})
 	}
@@ -216,7 +216,7 @@ func TestALinkThatIsMadeWhileAnotherIsRevokedKeepsItsMark(t *testing.T) {
 				first := p.share("f")
 				revoke := func(p *process) { must(t, p.links().Revoke(ctx, linkOwner, first.ID)) }
 				race(p, func(p *process) { p.share("f") }, revoke, l.start())
-				equal(t, "whether the file is shared", p.stat("f").Marks.Has(drive.Shared), true)
+				equal(t, "whether the file is shared", p.stat("f").Marks.Has(drive.LinkInUse), true)
 			})
 		})
 	}
@@ -228,7 +228,7 @@ func TestAVisitorChangesNothingThatHasTakenTheItemsPlace(t *testing.T) {
 			inLab(t, func(t *testing.T, l *lab) {
 				p := l.start()
 				p.make(tree{"d/": "", "f": "F"})
-				made, err := p.links().Create(ctx, linkOwner, path, link.Settings{Rights: new(link.ReadWrite)})
+				made, err := p.links().Create(ctx, linkOwner, path, link.Settings{Rights: new(drive.ReadWrite)})
 				must(t, err)
 				v, err := p.visit(made)
 				must(t, err)
@@ -269,7 +269,7 @@ func TestAVisitorChangesNothingInAFolderThatHasTakenTheItemsPlace(t *testing.T) 
 			inLab(t, func(t *testing.T, l *lab) {
 				p, owner := l.start(), l.start()
 				p.make(tree{"d/": "", "d/x": "public"})
-				made, err := p.links().Create(ctx, linkOwner, "d", link.Settings{Rights: new(link.ReadWrite)})
+				made, err := p.links().Create(ctx, linkOwner, "d", link.Settings{Rights: new(drive.ReadWrite)})
 				must(t, err)
 				v, err := p.visit(made)
 				must(t, err)
@@ -371,7 +371,7 @@ func TestAPartlyRefusedMoveLeavesOneFolderShared(t *testing.T) {
 		l.heal()
 		p.sweepLinks()
 		must(t, failure(p.visit(made)))
-		equal(t, "whether the source is shared", p.stat("in").Marks.Has(drive.Shared), true)
-		equal(t, "whether the destination is shared", p.stat("pub").Marks.Has(drive.Shared), false)
+		equal(t, "whether the source is shared", p.stat("in").Marks.Has(drive.LinkInUse), true)
+		equal(t, "whether the destination is shared", p.stat("pub").Marks.Has(drive.LinkInUse), false)
 	})
 }

@@ -114,7 +114,7 @@ func TestARefusedMoveKeepsItsLock(t *testing.T) {
 
 func TestARefusedMoveKeepsTheMarks(t *testing.T) {
 	t.Parallel()
-	const marks = drive.Linked | drive.Shared | drive.Favourite
+	const marks = drive.Linked | drive.LinkInUse | drive.Favourite
 	for name, c := range map[string]struct {
 		from              drive.Path
 		operation, suffix string

@@ -97,7 +97,7 @@ func (s *simSignIns) directory(i *sim.Instance) *account.Directory {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.directories[i] == nil {
-		s.directories[i] = account.NewWithClocks(i.Storage.Records(), &account.Single{Name: simAccount, Home: s.Home}, i.Clocks).WithShelves(i.Storage)
+		s.directories[i] = account.NewWithClocks(i.Storage.Records(), &account.Single{Name: simAccount, Home: s.Home}, i.Clocks).WithHomes(i.Storage)
 	}
 	return s.directories[i]
 }

@@ -26,7 +26,7 @@ const (
 type simLinks struct {
 	*sim.World
 	owner account.User
-	made  []link.Shared
+	made  []link.Located
 	// ended has the tokens of the links that a client has revoked, or has found dead.
 	ended map[string]bool
 	// cut has the first acknowledged revoking of each link, by token, and narrowed the first that made it read-only.
@@ -101,7 +101,7 @@ func (l *simLinks) inFlight(i *sim.Instance, token string, opened *link.Visit) *
 	return host.inFlight[token]
 }
 
-func (l *simLinks) onSome(op func(link.Shared) *sim.Op) *sim.Op {
+func (l *simLinks) onSome(op func(link.Located) *sim.Op) *sim.Op {
 	if len(l.made) == 0 {
 		return l.create()
 	}
@@ -110,11 +110,11 @@ func (l *simLinks) onSome(op func(link.Shared) *sim.Op) *sim.Op {
 
 func (l *simLinks) create() *sim.Op {
 	path := sim.Pick(l.World, l.File(), l.Folder())
-	var made link.Shared
+	var made link.Located
 	return &sim.Op{
 		Text: "SHARE /" + string(path), Marks: []drive.Path{path},
 		Run: func(ctx context.Context, i *sim.Instance) (err error) {
-			made, err = l.service(i).Create(ctx, l.owner, path, link.Settings{Rights: new(link.ReadWrite)})
+			made, err = l.service(i).Create(ctx, l.owner, path, link.Settings{Rights: new(drive.ReadWrite)})
 			return err
 		},
 		Then: func(err error) {
@@ -132,7 +132,7 @@ func (l *simLinks) drop() *sim.Op {
 	content, modTime := l.NewDelivery(op)
 	op.Text = fmt.Sprintf("DROP %s as %s into /%s (in chunks: %t)", strings.Fields(content)[0], name, folder, chunked)
 	op.Run = func(ctx context.Context, i *sim.Instance) error {
-		made, err := l.service(i).Create(ctx, l.owner, folder, link.Settings{Rights: new(link.UploadOnly)})
+		made, err := l.service(i).Create(ctx, l.owner, folder, link.Settings{Rights: new(drive.UploadOnly)})
 		if err != nil {
 			return err
 		}
@@ -163,7 +163,7 @@ func (l *simLinks) drop() *sim.Op {
 	return op
 }
 
-func (l *simLinks) revoke(made link.Shared) *sim.Op {
+func (l *simLinks) revoke(made link.Located) *sim.Op {
 	var on *sim.Instance
 	return &sim.Op{
 		Text: fmt.Sprintf("REVOKE the link %d", made.ID), Marks: anywhere,
@@ -179,14 +179,14 @@ func (l *simLinks) revoke(made link.Shared) *sim.Op {
 	}
 }
 
-func (l *simLinks) narrow(made link.Shared) *sim.Op {
+func (l *simLinks) narrow(made link.Located) *sim.Op {
 	l.narrowing[made.Token] = true
 	var on *sim.Instance
 	return &sim.Op{
 		Text: fmt.Sprintf("MAKE READ-ONLY the link %d", made.ID), Marks: anywhere,
 		Run: func(ctx context.Context, i *sim.Instance) error {
 			on = i
-			return failure(l.service(i).Update(ctx, l.owner, made.ID, link.Settings{Rights: new(link.Read)}))
+			return failure(l.service(i).Update(ctx, l.owner, made.ID, link.Settings{Rights: new(drive.CanRead)}))
 		},
 		Then: func(err error) {
 			if err == nil {
@@ -197,7 +197,7 @@ func (l *simLinks) narrow(made link.Shared) *sim.Op {
 }
 
 // goOn is the next step of a request that came in by a link some time ago: it is checked, and reads the shared item.
-func (l *simLinks) goOn(made link.Shared) *sim.Op {
+func (l *simLinks) goOn(made link.Located) *sim.Op {
 	began, cut, narrowed := l.Now(), l.cut[made.Token], l.narrowed[made.Token]
 	var on *sim.Instance
 	var visit *link.Visit
@@ -223,7 +223,7 @@ func (l *simLinks) goOn(made link.Shared) *sim.Op {
 		Then: func(err error) {
 			switch {
 			case visit == nil:
-			case checked == nil && (knows(cut) || knows(narrowed) && visit.Rights != link.Read):
+			case checked == nil && (knows(cut) || knows(narrowed) && visit.Rights != drive.CanRead):
 				l.Failf(visitEnds, "a visit to the link %d goes on at %s", made.ID, on)
 			case errors.Is(checked, drive.ErrEnded) && !l.narrowing[made.Token]: // so no later visit may find it working
 				l.ended[made.Token] = true
@@ -234,7 +234,7 @@ func (l *simLinks) goOn(made link.Shared) *sim.Op {
 	}
 }
 
-func (l *simLinks) visit(made link.Shared) *sim.Op {
+func (l *simLinks) visit(made link.Located) *sim.Op {
 	endedBefore := l.ended[made.Token]
 	var visit *link.Visit
 	return &sim.Op{

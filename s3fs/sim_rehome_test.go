@@ -52,7 +52,7 @@ type simHost struct {
 }
 
 type simMovedLink struct {
-	link.Shared
+	link.Located
 	revocations int // that were sent
 	revoked     bool
 }

@@ -16,7 +16,7 @@ import (
 
 // linkedTwins stores a home of format 2 whose files, each newer than the one before, all have the id 7 and the mark of a link.
 // The record has links to some of them, which it returns by path.
-func (l *lab) linkedTwins(files []drive.Path, linked ...drive.Path) map[drive.Path]link.Shared {
+func (l *lab) linkedTwins(files []drive.Path, linked ...drive.Path) map[drive.Path]link.Located {
 	const id = manifest.Token(7)
 	folders := make(map[drive.Path]*manifest.Entry)
 	for _, path := range files {
@@ -31,7 +31,7 @@ func (l *lab) linkedTwins(files []drive.Path, linked ...drive.Path) map[drive.Pa
 	var stored struct {
 		Links []link.Link `json:"links"`
 	}
-	p, links := l.start(), make(map[drive.Path]link.Shared)
+	p, links := l.start(), make(map[drive.Path]link.Located)
 	for _, path := range linked {
 		made := p.share(path)
 		made.FileID, made.LastETag, made.LastStored = int64(id), "", 0
@@ -64,7 +64,7 @@ func TestAnUpgradeGivesNoLinkAnotherFile(t *testing.T) {
 				}
 				wantOnlyTheNewest(newest)
 				p.sweepLinks()
-				equal(t, "its marks", p.stat(newest).Marks, drive.Linked|drive.Shared)
+				equal(t, "its marks", p.stat(newest).Marks, drive.Linked|drive.LinkInUse)
 				p.rename(newest, "moved")
 				p.put("moved", "edited")
 				wantOnlyTheNewest("moved")

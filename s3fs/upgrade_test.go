@@ -57,7 +57,7 @@ func TestAnUpgradeKeepsIDsAndLeavesASharedOneWithOneFile(t *testing.T) {
 		equal(t, "the id of the file with a link", ids["d/linked"], shared.String())
 		equal(t, "an id that only one file had", ids["b"], own.String())
 		equal(t, "whether clients are told of the new id", p.stat(drive.Root).ETag != before, true)
-		for path, want := range map[drive.Path]drive.Marks{"a": 0, "b": drive.Favourite, "copy": 0, "d/linked": drive.Linked | drive.Shared} {
+		for path, want := range map[drive.Path]drive.Marks{"a": 0, "b": drive.Favourite, "copy": 0, "d/linked": drive.Linked | drive.LinkInUse} {
 			equal(t, "the marks of "+string(path), p.stat(path).Marks, want)
 			equal(t, "the number of its properties", len(p.stat(path).Props), 0)
 		}

@@ -18,7 +18,7 @@ import (
 )
 
 // accessNames are the values of --access.
-var accessNames = map[string]link.Rights{"read": link.Read, "write": link.ReadWrite, "upload": link.UploadOnly}
+var accessNames = map[string]drive.Rights{"read": drive.CanRead, "write": drive.ReadWrite, "upload": drive.UploadOnly}
 
 // linkCommands share their flags. The links and the owner are set while a command runs.
 type linkCommands struct {
@@ -132,7 +132,7 @@ func parseExpiry(text string) (time.Time, error) {
 	return link.ParseLastDay(text)
 }
 
-func (l *linkCommands) address(shared link.Shared) string {
+func (l *linkCommands) address(shared link.Located) string {
 	if shared.Token == "" {
 		return "-"
 	}

@@ -48,8 +48,8 @@ func (r *rotation) successor(now time.Time) Serial {
 	return Serial{Generation: r.Used.Generation + 1, Issued: now.Unix()}
 }
 
-// WithShelves gives a new directory the homes' shelves, which it needs to rotate refresh tokens and to tidy up after their devices.
-func (d *Directory) WithShelves(storage drive.Storage) *Directory {
+// WithHomes gives a new directory the homes' shelves, which it needs to rotate refresh tokens and to tidy up after their devices.
+func (d *Directory) WithHomes(storage drive.Storage) *Directory {
 	d.shelf = func(home string) drive.Shelf { return storage.Drive(home, 0).Shelf() }
 	return d
 }

@@ -67,7 +67,7 @@ func Open(ctx context.Context, s Settings, config s3fs.Config) (_ *App, err erro
 	if err != nil {
 		return nil, err
 	}
-	return &App{Settings: s, Store: store, Accounts: account.New(store.Records(), nil).WithShelves(store), Log: config.Logger}, nil
+	return &App{Settings: s, Store: store, Accounts: account.New(store.Records(), nil).WithHomes(store), Log: config.Logger}, nil
 }
 
 // Gateway returns the handler for a front door with some limits, which the settings may lower.

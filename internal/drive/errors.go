@@ -35,6 +35,9 @@ var (
 	ErrUnlistable = errors.New("the folder cannot be listed")
 )
 
+// ErrDisplaced comes beside a kind of refusal, if the cause is that an anchor or a Found has left its path.
+var ErrDisplaced = errors.New("has just been moved, deleted or replaced")
+
 // ErrNoAnswer is from a check of the store that has failed for no known cause.
 var ErrNoAnswer = errors.New("does not answer as S3 should")
 

@@ -9,8 +9,8 @@ const (
 	Favourite Marks = 1 << iota
 	// Linked is set by the first public link, and stays: clearing it could end a link that is just being made.
 	Linked
-	// Shared is set while a link is in use.
-	Shared
+	// LinkInUse is set while it has a link.
+	LinkInUse
 	// Recovered says that the index was built anew around the file, so any marks that it had before are lost.
 	Recovered
 	// Disputed says that another file with links had the same id, so a link with that id may have been the other's.
@@ -18,7 +18,7 @@ const (
 )
 
 // LinkMarks are those that belong to a file's id, and not to the file.
-const LinkMarks = Linked | Shared | Disputed
+const LinkMarks = Linked | LinkInUse | Disputed
 
 // Has reports whether m includes all the wanted marks.
 func (m Marks) Has(wanted Marks) bool { return m&wanted == wanted }
@@ -39,7 +39,7 @@ func SplitMarks(stored []Prop, id string) (props []Prop, marks Marks) {
 		case prop.XML == id:
 			marks |= Linked
 		case prop.XML == id+" shared":
-			marks |= Linked | Shared
+			marks |= Linked | LinkInUse
 		}
 	}
 	return props, marks

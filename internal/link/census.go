@@ -95,7 +95,7 @@ func (r register) census(ctx context.Context, inquiry drive.Inquiry, roll accoun
 		}
 	}
 	writing := slices.DeleteFunc(slices.Clone(links), func(l Link) bool {
-		return !slices.Contains(inquiry.Principals, l.Principal()) || l.expired(now()) || l.Rights&(Create|Update) == 0 ||
+		return !slices.Contains(inquiry.Principals, l.Principal()) || l.expired(now()) || !l.Rights.Writes() ||
 			roll.Retired(l.ownerPrincipal(), inquiry.Home) || roll.Moved(l.ownerPrincipal(), l.Tenure)
 	})
 	if !inquiry.InCommit {

@@ -9,7 +9,9 @@ import (
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/account"
+	"github.com/bucketdav/bucketdav/internal/confine"
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/follow"
 )
 
 var errEnded = fmt.Errorf("%w: this link has just been ended or changed", drive.ErrEnded)
@@ -18,12 +20,12 @@ var errEnded = fmt.Errorf("%w: this link has just been ended or changed", drive.
 func (l Link) Principal() string { return drive.LinkPrefix + strconv.Itoa(int(l.ID)) }
 
 // grants returns what a link allows just now, which is nothing unless the account is its owner's.
-func (l Link) grants(owner account.User, now time.Time) Rights {
+func (l Link) grants(owner account.User, now time.Time) drive.Rights {
 	switch {
 	case !l.belongsTo(owner) || owner.Disabled || l.expired(now):
 		return 0
 	case owner.ReadOnly:
-		return l.Rights & Read
+		return l.Rights & drive.CanRead
 	}
 	return l.Rights
 }
@@ -68,7 +70,7 @@ func (v *Visit) findFile(ctx context.Context) (file drive.Info, err error) {
 	err = r.copy.sight(v.ID, func() (err error) {
 		if file, err = r.fileOf(ctx, v.Link); errors.Is(err, drive.ErrNotFound) {
 			// The delete may be under way, or may just have been undone.
-			if err = r.idle(ctx, drive.Root); err == nil {
+			if err = follow.Idle(ctx, r.home, drive.Root); err == nil {
 				file, err = r.fileOf(ctx, v.Link)
 			}
 		}
@@ -77,5 +79,5 @@ func (v *Visit) findFile(ctx context.Context) (file drive.Info, err error) {
 	if errors.Is(err, drive.ErrNotFound) {
 		return drive.Info{}, ErrNoLink
 	}
-	return file, withoutPaths(err)
+	return file, confine.WithoutPaths(err)
 }

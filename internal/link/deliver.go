@@ -37,7 +37,7 @@ func (d dropBox) inFolder(ctx context.Context, asked drive.Path, principal strin
 			return err
 		}
 		for _, path := range missing {
-			if _, err := d.confined.Mkdir(ctx, path, time.Time{}, drive.Conditions{Principal: principal}); err == nil {
+			if _, err := d.Drive.Mkdir(ctx, path, time.Time{}, drive.Conditions{Principal: principal}); err == nil {
 				made = append(made, path)
 			} else if !errors.Is(err, drive.ErrExists) { // a parallel upload has made it
 				return err
@@ -71,7 +71,7 @@ func (d dropBox) removeEmpty(ctx context.Context, folders []drive.Path) {
 	ctx, cancel := decided(ctx, tidyingTime)
 	defer cancel()
 	for _, path := range slices.Backward(folders) {
-		folder, err := d.home.List(d.reading(ctx), d.beneath(path))
+		folder, err := d.Home.List(d.Anchored(ctx), d.beneath(path))
 		if err != nil || !folder.IsFolder {
 			return
 		}
@@ -79,7 +79,7 @@ func (d dropBox) removeEmpty(ctx context.Context, folders []drive.Path) {
 			return
 		}
 		// Whatever lands in it meanwhile changes its ETag.
-		if d.home.Remove(ctx, folder.Path, d.conditions(drive.Conditions{IfMatch: []string{folder.ETag}})) != nil {
+		if d.Home.Remove(ctx, folder.Path, d.Conditions(drive.Conditions{IfMatch: []string{folder.ETag}})) != nil {
 			return
 		}
 	}
@@ -93,12 +93,12 @@ func (d dropBox) moveIn(ctx context.Context, file drive.Info, asked drive.Path, 
 	ctx, cancel := decided(ctx, movingTime)
 	defer cancel()
 	from := d.beneath(file.Path)
-	if there, err := d.home.Stat(d.reading(ctx), from); err != nil || there.ETag != file.ETag {
+	if there, err := d.Home.Stat(d.Anchored(ctx), from); err != nil || there.ETag != file.ETag {
 		return // an earlier request has moved it
 	}
-	how := drive.Transfer{Conditions: d.conditions(drive.Conditions{IfMatch: []string{file.ETag}, Principal: principal})}
+	how := drive.Transfer{Conditions: d.Conditions(drive.Conditions{IfMatch: []string{file.ETag}, Principal: principal})}
 	_, _ = d.deliver(ctx, asked, file.ID, principal, func(place drive.Path) (drive.Result, error) {
-		result, err := d.home.Move(ctx, from, d.beneath(place), how)
+		result, err := d.Home.Move(ctx, from, d.beneath(place), how)
 		if errors.Is(err, drive.ErrExists) {
 			err = drive.ErrPrecondition
 		}

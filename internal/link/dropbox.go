@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/bucketdav/bucketdav/internal/confine"
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
@@ -20,7 +21,7 @@ import (
 // another has overtaken can take the next name. If it cannot wait in memory for that, it is stored aside, under
 // a name of its own at the top, and then moved. Should that move fail, the owner finds it there.
 type dropBox struct {
-	confined
+	confine.Drive
 	// prefix is the home's, which counts towards the length of a key.
 	prefix string
 }
@@ -58,7 +59,7 @@ func (d dropBox) Mkdir(ctx context.Context, path drive.Path, _ time.Time, condit
 		}
 		return drive.Result{}, err
 	}
-	_, err := d.confined.Put(ctx, aside(path, rand.Text()), strings.NewReader(""), write)
+	_, err := d.Drive.Put(ctx, aside(path, rand.Text()), strings.NewReader(""), write)
 	return emptyFolder(path), blind(err)
 }
 
@@ -81,7 +82,7 @@ func (d dropBox) Put(ctx context.Context, path drive.Path, body io.Reader, write
 		}
 		return result, err
 	}
-	result, err := d.confined.Put(ctx, aside(path, seed), body, write)
+	result, err := d.Drive.Put(ctx, aside(path, seed), body, write)
 	if err == nil && result.Path == aside(path, seed) {
 		d.moveIn(ctx, result.Info, path, principal)
 	}
@@ -92,7 +93,7 @@ func (d dropBox) Put(ctx context.Context, path drive.Path, body io.Reader, write
 func (d dropBox) BeginUpload(ctx context.Context, id string, plan drive.Plan) (drive.Upload, error) {
 	asked := plan.Target
 	if plan.Write = unconditional(plan.Write); asked == drive.Root {
-		return d.confined.BeginUpload(ctx, id, plan)
+		return d.Drive.BeginUpload(ctx, id, plan)
 	}
 	if err := d.admit(asked); err != nil {
 		return drive.Upload{}, err
@@ -104,10 +105,10 @@ func (d dropBox) BeginUpload(ctx context.Context, id string, plan drive.Plan) (d
 	if err != nil {
 		return drive.Upload{}, err
 	}
-	upload, err := d.confined.BeginUpload(ctx, id, plan)
+	upload, err := d.Drive.BeginUpload(ctx, id, plan)
 	if overtaken(err) {
 		plan.Target = aside(asked, rand.Text())
-		upload, err = d.confined.BeginUpload(ctx, id, plan)
+		upload, err = d.Drive.BeginUpload(ctx, id, plan)
 	}
 	return upload, blind(err)
 }
@@ -128,25 +129,25 @@ func (d dropBox) FinishUpload(ctx context.Context, id string, target drive.Path,
 
 // finish leaves the file aside if it has no folder yet, since only the last step shows whether it is whole.
 func (d dropBox) finish(ctx context.Context, id string, target drive.Path, write drive.Write) (drive.Result, error) {
-	own, err := d.uploadID(id)
+	own, err := d.UploadID(id)
 	if err != nil {
 		return drive.Result{}, err
 	}
-	upload, err := d.home.Upload(ctx, own)
+	upload, err := d.Home.Upload(ctx, own)
 	if err != nil {
-		return drive.Result{}, d.fail(err)
+		return drive.Result{}, d.Fail(err)
 	}
 	if upload.Result != nil { // a repeat must not take its own file for another's
 		if write.Size != drive.Unknown && write.Size != upload.Result.Size {
 			return drive.Result{}, fmt.Errorf("%w: there is no such upload; it may have expired", drive.ErrNotFound)
 		}
-		return d.result(*upload.Result, nil)
+		return d.Result(*upload.Result, nil)
 	}
 	_, missing, err := d.findFolder(ctx, target.Parent())
 	if err != nil {
 		return drive.Result{}, err
 	}
-	store := func(place drive.Path) (drive.Result, error) { return d.confined.FinishUpload(ctx, id, place, write) }
+	store := func(place drive.Path) (drive.Result, error) { return d.Drive.FinishUpload(ctx, id, place, write) }
 	if place := aside(target, id); len(missing) > 0 || upload.Plan.Target == d.beneath(place) {
 		if result, err := store(place); !overtaken(err) {
 			return result, err

@@ -37,14 +37,14 @@ func nameBytes(path drive.Path) int { return len(drive.Path(path.Name()).Escaped
 func widest(path drive.Path) int { return max(nameBytes(path), nameBytes(tagged(path, ""))) }
 
 // beneath returns the path in the home that a visitor's path stands for.
-func (d dropBox) beneath(path drive.Path) drive.Path { return d.item.Path.Join(string(path)) }
+func (d dropBox) beneath(path drive.Path) drive.Path { return d.Item.Path.Join(string(path)) }
 
 // admit refuses a path that would not do if all its names were taken. So no answer depends on which of them are.
 func (d dropBox) admit(path drive.Path) error {
 	if path == drive.Root {
 		return errNotAllowed
 	}
-	key := len(d.prefix) + len(d.item.Path.Escaped()) + len("/")
+	key := len(d.prefix) + len(d.Item.Path.Escaped()) + len("/")
 	for _, name := range path.Segments() {
 		width := widest(drive.Path(name))
 		if width > drive.MaxNameBytes {
@@ -55,7 +55,7 @@ func (d dropBox) admit(path drive.Path) error {
 	switch {
 	case key > drive.MaxKeyBytes || len(d.beneath(path).Segments()) > drive.MaxDepth:
 		return fmt.Errorf("%w: the path is too long or too deep; shorten it", drive.ErrInvalid)
-	case len(d.item.Locks) > 0: // that of the folder alone would refuse new folders, and let files into those that exist
+	case len(d.Item.Locks) > 0: // that of the folder alone would refuse new folders, and let files into those that exist
 		return errUnsettled
 	}
 	return nil
@@ -96,12 +96,12 @@ func (d dropBox) firstFit(ctx context.Context, wanted drive.Path, seed string, s
 		} else if try > 0 {
 			path = tagged(wanted, fmt.Sprint(seed, try-1))
 		}
-		switch found, err := d.home.Stat(d.reading(ctx), d.beneath(path)); {
+		switch found, err := d.Home.Stat(d.Anchored(ctx), d.beneath(path)); {
 		case errors.Is(err, drive.ErrNotFound):
 			return path, false, nil
 		case errors.Is(err, drive.ErrUnlistable): // taken, and of no use
 		case err != nil:
-			return path, false, d.failRead(err)
+			return path, false, d.FailRead(err)
 		case willDo(found):
 			return path, true, nil
 		}

@@ -23,6 +23,7 @@ import (
 
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/follow"
 )
 
 // Route is that of the visitor's page. The token follows it.
@@ -35,23 +36,6 @@ const (
 	MaxNoteBytes  = 1000
 )
 
-// Rights say what a visitor may do. The bits are those of the OCS API.
-type Rights int
-
-// The single rights, and the usual sets of them.
-const (
-	Read Rights = 1 << iota
-	Update
-	Create
-	Delete
-
-	ReadWrite  = Read | Update | Create | Delete
-	UploadOnly = Create
-)
-
-// Has reports whether r includes all the wanted rights.
-func (r Rights) Has(wanted Rights) bool { return r&wanted == wanted }
-
 // Link is what is stored about one link.
 type Link struct {
 	// ID is positive, and unique in the home. It is no secret.
@@ -62,11 +46,11 @@ type Link struct {
 	Generation int    `json:"generation,omitempty"`
 	Tenure     int    `json:"tenure,omitempty"`
 	FileID     int64  `json:"file"`
-	sighting
+	follow.Sighting
 
-	Rights       Rights    `json:"rights"`
-	PasswordHash string    `json:"password,omitempty"`
-	Made         time.Time `json:"made"`
+	Rights       drive.Rights `json:"rights"`
+	PasswordHash string       `json:"password,omitempty"`
+	Made         time.Time    `json:"made"`
 	// Expires is the first moment at which it no longer works, or zero.
 	Expires time.Time `json:"expires,omitzero"`
 	Label   string    `json:"label,omitempty"`
@@ -74,8 +58,8 @@ type Link struct {
 	Note string `json:"note,omitempty"`
 }
 
-// Shared is a link with its file or folder as that is now.
-type Shared struct {
+// Located is a link with its file or folder as that is now.
+type Located struct {
 	Link
 	File drive.Info
 }
@@ -105,7 +89,7 @@ func ParseLastDay(text string) (time.Time, error) {
 
 // Settings change a link. A nil field leaves its setting alone, and a zero value clears it.
 type Settings struct {
-	Rights      *Rights
+	Rights      *drive.Rights
 	Password    *string
 	Expires     *time.Time
 	Label, Note *string
@@ -130,17 +114,14 @@ func (s Settings) apply(l *Link, owner account.User, folder bool, now time.Time)
 }
 
 // checkRights returns those of the asked rights that mean something for a file or a folder.
-func checkRights(asked Rights, owner account.User, folder bool) (Rights, error) {
-	rights := asked & ReadWrite
-	if !folder {
-		rights &= Read | Update
-	}
+func checkRights(asked drive.Rights, owner account.User, folder bool) (drive.Rights, error) {
+	rights := asked.On(folder)
 	switch {
-	case !folder && !rights.Has(Read):
+	case !folder && !rights.Has(drive.CanRead):
 		return 0, fmt.Errorf("%w: a link to a file must allow reading; only a folder can take uploads", drive.ErrInvalid)
-	case !rights.Has(Read) && rights != UploadOnly:
+	case !rights.Has(drive.CanRead) && rights != drive.UploadOnly:
 		return 0, fmt.Errorf("%w: a link must allow reading, or else nothing but uploads", drive.ErrInvalid)
-	case owner.ReadOnly && rights != Read:
+	case owner.ReadOnly && rights != drive.CanRead:
 		return 0, fmt.Errorf("%w: this account can only read, and so can its links", drive.ErrForbidden)
 	}
 	return rights, nil

@@ -72,7 +72,7 @@ func TestLinksAndPassesEndOnTime(t *testing.T) {
 	must(t, err)
 	stored, _, err := home.Shelf().Get(ctx, "links/all")
 	must(t, err)
-	if file.Marks.Has(drive.Shared) || strings.Contains(string(stored), made.Token) {
+	if file.Marks.Has(drive.LinkInUse) || strings.Contains(string(stored), made.Token) {
 		t.Errorf("after a sweep the file has %v, and the record is %s", file.Props, stored)
 	}
 }

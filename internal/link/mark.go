@@ -19,19 +19,19 @@ func (r register) names(ctx context.Context, l Link, file drive.Info) (bool, err
 	case file.Marks.Has(drive.Linked):
 		return true, nil
 	case file.Marks.Has(drive.Recovered):
-		return r.recognises(ctx, l, file)
+		return l.Recognises(ctx, r.home, file, l.Made)
 	}
 	return false, nil
 }
 
 // mark gives a file the marks of a link.
 func (r register) mark(ctx context.Context, file drive.Info) error {
-	return r.patch(ctx, file, drive.Patch{Mark: drive.Linked | drive.Shared})
+	return r.patch(ctx, file, drive.Patch{Mark: drive.Linked | drive.LinkInUse})
 }
 
 // claim marks a file for its links. That would give it those of another file with its id, so it drops those first.
 func (r register) claim(ctx context.Context, file drive.Info, earlier []Link) error {
-	if file.Marks.Has(drive.Shared) && !file.Marks.Has(drive.Disputed) {
+	if file.Marks.Has(drive.LinkInUse) && !file.Marks.Has(drive.Disputed) {
 		return nil
 	}
 	var dead []Link
@@ -49,12 +49,12 @@ func (r register) claim(ctx context.Context, file drive.Info, earlier []Link) er
 			return err
 		}
 	}
-	return r.patch(ctx, file, drive.Patch{Unmark: drive.Disputed, Mark: drive.Linked | drive.Shared})
+	return r.patch(ctx, file, drive.Patch{Unmark: drive.Disputed, Mark: drive.Linked | drive.LinkInUse})
 }
 
 // unmark says that a file has no link any more, unless one has been made meanwhile.
 func (r register) unmark(ctx context.Context, file drive.Info) error {
-	if err := r.patch(ctx, file, drive.Patch{Unmark: drive.Shared}); err != nil {
+	if err := r.patch(ctx, file, drive.Patch{Unmark: drive.LinkInUse}); err != nil {
 		return err
 	}
 	links, _, err := r.read(ctx)
@@ -71,7 +71,7 @@ func anyTo(links []Link, file drive.Info) bool {
 
 // updateMark makes the marks of a link's file say whether it has any of the links. After a failure, the next listing of links does it.
 func (r register) updateMark(ctx context.Context, file drive.Info, links []Link) {
-	switch marked, shared := file.Marks.Has(drive.Shared), anyTo(links, file); {
+	switch marked, shared := file.Marks.Has(drive.LinkInUse), anyTo(links, file); {
 	case shared && file.Marks.Has(drive.Disputed):
 		_ = r.claim(ctx, file, links)
 	case shared && !marked:

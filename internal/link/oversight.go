@@ -24,23 +24,23 @@ func oversees(user account.User, l Link) bool { return !user.ReadOnly || l.belon
 //
 // It gets the token of another's link only if both that account and the link can only read. Any
 // other token would be a way in that its maker never gave out, and that outlasts the account which has seen it.
-func (s *Service) shownTo(ctx context.Context, user account.User, links []Shared) ([]Shared, error) {
-	links = slices.DeleteFunc(links, func(l Shared) bool { return !oversees(user, l.Link) })
-	if !slices.ContainsFunc(links, func(l Shared) bool { return !l.belongsTo(user) }) {
+func (s *Service) shownTo(ctx context.Context, user account.User, links []Located) ([]Located, error) {
+	links = slices.DeleteFunc(links, func(l Located) bool { return !oversees(user, l.Link) })
+	if !slices.ContainsFunc(links, func(l Located) bool { return !l.belongsTo(user) }) {
 		return links, nil
 	}
 	users, err := s.accounts.Users(ctx)
 	if err != nil {
 		return nil, err
 	}
-	var shown []Shared
+	var shown []Located
 	for _, l := range links {
 		if !l.belongsTo(user) {
 			i := slices.IndexFunc(users, func(maker account.User) bool { return maker.Home == user.Home && l.belongsTo(maker) })
 			if i < 0 {
 				continue
 			}
-			if !users[i].ReadOnly || l.Rights != Read {
+			if !users[i].ReadOnly || l.Rights != drive.CanRead {
 				l.Token = ""
 			}
 		}

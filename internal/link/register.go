@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/follow"
 	"github.com/bucketdav/bucketdav/internal/record"
 	"github.com/bucketdav/bucketdav/internal/sleep"
 )
@@ -27,6 +28,8 @@ type stored struct {
 // register is the links of one home, whoever owns them.
 type register struct {
 	home drive.Drive
+	// prefix is the home's. Only a visit needs it.
+	prefix string
 	// copy is nil in maintenance, which ends only links that no longer work.
 	copy *recordCopy
 }
@@ -99,15 +102,6 @@ func (r register) fileOf(ctx context.Context, l Link) (drive.Info, error) {
 	return file, nil
 }
 
-// idle fails with drive.ErrBusy while a job at, above or beneath a path is unfinished. If the store refuses that, a deleted file comes back.
-func (r register) idle(ctx context.Context, at drive.Path) error {
-	jobs, err := r.home.Jobs(ctx)
-	if slices.ContainsFunc(jobs, func(j drive.Job) bool { return j.Path.Overlaps(at) || j.From != "" && j.From.Overlaps(at) }) {
-		return fmt.Errorf("%w: files are being changed; try again", drive.ErrBusy)
-	}
-	return err
-}
-
 // drop takes links out of the record. Only that ends them for good, since a rebuilt index no longer knows which files were deleted.
 func (r register) drop(ctx context.Context, dead []Link) error {
 	_, err := r.change(ctx, func(links []Link) ([]Link, error) { return without(links, dead), nil })
@@ -123,7 +117,7 @@ func without(links, unwanted []Link) []Link {
 // survey sorts links by what has become of their files. One whose file may lie in an unlistable folder is left out.
 type survey struct {
 	// The file of a doubted link has its id, but cannot be told from a later one just now.
-	found, doubted []Shared
+	found, doubted []Located
 	lost           []Link
 }
 
@@ -143,11 +137,11 @@ func (r register) survey(ctx context.Context, links []Link) (s survey, err error
 		named, err := r.names(ctx, l, file)
 		switch {
 		case errors.Is(err, drive.ErrUnlistable) || errors.Is(err, drive.ErrBusy) || errors.Is(err, drive.ErrNotFound):
-			s.doubted = append(s.doubted, Shared{Link: l, File: file})
+			s.doubted = append(s.doubted, Located{Link: l, File: file})
 		case err != nil:
 			return s, err
 		case named:
-			s.found = append(s.found, Shared{Link: l, File: file})
+			s.found = append(s.found, Located{Link: l, File: file})
 		case exists || searched:
 			s.lost = append(s.lost, l)
 		}
@@ -157,26 +151,19 @@ func (r register) survey(ctx context.Context, links []Link) (s survey, err error
 
 // dead returns those of the lost links that are still lost in a home at rest. In doubt it returns none.
 func (r register) dead(ctx context.Context, lost []Link) []Link {
-	if len(lost) == 0 {
-		return nil
+	var again survey
+	look := func() (err error) {
+		again, err = r.survey(ctx, lost)
+		return err
 	}
-	before, err := r.home.Stat(ctx, drive.Root)
-	if err != nil {
-		return nil
-	}
-	again, err := r.survey(ctx, lost)
-	if err != nil || r.idle(ctx, drive.Root) != nil {
-		return nil
-	}
-	// A job that has been undone since the survey has changed the root's ETag.
-	if after, err := r.home.Stat(ctx, drive.Root); err != nil || after.ETag != before.ETag {
+	if len(lost) == 0 || !follow.AtRest(ctx, r.home, look) {
 		return nil
 	}
 	return again.lost
 }
 
 // live returns the links that work or may work, oldest first. It takes the expired and dead ones out of the record, and notes what the others' files are now.
-func (r register) live(ctx context.Context, clock func() time.Time) ([]Shared, error) {
+func (r register) live(ctx context.Context, clock func() time.Time) ([]Located, error) {
 	links, _, err := r.read(ctx)
 	if err != nil || len(links) == 0 {
 		return nil, err
@@ -186,13 +173,13 @@ func (r register) live(ctx context.Context, clock func() time.Time) ([]Shared, e
 		return nil, err
 	}
 	now := clock() // the store's time is known only once it has answered
-	dead, seen := r.dead(ctx, s.lost), make(map[string]sighting, len(s.found))
+	dead, seen := r.dead(ctx, s.lost), make(map[string]follow.Sighting, len(s.found))
 	for _, l := range s.found {
-		seen[l.Token] = sightingOf(l.File)
+		seen[l.Token] = follow.Sight(l.File)
 	}
 	tidy := func(links []Link) ([]Link, error) {
 		for i, l := range links {
-			links[i].sighting = cmp.Or(seen[l.Token], l.sighting)
+			links[i].Sighting = cmp.Or(seen[l.Token], l.Sighting)
 		}
 		return slices.DeleteFunc(without(links, dead), func(l Link) bool { return l.expired(now) }), nil
 	}
@@ -207,7 +194,7 @@ func (r register) live(ctx context.Context, clock func() time.Time) ([]Shared, e
 	for _, l := range s.found {
 		r.updateMark(ctx, l.File, links)
 	}
-	working := slices.DeleteFunc(append(s.found, s.doubted...), func(l Shared) bool { return l.expired(now) })
-	slices.SortStableFunc(working, func(a, b Shared) int { return a.Made.Compare(b.Made) })
+	working := slices.DeleteFunc(append(s.found, s.doubted...), func(l Located) bool { return l.expired(now) })
+	slices.SortStableFunc(working, func(a, b Located) int { return a.Made.Compare(b.Made) })
 	return working, nil
 }

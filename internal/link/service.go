@@ -12,6 +12,7 @@ import (
 
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/follow"
 	"github.com/bucketdav/bucketdav/internal/localtime"
 )
 
@@ -42,12 +43,12 @@ func NewWithClocks(storage drive.Storage, accounts Accounts, clocks localtime.Cl
 }
 
 func (s *Service) register(owner account.User) register {
-	return register{home: s.storage.Drive(owner.Home, owner.Quota), copy: s.copies.of(owner.Home)}
+	return register{home: s.storage.Drive(owner.Home, owner.Quota), prefix: owner.Home, copy: s.copies.of(owner.Home)}
 }
 
 // List returns an account's links, oldest first. Unless it can only read, it also gets those
 // of its home's other accounts, some of them without a token.
-func (s *Service) List(ctx context.Context, user account.User) ([]Shared, error) {
+func (s *Service) List(ctx context.Context, user account.User) ([]Located, error) {
 	r := s.register(user)
 	all, err := r.live(ctx, s.accounts.Now)
 	if err == nil && len(all) == 0 {
@@ -60,50 +61,50 @@ func (s *Service) List(ctx context.Context, user account.User) ([]Shared, error)
 }
 
 // Get returns one of the links that List does, or drive.ErrNotFound.
-func (s *Service) Get(ctx context.Context, user account.User, id int32) (Shared, error) {
+func (s *Service) Get(ctx context.Context, user account.User, id int32) (Located, error) {
 	shown, err := s.List(ctx, user)
 	if err != nil {
-		return Shared{}, err
+		return Located{}, err
 	}
-	if i := slices.IndexFunc(shown, func(l Shared) bool { return l.ID == id }); i >= 0 {
+	if i := slices.IndexFunc(shown, func(l Located) bool { return l.ID == id }); i >= 0 {
 		return shown[i], nil
 	}
-	return Shared{}, noSuchLink(id)
+	return Located{}, noSuchLink(id)
 }
 
 func noSuchLink(id int32) error { return fmt.Errorf("%w: there is no link %d", drive.ErrNotFound, id) }
 
 // Create makes a link, which is read-only unless the settings say otherwise.
-func (s *Service) Create(ctx context.Context, owner account.User, path drive.Path, settings Settings) (Shared, error) {
+func (s *Service) Create(ctx context.Context, owner account.User, path drive.Path, settings Settings) (Located, error) {
 	if path == drive.Root {
-		return Shared{}, fmt.Errorf("%w: the whole home cannot be shared; name a file or a folder in it", drive.ErrForbidden)
+		return Located{}, fmt.Errorf("%w: the whole home cannot be shared; name a file or a folder in it", drive.ErrForbidden)
 	}
 	r := s.register(owner)
 	// Read before the file: any of these with its id is dead if the file then has no mark.
 	earlier, _, err := r.read(ctx)
 	if err != nil {
-		return Shared{}, err
+		return Located{}, err
 	}
 	file, err := r.home.Stat(ctx, path)
 	if err != nil {
-		return Shared{}, err
+		return Located{}, err
 	}
 	now := s.accounts.Now()
 	made := Link{
 		Token: newToken(owner), Owner: owner.Name, Generation: owner.Generation, Tenure: owner.Tenure,
-		FileID: file.FileID(), sighting: sightingOf(file), Rights: Read, Made: now.UTC().Truncate(time.Second),
+		FileID: file.FileID(), Sighting: follow.Sight(file), Rights: drive.CanRead, Made: now.UTC().Truncate(time.Second),
 	}
 	if err := settings.apply(&made, owner, file.IsFolder, now); err != nil {
-		return Shared{}, err
+		return Located{}, err
 	}
 	if made.PasswordHash, err = s.hash(ctx, settings); err != nil {
-		return Shared{}, err
+		return Located{}, err
 	}
 	if err := s.makeRoom(ctx, owner, earlier); err != nil {
-		return Shared{}, err
+		return Located{}, err
 	}
 	if err := r.claim(ctx, file, earlier); err != nil {
-		return Shared{}, err
+		return Located{}, err
 	}
 	_, err = r.change(ctx, func(links []Link) ([]Link, error) {
 		if slices.ContainsFunc(links, func(l Link) bool { return l.Token == made.Token }) {
@@ -116,7 +117,7 @@ func (s *Service) Create(ctx context.Context, owner account.User, path drive.Pat
 		// Another link may have ended meanwhile, and taken the mark away. After a failure, the next listing of links sets it.
 		_ = r.mark(ctx, file)
 	}
-	return Shared{Link: made, File: file}, err
+	return Located{Link: made, File: file}, err
 }
 
 // makeRoom refuses a link too many, once those that no longer work are gone.
@@ -125,7 +126,7 @@ func (s *Service) makeRoom(ctx context.Context, owner account.User, links []Link
 		return nil
 	}
 	all, err := s.register(owner).live(ctx, s.accounts.Now)
-	if own := slices.DeleteFunc(all, func(l Shared) bool { return !l.belongsTo(owner) }); len(own) >= MaxLinks {
+	if own := slices.DeleteFunc(all, func(l Located) bool { return !l.belongsTo(owner) }); len(own) >= MaxLinks {
 		return fmt.Errorf("%w: an account may have %d links; revoke some", drive.ErrLimit, MaxLinks)
 	}
 	return err
@@ -151,17 +152,17 @@ func (s *Service) hash(ctx context.Context, settings Settings) (string, error) {
 }
 
 // Update changes one of an account's links. Its token stays.
-func (s *Service) Update(ctx context.Context, owner account.User, id int32, settings Settings) (Shared, error) {
+func (s *Service) Update(ctx context.Context, owner account.User, id int32, settings Settings) (Located, error) {
 	shared, err := s.Get(ctx, owner, id)
 	if err != nil {
-		return Shared{}, err
+		return Located{}, err
 	}
 	if !shared.belongsTo(owner) {
-		return Shared{}, fmt.Errorf("%w: only %s, who made this link, can change it; you can revoke it", drive.ErrForbidden, shared.Owner)
+		return Located{}, fmt.Errorf("%w: only %s, who made this link, can change it; you can revoke it", drive.ErrForbidden, shared.Owner)
 	}
 	hash, err := s.hash(ctx, settings)
 	if err != nil {
-		return Shared{}, err
+		return Located{}, err
 	}
 	_, err = s.register(owner).change(ctx, func(links []Link) ([]Link, error) {
 		i := slices.IndexFunc(links, func(l Link) bool { return l.Token == shared.Token })

@@ -40,8 +40,8 @@ type Credentials struct {
 
 // Visit is a link that has been opened for one request.
 type Visit struct {
-	// Shared has the rights that the link has now, which are no more than its owner's.
-	Shared
+	// Located has the rights that the link has now, which are no more than its owner's.
+	Located
 	Account account.User
 	// Drive has the shared folder as its root, or a root that holds only the shared file.
 	Drive drive.Drive
@@ -70,7 +70,7 @@ func (s *Service) Open(ctx context.Context, token string, credentials Credential
 	if !v.File.Marks.Has(drive.Linked) { // a rebuild has lost the marks, without which a save by a move would end the link
 		v.register.updateMark(ctx, v.File, []Link{v.Link})
 	}
-	v.Drive = confine(v.register.home, v)
+	v.Drive = v.confined()
 	return v, nil
 }
 
@@ -93,7 +93,7 @@ func (s *Service) find(ctx context.Context, token string) (*Visit, error) {
 		}
 		for _, l := range links {
 			if subtle.ConstantTimeCompare([]byte(l.Token), []byte(token)) == 1 && l.belongsTo(user) {
-				return &Visit{Shared: Shared{Link: l}, Account: user, now: s.accounts.Now(), accounts: s.accounts, register: r}, nil
+				return &Visit{Located: Located{Link: l}, Account: user, now: s.accounts.Now(), accounts: s.accounts, register: r}, nil
 			}
 		}
 		if err := r.checkOpen(ctx); err != nil {

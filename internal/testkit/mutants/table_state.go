@@ -224,12 +224,12 @@ var ofState = []mutant{
 		pkg: inS3fs, run: "TestNoRestoreOverwritesWhatCameAfterItsLook",
 	},
 	{
-		name: "visitor-writes-only-in-shared-item", file: "internal/link/scope.go",
+		name: "visitor-writes-only-in-shared-item", file: "internal/confine/scope.go",
 		text: "conditions.Found = s.anchor()", replacement: "",
 		pkg: inS3fs, run: "TestAVisitorChangesNothingInAFolderThatHasTakenTheItemsPlace",
 	},
 	{
-		name: "visitor-reads-only-in-shared-item", file: "internal/link/scope.go",
+		name: "visitor-reads-only-in-shared-item", file: "internal/confine/scope.go",
 		text: "drive.WithAnchor(ctx, s.anchor())", replacement: "ctx",
 		pkg: inS3fs, run: "TestAVisitorReadsNothingThatHasTakenTheItemsPlace",
 	},

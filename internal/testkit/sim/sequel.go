@@ -101,7 +101,7 @@ func (w *World) inherit() {
 		if v := w.move.before.seen[info.Path].version; v != nil && info.Sums == (checksum.Sums{}) {
 			v.unsummed = true
 		}
-		if !info.IsFolder && info.Marks.Has(drive.Shared) { // it keeps its id when a file is moved over it, of which the model knows nothing
+		if !info.IsFolder && info.Marks.Has(drive.LinkInUse) { // it keeps its id when a file is moved over it, of which the model knows nothing
 			w.disturb(info.Path)
 		}
 	}

@@ -53,7 +53,7 @@ func (s *State) checkFound(found drive.Found) error {
 	}
 	entry, err := s.Find(found.Path)
 	if err == nil && (entry == nil || entry.ID.String() != found.ID || !entry.Marks.Has(found.Marks)) {
-		err = fmt.Errorf("%w: %q has just been moved, deleted or replaced", drive.ErrPrecondition, "/"+found.Path)
+		err = fmt.Errorf("%w: %q %w", drive.ErrPrecondition, "/"+found.Path, drive.ErrDisplaced)
 	}
 	return err
 }

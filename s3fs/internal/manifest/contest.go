@@ -35,7 +35,7 @@ func Outranks(a, b Place) bool {
 	lastLinked := 0
 	if a.Entry.linked() && b.Entry.linked() {
 		lastLinked = cmp.Or(
-			first(func(p Place) bool { return p.Entry.Marks&(drive.Shared|drive.Disputed) != 0 }),
+			first(func(p Place) bool { return p.Entry.Marks&(drive.LinkInUse|drive.Disputed) != 0 }),
 			-first(labelled),
 			cmp.Compare(b.Entry.CreatedAt(), a.Entry.CreatedAt()),
 		)
@@ -68,7 +68,7 @@ func (s *State) dispute(rivals []Place) error {
 		entry, err := s.Known(rival.Path)
 		if entry != nil && entry.ID == rival.Entry.ID {
 			entry = entry.Edit()
-			entry.Marks = entry.Marks&^drive.Shared | drive.Disputed
+			entry.Marks = entry.Marks&^drive.LinkInUse | drive.Disputed
 			err = s.writeOne(rival.Path, entry, NewToken(), time.Time{})
 		}
 		if err != nil {

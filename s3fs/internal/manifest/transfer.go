@@ -49,7 +49,7 @@ func (s *State) arrive(path drive.Path, entry *Entry, change Token) (*Entry, err
 	}
 	if entry.IsFile() && old.IsFile() {
 		favourite := (entry.Marks | old.Marks) & drive.Favourite
-		if old.Marks.Has(drive.Shared) {
+		if old.Marks.Has(drive.LinkInUse) {
 			entry.ID, entry.Marks = old.ID, old.Marks
 		}
 		entry.Marks |= favourite

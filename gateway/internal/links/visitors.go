@@ -1,4 +1,4 @@
-package share
+package links
 
 import (
 	"errors"
@@ -55,13 +55,13 @@ func (v Visitors) enter(c *call.Call, token string, credentials link.Credentials
 		return nil, err
 	}
 	// The owner's home and quota stay out of the call: only the confined drive knows them.
-	c.User = account.User{Name: visit.Account.Name, ReadOnly: visit.Rights == link.Read}
+	c.User = account.User{Name: visit.Account.Name, ReadOnly: visit.Rights == drive.CanRead}
 	c.Mount = call.Mount{
 		Drive: visit.Drive, Root: FilesRoute + token + "/", Visitor: strconv.Itoa(int(visit.ID)),
 		VisitorPermissions: func(folder bool) string { return permissions(visit.Rights, folder) },
 	}
 	c.OtherRoots = []string{c.Root, WebDAVRoute}
-	if visit.Rights == link.UploadOnly { // it makes a file's folders by itself, and only once the file has arrived
+	if visit.Rights == drive.UploadOnly { // it makes a file's folders by itself, and only once the file has arrived
 		c.R.Header.Del("X-NC-WebDAV-Auto-Mkcol")
 	}
 	c.LetIn(visit.Principal())
@@ -69,17 +69,17 @@ func (v Visitors) enter(c *call.Call, token string, credentials link.Credentials
 }
 
 // permissions returns the letters of oc:permissions.
-func permissions(rights link.Rights, folder bool) (letters string) {
+func permissions(rights drive.Rights, folder bool) (letters string) {
 	add := func(some string, allowed bool) {
 		if allowed {
 			letters += some
 		}
 	}
-	add("G", rights.Has(link.Read))
-	add("W", rights.Has(link.Update) && !folder)
-	add("D", rights.Has(link.Delete))
-	add("NV", rights.Has(link.Create|link.Delete))
-	add("CK", rights.Has(link.Create) && folder)
+	add("G", rights.Has(drive.CanRead))
+	add("W", rights.Has(drive.CanUpdate) && !folder)
+	add("D", rights.Has(drive.CanDelete))
+	add("NV", rights.Has(drive.CanCreate|drive.CanDelete))
+	add("CK", rights.Has(drive.CanCreate) && folder)
 	return letters
 }
 

@@ -1,4 +1,4 @@
-package share
+package links
 
 import (
 	"errors"
@@ -59,8 +59,8 @@ func (v Visitors) ServePage(c *call.Call) error {
 	}
 	shown := web.Link{
 		Route: route, Files: c.Root, Name: visit.File.Path.Name(), Owner: visit.Owner, Note: visit.Note, Expires: visit.Expires,
-		IsFolder: visit.File.IsFolder, CanRead: visit.Rights.Has(link.Read), CanCreate: visit.Rights.Has(link.Create),
-		CanChange: visit.Rights.Has(link.ReadWrite) || !visit.File.IsFolder && visit.Rights.Has(link.Update),
+		IsFolder: visit.File.IsFolder, CanRead: visit.Rights.Has(drive.CanRead), CanCreate: visit.Rights.Has(drive.CanCreate),
+		CanChange: visit.Rights.Has(drive.ReadWrite) || !visit.File.IsFolder && visit.Rights.Has(drive.CanUpdate),
 	}
 	if !c.User.ReadOnly {
 		shown.Uploads = UploadsRoute + token + "/"

@@ -1,4 +1,4 @@
-package share
+package links
 
 import (
 	"bytes"
@@ -109,20 +109,20 @@ func withoutTime(text string) string {
 	return text
 }
 
-func readRights(form url.Values) (*link.Rights, error) {
+func readRights(form url.Values) (*drive.Rights, error) {
 	// Android's default is -1.
 	if text := form.Get("permissions"); text != "" && text != "-1" {
 		bits, err := strconv.ParseUint(text, 10, 5)
 		if err != nil {
 			return nil, fmt.Errorf("%w: the permissions %.40q are not a number from 1 to 31", drive.ErrInvalid, text)
 		}
-		return new(link.Rights(bits)), nil
+		return new(drive.Rights(bits)), nil
 	}
 	switch text := form.Get("publicUpload"); {
 	case text == "":
 		return nil, nil
 	case isTrue(text):
-		return new(link.ReadWrite), nil
+		return new(drive.ReadWrite), nil
 	}
-	return new(link.Read), nil
+	return new(drive.CanRead), nil
 }

@@ -1,4 +1,4 @@
-package share
+package links
 
 import (
 	"strconv"
@@ -11,13 +11,13 @@ import (
 
 // element is a link as the OCS API gives it. Nextcloud's Android app needs the id to come first.
 type element struct {
-	ID          string      `json:"id"          xml:"id"`
-	Type        int         `json:"share_type"  xml:"share_type"`
-	Permissions link.Rights `json:"permissions" xml:"permissions"`
-	Made        int64       `json:"stime"       xml:"stime"`
-	Expiration  *string     `json:"expiration"  xml:"expiration"`
-	Token       string      `json:"token"       xml:"token"`
-	URL         string      `json:"url"         xml:"url"`
+	ID          string       `json:"id"          xml:"id"`
+	Type        int          `json:"share_type"  xml:"share_type"`
+	Permissions drive.Rights `json:"permissions" xml:"permissions"`
+	Made        int64        `json:"stime"       xml:"stime"`
+	Expiration  *string      `json:"expiration"  xml:"expiration"`
+	Token       string       `json:"token"       xml:"token"`
+	URL         string       `json:"url"         xml:"url"`
 	// Password is a placeholder if there is one. Desktops take even an empty string for a password.
 	Password *string `json:"share_with" xml:"share_with"`
 
@@ -43,7 +43,7 @@ type element struct {
 	CanDelete    bool   `json:"can_delete"    xml:"can_delete"`
 }
 
-func describe(c *call.Call, l link.Shared) element {
+func describe(c *call.Call, l link.Located) element {
 	e := element{
 		ID: strconv.Itoa(int(l.ID)), Type: publicLink, Permissions: l.Rights, Made: l.Made.Unix(), Token: l.Token,
 		Path: "/" + string(l.File.Path), Target: "/" + l.File.Path.Name(), ItemType: "file", MediaType: drive.ContentType(l.File.Path),

@@ -1,5 +1,5 @@
-// Package share serves public links: the OCS calls by which their owners manage them, and the routes of their visitors.
-package share
+// Package links serves public links: the OCS calls by which their owners manage them, and the routes of their visitors.
+package links
 
 import (
 	"errors"
@@ -81,7 +81,7 @@ func (a API) list(c *call.Call) error {
 	if err != nil {
 		return err
 	}
-	for _, l := range slices.DeleteFunc(links, func(l link.Shared) bool { return !wanted(l.File) }) {
+	for _, l := range slices.DeleteFunc(links, func(l link.Located) bool { return !wanted(l.File) }) {
 		elements = append(elements, describe(c, l))
 	}
 	return ocs.Reply(c, elements)

@@ -1,4 +1,4 @@
-package share
+package links
 
 import (
 	"encoding/json"
