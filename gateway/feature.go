@@ -7,7 +7,6 @@ import (
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
 	"github.com/bucketdav/bucketdav/gateway/internal/ocs"
 	"github.com/bucketdav/bucketdav/internal/account"
-	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
 // feature is what one part of the product adds to the gateway. Each is wired in
@@ -16,8 +15,9 @@ type feature struct {
 	routes     []route
 	intercepts []intercept
 	properties []call.Property
-	// permissions are letters to add to oc:permissions, for users but not for visitors.
-	permissions  string
+	// shareKind is its part of the one OCS call for links and shares.
+	shareKind ocs.ShareKind
+
 	capabilities func(*call.Call, *ocs.Capabilities) error
 	// homeRoots returns further routes at which the user's whole home is served,
 	// so that a Destination or an If header can name a file by them.
@@ -27,7 +27,7 @@ type feature struct {
 	// challenge returns a WWW-Authenticate value to offer after Basic, or nothing.
 	challenge func(*call.Call) string
 	// sweep removes state of one home that is no longer needed.
-	sweep func(context.Context, drive.Drive) error
+	sweep func(ctx context.Context, home string) error
 }
 
 // intercept takes over some requests to the URLs of files, and to /remote.php/dav.
@@ -44,13 +44,22 @@ type intercept struct {
 
 // wire gathers the features. The page comes last, so that any other login wins over its cookie.
 func (g *gateway) wire() {
-	g.features = []feature{g.core(), g.direct(), g.previews(), g.search(), g.trash(), g.links(), g.oauth(), g.spaces(), g.accountPages(), g.page()}
+	g.features = []feature{
+		g.core(), g.direct(), g.previews(), g.search(), g.trash(), g.shares(), g.links(), g.doclock(), g.push(), g.oauth(), g.spaces(), g.accountPages(), g.page(),
+	}
+	var kinds ocs.Shares
 	for _, f := range g.features {
 		g.routes = append(g.routes, f.routes...)
 		g.intercepts = append(g.intercepts, f.intercepts...)
-		g.site.Properties = append(g.site.Properties, f.properties...)
-		g.site.FeaturePermissions += f.permissions
+		for _, property := range f.properties {
+			g.site.AddProperty(property)
+		}
+		if f.shareKind != nil {
+			kinds = append(kinds, f.shareKind)
+		}
 	}
+	// A read-only account may make read-only links and shares.
+	g.routes = append(g.routes, ocsRoutes(ocs.SharesCall, user, kinds.Serve)...)
 }
 
 // Sweep removes what the gateway has stored about one home and no longer needs, such as the
@@ -62,7 +71,7 @@ func Sweep(ctx context.Context, storage Storage, home string) error {
 	}
 	for _, f := range g.features {
 		if f.sweep != nil {
-			err = errors.Join(err, f.sweep(ctx, storage.Drive(home, 0)))
+			err = errors.Join(err, f.sweep(ctx, home))
 		}
 	}
 	return err

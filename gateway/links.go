@@ -5,7 +5,6 @@ import (
 	"encoding/xml"
 	"errors"
 	"fmt"
-	"net/http"
 
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
 	"github.com/bucketdav/bucketdav/gateway/internal/davxml"
@@ -13,20 +12,20 @@ import (
 	"github.com/bucketdav/bucketdav/gateway/internal/ocs"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/link"
+	"github.com/bucketdav/bucketdav/internal/share"
 )
 
 // links serves public links to their owners and to their visitors.
 func (g *gateway) links() feature {
 	if g.NoLinks {
 		// The visitors' routes stay, so that the tokens of earlier links stay out of the log.
-		return feature{routes: append(g.visitorRoutes(links.Visitors{}), ocsRoutes(links.APIRoute, user, links.ServeOff)...)}
+		return feature{routes: g.visitorRoutes(links.Visitors{}), shareKind: links.API{}}
 	}
-	service := link.New(g.Storage, g.accounts)
-	visitors := links.Visitors{Links: service, ServeMount: g.serveMount}
+	service := link.New(g.Storage, g.accounts).WithShares(share.New(g.Storage, g.accounts))
+	g.site.Shareable = true
 	return feature{
-		// A read-only account may make read-only links.
-		routes:      append(g.visitorRoutes(visitors), ocsRoutes(links.APIRoute, user, g.withPublicAddress(links.API{Links: service}.Serve))...),
-		permissions: "R",
+		routes:    g.visitorRoutes(links.Visitors{Links: service, ServeMount: g.serveMount}),
+		shareKind: links.API{Links: service, CheckAddress: g.checkPublicAddress},
 		properties: []call.Property{{
 			Name: xml.Name{Space: davxml.OwnCloud, Local: "share-types"},
 			Load: func(*call.Call) (call.Value, error) { return shareTypes, nil },
@@ -35,23 +34,21 @@ func (g *gateway) links() feature {
 			announced.Sharing.OfferLinks()
 			return nil
 		},
-		sweep: func(ctx context.Context, home drive.Drive) error {
-			return link.Sweep(ctx, home, g.accounts.Now)
+		sweep: func(ctx context.Context, home string) error {
+			return link.Sweep(ctx, g.Storage.Drive(home, 0), g.accounts.Now)
 		},
 	}
 }
 
-// withPublicAddress refuses to make a link that nobody could open. A proxy may leave no trace, so any link to loopback is warned of.
-func (g *gateway) withPublicAddress(serve handler) handler {
-	return func(c *call.Call) error {
-		if c.R.Method != http.MethodPost || !namesLoopback(c) {
-			return serve(c)
-		}
-		if g.warnOfLoopback(c); addressHidden(c) {
-			return fmt.Errorf("%w: %w", drive.ErrInvalid, errHiddenAddress)
-		}
-		return serve(c)
+// checkPublicAddress refuses to make a link that nobody could open. A proxy may leave no trace, so any link to loopback is warned of.
+func (g *gateway) checkPublicAddress(c *call.Call) error {
+	if !namesLoopback(c) {
+		return nil
 	}
+	if g.warnOfLoopback(c); addressHidden(c) {
+		return fmt.Errorf("%w: %w", drive.ErrInvalid, errHiddenAddress)
+	}
+	return nil
 }
 
 func (g *gateway) visitorRoutes(v links.Visitors) []route {

@@ -27,8 +27,8 @@ func (g *gateway) previews() feature {
 			Name: xml.Name{Space: davxml.Nextcloud, Local: "has-preview"}, Visitors: true,
 			Load: func(*call.Call) (call.Value, error) { return hasPreview, nil },
 		}},
-		sweep: func(ctx context.Context, home drive.Drive) error {
-			collected, err := previewcache.Collect(ctx, home)
+		sweep: func(ctx context.Context, home string) error {
+			collected, err := previewcache.Collect(ctx, g.Storage.Drive(home, 0))
 			g.Logger.DebugContext(ctx, "collected previews", "count", collected)
 			return err
 		},

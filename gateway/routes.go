@@ -180,7 +180,7 @@ func (g *gateway) admit(c *call.Call, credential account.Credential) {
 	user := credential.User
 	c.ActAs(credential)
 	c.LetIn(drive.Principal{Name: user.Principal(), Check: func(ctx context.Context) error { return g.accounts.Check(ctx, credential) }})
-	c.Drive, c.Root, c.TusRoot = g.Storage.Drive(user.Home, user.Quota), c.UserRoute(call.FilesRoute), c.UserRoute(call.TusRoute)
+	c.Drive, c.Root, c.TusRoot = g.filesOf(user, c.Accounts), c.UserRoute(call.FilesRoute), c.UserRoute(call.TusRoute)
 	c.OtherRoots = []string{c.Root, call.WebDAVRoute, call.ShortRoute}
 	for _, f := range g.features {
 		if f.homeRoots != nil {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/s3fs/internal/cross"
 	"github.com/bucketdav/bucketdav/s3fs/internal/history"
 	"github.com/bucketdav/bucketdav/s3fs/internal/home"
 	"github.com/bucketdav/bucketdav/s3fs/internal/jobs"
@@ -15,11 +16,16 @@ import (
 
 // Drive is for package gateway, which needs more than a webdav.FileSystem offers.
 func (s *Store) Drive(prefix string, quota int64) drive.Drive {
-	h := s.home(prefix).WithQuota(quota)
+	h := s.homeWithQuota(prefix, quota)
 	return homeDrive{
 		Home: h, Engine: upload.New(h, s.uploadExpiry, s.uploads), History: s.history(h), operator: h.Operator(),
 		shelf: openShelf{Shelf: s.shelf(h), home: h}, expiry: s.uploadExpiry, prune: s.pruneHome,
+		crossings: cross.Engine{From: h, Shelf: s.shelf(h), Open: s.homeWithQuota, Log: h.Objects().Log},
 	}
+}
+
+func (s *Store) homeWithQuota(prefix string, quota int64) *home.Home {
+	return s.home(prefix).WithQuota(quota)
 }
 
 // operator is a second name for drive.Jobs, whose first is also that of a method.
@@ -31,9 +37,10 @@ type homeDrive struct {
 	*upload.Engine
 	*history.History
 	operator
-	shelf  drive.Shelf
-	expiry time.Duration
-	prune  func(ctx context.Context, statePrefix string)
+	crossings cross.Engine
+	shelf     drive.Shelf
+	expiry    time.Duration
+	prune     func(ctx context.Context, statePrefix string)
 }
 
 func (d homeDrive) Shelf() drive.Shelf { return d.shelf }
@@ -42,6 +49,10 @@ func (d homeDrive) Put(ctx context.Context, path drive.Path, body io.Reader, wri
 	body, end := d.Stage(ctx, path, body, write.Size)
 	result, err := d.Home.Put(ctx, path, body, write)
 	return result, end(err)
+}
+
+func (d homeDrive) Cross(ctx context.Context, crossing drive.Crossing) (drive.Result, error) {
+	return d.crossings.Cross(ctx, crossing)
 }
 
 func (d homeDrive) Release(ctx context.Context) error {
@@ -55,7 +66,7 @@ func (d homeDrive) Resume(ctx context.Context) error {
 	return errors.Join(stuck, err)
 }
 
-// resume keeps the jobs that have failed their turn apart from other errors, because they hold up nothing else.
+// resume keeps the jobs and the crossings that have failed their turn apart from other errors, because they hold up nothing else.
 func (d homeDrive) resume(ctx context.Context) (expired int, stuck, err error) {
 	if stuck = d.FinishJobs(ctx); stuck != nil && !errors.Is(stuck, jobs.ErrStuck) {
 		return 0, nil, stuck
@@ -63,6 +74,7 @@ func (d homeDrive) resume(ctx context.Context) (expired int, stuck, err error) {
 	if err := d.Release(ctx); err != nil { // such as a damaged record of links, which must hold up no scan
 		d.Objects().Log.WarnContext(ctx, "could not release what ended accounts and links hold; left for later", "cause", err)
 	}
+	stuck = errors.Join(stuck, d.crossings.Continue(ctx))
 	expired, err = d.Sweep(ctx)
 	return expired, stuck, err
 }

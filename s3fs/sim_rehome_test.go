@@ -208,7 +208,7 @@ func (h *simHousehold) share() *sim.Op {
 		Run: func(ctx context.Context, i *sim.Instance) error {
 			owner, err := h.user(ctx, i)
 			if err == nil {
-				made.Shared, err = h.host(i).links.Create(ctx, owner, path, link.Settings{})
+				made.Located, err = h.host(i).links.Create(ctx, owner, path, link.Settings{})
 			}
 			return err
 		},

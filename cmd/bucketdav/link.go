@@ -15,6 +15,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/app"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/link"
+	"github.com/bucketdav/bucketdav/internal/share"
 )
 
 // accessNames are the values of --access.
@@ -67,6 +68,9 @@ func (l *linkCommands) command(use, short string, args int, run func(*cobra.Comm
 				return err
 			}
 			l.links = link.New(a.Store, a.Accounts)
+			if l.account != "" {
+				l.links.WithShares(share.New(a.Store, a.Accounts))
+			}
 			return run(cmd, args)
 		})
 	}}

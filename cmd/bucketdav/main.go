@@ -39,7 +39,8 @@ func newRoot() *cobra.Command {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see `%s --help`", app.ExplainFlag(err), cmd.CommandPath())
 	})
-	root.AddCommand(newInit(), newServe(), newCheck(), newScan(), newJobs(), newAdopt(), newUser(), newLink(), newVersions(), newRestore(), newBridge(), newDoctor(), newVersion())
+	root.AddCommand(newInit(), newServe(), newCheck(), newScan(), newJobs(), newAdopt(), newUser(), newGroup(), newTeam(), newShare(), newLink(),
+		newVersions(), newRestore(), newBridge(), newDoctor(), newVersion())
 	explainArguments(root)
 	return root
 }

@@ -28,9 +28,7 @@ type userCommands struct {
 type userAction func(cmd *cobra.Command, a *app.App, args []string) error
 
 func (u *userCommands) command(use, short string, args int, action userAction) *cobra.Command {
-	return &cobra.Command{Use: use, Short: short, Args: cobra.ExactArgs(args), RunE: func(cmd *cobra.Command, args []string) error {
-		return withApp(cmd.Context(), u.settings, func(a *app.App) error { return action(cmd, a, args) })
-	}}
+	return withStore(&u.settings, use, short, cobra.ExactArgs(args), action)
 }
 
 func group(use, short string, commands ...*cobra.Command) *cobra.Command {

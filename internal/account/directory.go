@@ -14,6 +14,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -113,6 +114,9 @@ type account struct {
 	Resets []Reset `json:"resets,omitempty"`
 	// Minted is the home that an invitation on the page has made for it, and that nobody has had before.
 	Minted string `json:"minted,omitempty"`
+	// Seats follow from the shares, and Reseated is the roster's Revision at their last change.
+	Seats    []seat `json:"seats,omitempty"`
+	Reseated int64  `json:"reseated,omitempty"`
 
 	single bool
 }
@@ -130,7 +134,9 @@ type shared struct {
 	single  *Single
 	logins  *logins
 	clocks  localtime.Clocks
-	shelf   func(home string) drive.Shelf
+	homes   drive.Storage
+	// answered is a revision that a home has shown, and that even the latest accounts have not had.
+	answered atomic.Int64
 
 	mu    sync.Mutex
 	known snapshot
@@ -198,13 +204,21 @@ func Named(users []User, name string) (_ User, found bool) {
 	return User{}, false
 }
 
-// Homes returns every home once.
-func (d *Directory) Homes(ctx context.Context) ([]string, error) {
-	users, err := d.Users(ctx)
-	homes := make([]string, len(users))
-	for i, user := range users {
-		homes[i] = user.Home
+// Homes returns every home once, those of team folders too.
+func (d *Directory) Homes(ctx context.Context) (homes []string, _ error) {
+	if d.single != nil {
+		return []string{d.single.Home}, nil
+	}
+	r, err := d.latest(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, a := range r.Accounts {
+		homes = append(homes, a.Home)
+	}
+	for _, s := range r.teams() {
+		homes = append(homes, s.Team.Home)
 	}
 	slices.Sort(homes)
-	return slices.Compact(homes), err
+	return slices.Compact(homes), nil
 }

@@ -49,8 +49,11 @@ func (r *roster) place(i int, user User) (err error) {
 	if j := r.indexOf(user.Identity); j >= 0 && j != i {
 		return fmt.Errorf("%w: that subject already signs in as %s", drive.ErrInvalid, r.Accounts[j].Name)
 	}
+	if err := r.checkApartFromTeams(user.Home); err != nil {
+		return err
+	}
 	for j, other := range r.Accounts {
-		if j != i && other.Home != user.Home && (strings.HasPrefix(other.Home, user.Home) || strings.HasPrefix(user.Home, other.Home)) {
+		if j != i && other.Home != user.Home && nested(other.Home, user.Home) {
 			return fmt.Errorf("%w: the home %q and %s's home %q are nested; homes must be the same or apart, and `bucketdav user move` moves one",
 				drive.ErrInvalid, "/"+user.Home, other.Name, "/"+other.Home)
 		}
@@ -210,6 +213,7 @@ func (d *Directory) Set(ctx context.Context, name string, change func(*User)) er
 		if moved {
 			is.Tenure++
 			r.carry(was, *is)
+			r.dropSharesOf(is.Name)
 		}
 		if moved || relinked || is.Disabled && !was.Disabled {
 			r.signOut(i)
@@ -257,6 +261,8 @@ func (d *Directory) Remove(ctx context.Context, name string) error {
 		a := r.Accounts[i]
 		r.Accounts = slices.Delete(r.Accounts, i, i+1)
 		r.dropDevices(a)
+		r.dropSharesOf(a.Name)
+		r.forgetRecipient(a.Name)
 		r.Removals++
 		r.Removed = append(r.Removed[max(len(r.Removed)+1-maxAccounts, 0):], a.Name)
 		return nil

@@ -2,6 +2,7 @@ package account
 
 import (
 	"context"
+	"slices"
 	"strings"
 	"time"
 )
@@ -19,23 +20,28 @@ func (d *Directory) Roll(ctx context.Context) (Roll, error) {
 	return Roll{roster: r}, err
 }
 
-func (r Roll) find(principal string) (_ User, found bool) {
+func (r Roll) find(principal string) (_ account, found bool) {
 	name, _, _ := strings.Cut(principal, "/")
 	// A link knows only its account's name and generation, and so always numbers it.
 	if i := r.roster.index(name); i >= 0 && (r.roster.Accounts[i].Principal() == principal || r.roster.Accounts[i].numbered() == principal) {
-		return r.roster.Accounts[i].User, true
+		return r.roster.Accounts[i], true
 	}
-	return User{Name: name}, false
+	return account{User: User{Name: name}}, false
 }
 
 // Retired reports whether an account, named as a principal, has been removed, disabled, made read-only or given another home.
+// In a home that is shared with it, it also has once it may no longer write there.
 func (r Roll) Retired(principal, home string) bool {
 	if r.roster == nil {
 		return false
 	}
+	mount, principal := splitPrincipal(principal)
+	writesHere := func(s seat) bool { return s.Home == home && s.Rights.Writes() && (mount == "" || s.ID == mount) }
 	switch user, found := r.find(principal); {
 	case !found:
-		return user.Name != principal || r.roster.wasRemoved(user.Name) // no single user has a number
+		return mount != "" || user.Name != principal || r.roster.wasRemoved(user.Name) // no single user has a number
+	case mount != "" || user.Home != home && user.Reseated != 0:
+		return user.Disabled || !slices.ContainsFunc(user.Seats, writesHere)
 	case user.Home != home:
 		return user.Tenure > 0
 	default:

@@ -43,8 +43,14 @@ type roster struct {
 	// Removals counts the accounts that have ever been removed, and Removed has the names of the latest.
 	Removals int      `json:"removals,omitempty"`
 	Removed  []string `json:"removed,omitempty"`
+	Groups   []Group  `json:"groups,omitempty"`
+	Shares   []Share  `json:"shares,omitempty"`
+	// Revision rises whenever anybody's seats change.
+	Revision int64 `json:"revision,omitempty"`
 	// Writes names the latest updates, so that one whose reply was lost can see that it took effect.
 	Writes []string `json:"writes,omitempty"`
+
+	views views
 }
 
 func (r *roster) index(name string) int {
@@ -162,6 +168,9 @@ func (d *Directory) awaitTurn(ctx context.Context) error {
 	return d.writing.Acquire(ctx, 1)
 }
 
+// errUnchanged, from a change, spares the write.
+var errUnchanged = errors.New("nothing to change")
+
 // update changes the stored roster once, and tries again if another instance was quicker.
 func (d *Directory) update(ctx context.Context, change func(*roster) error) error {
 	if err := d.awaitTurn(ctx); err != nil {
@@ -171,14 +180,19 @@ func (d *Directory) update(ctx context.Context, change func(*roster) error) erro
 	defer release()
 	id := rand.Text()[:13]
 	var rotations map[shelved]bool
+	var reseated []string
+	landed := func(stored *roster) {
+		release()
+		d.announce(ctx, reseated, stored.Revision)
+		d.dropRotations(ctx, rotations, stored)
+	}
 	for range maxTries {
 		stored, revision, err := d.read(ctx)
 		if err != nil {
 			return err
 		}
 		if slices.Contains(stored.Writes, id) {
-			release()
-			d.dropRotations(ctx, rotations, stored)
+			landed(stored)
 			return nil
 		}
 		rotations = d.rotations(stored)
@@ -188,7 +202,15 @@ func (d *Directory) update(ctx context.Context, change func(*roster) error) erro
 				return err
 			}
 		}
-		if err := errors.Join(stored.makeKeys(), change(stored)); err != nil {
+		before := stored.seating()
+		if err = errors.Join(stored.makeKeys(), change(stored)); err == nil {
+			reseated, err = stored.settleSeats(before, d.Now())
+		}
+		if errors.Is(err, errUnchanged) {
+			d.forget() // the caller has gone by an older copy
+			return nil
+		}
+		if err != nil {
 			return err
 		}
 		stored.Writes = append(stored.Writes[max(len(stored.Writes)+1-keptWrites, 0):], id)
@@ -199,8 +221,7 @@ func (d *Directory) update(ctx context.Context, change func(*roster) error) erro
 		_, err = d.records.Swap(ctx, recordName, raw, revision)
 		d.forget()
 		if err == nil {
-			release()
-			d.dropRotations(ctx, rotations, stored)
+			landed(stored)
 		}
 		if !errors.Is(err, drive.ErrPrecondition) {
 			return err

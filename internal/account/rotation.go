@@ -48,11 +48,13 @@ func (r *rotation) successor(now time.Time) Serial {
 	return Serial{Generation: r.Used.Generation + 1, Issued: now.Unix()}
 }
 
-// WithHomes gives a new directory the homes' shelves, which it needs to rotate refresh tokens and to tidy up after their devices.
+// WithHomes gives a new directory the homes. It needs their shelves to rotate refresh tokens, and their heads to announce changes to shares.
 func (d *Directory) WithHomes(storage drive.Storage) *Directory {
-	d.shelf = func(home string) drive.Shelf { return storage.Drive(home, 0).Shelf() }
+	d.homes = storage
 	return d
 }
+
+func (d *Directory) shelf(home string) drive.Shelf { return d.homes.Drive(home, 0).Shelf() }
 
 // Rotate notes that a device has shown a refresh token whose signature is good, and returns the token to give it.
 // A token works until one of its successors has been used, however long that takes, so a lost reply does no harm.
@@ -145,7 +147,7 @@ func (d *Directory) dropRotations(ctx context.Context, before map[shelved]bool, 
 	var homes []string
 	kept := d.rotations(after)
 	for was := range before {
-		if !kept[was] && d.shelf != nil {
+		if !kept[was] && d.homes != nil {
 			homes = append(homes, was.home)
 		}
 	}

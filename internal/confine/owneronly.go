@@ -79,3 +79,11 @@ func (ownerOnly) Jobs(context.Context) ([]drive.Job, error) { return nil, errOwn
 func (ownerOnly) RetryJob(context.Context, string) error { return errOwnerOnly }
 
 func (ownerOnly) AbandonJob(context.Context, string) error { return errOwnerOnly }
+
+func (ownerOnly) Cross(context.Context, drive.Crossing) (drive.Result, error) {
+	return drive.Result{}, errOwnerOnly
+}
+
+func (ownerOnly) Revise(context.Context, int64) error { return errOwnerOnly }
+
+func (ownerOnly) Changed() <-chan struct{} { return nil }

@@ -18,7 +18,7 @@ type Scope struct {
 	Marks drive.Marks
 	// At is the guest's path for it.
 	At drive.Path
-	// Show gets each description once its paths are the guest's. It must take out the marks and the home's size.
+	// Show gets each description once its paths are the guest's. It must take out the marks.
 	Show func(drive.Info) drive.Info
 }
 

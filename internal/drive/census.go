@@ -38,5 +38,5 @@ func Ended(ctx context.Context, inquiry Inquiry) ([]string, error) {
 		return nil, nil
 	}
 	// The census reads the home too, and that must not ask it in turn.
-	return census(WithPrincipal(WithCensus(ctx, nil), Principal{}), inquiry)
+	return census(Unbound(WithCensus(ctx, nil)), inquiry)
 }

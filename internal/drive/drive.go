@@ -29,11 +29,14 @@ type Drive interface {
 	Reader
 	Locator
 	Writer
+	Crosser
 	Locker
 	Uploader
 	History
 	Maintainer
 	Jobs
+	Reviser
+	Watcher
 	// Shelf holds what features keep about this home.
 	Shelf() Shelf
 }
@@ -88,7 +91,7 @@ type Writer interface {
 
 // Locker keeps WebDAV write locks.
 type Locker interface {
-	// Lock chooses the token and caps the timeout, which if zero is the cap.
+	// Lock chooses the token and caps the timeout, which if zero is the cap. A lock on a document has its own, and replaces its holder's earlier one.
 	// At a free name it creates an empty file, and reports that.
 	Lock(ctx context.Context, lock Lock, timeout time.Duration, conditions Conditions) (granted Lock, created bool, err error)
 	// Refresh extends the lock on path whose token the conditions name, or fails with ErrPrecondition.

@@ -65,7 +65,7 @@ var ErrUnsettled = errors.New("the storage has refused part of this change, whic
 
 // ErrDeferred is no refusal: time ran out, the rest of the work is recorded, and
 // maintenance will do it. Repeating the call is safe and gives the outcome.
-var ErrDeferred = errors.New("still being assembled")
+var ErrDeferred = errors.New("not finished yet, and going on in the background")
 
 // LockedError refuses a change that a lock forbids.
 type LockedError struct {

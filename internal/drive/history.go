@@ -123,6 +123,9 @@ type Revision struct {
 	// Number names it. It is Stored in Unix seconds, raised where that is needed to make it unique.
 	// It never passes to other content.
 	Number int64
+	// Paths has each path at which the content has lain. LastStored is when it was stored last, which a move does too.
+	Paths      []Path
+	LastStored time.Time
 }
 
 // OldFile is content that only the bucket's versioning still holds. Its methods are like Reader's.

@@ -1,6 +1,7 @@
 package drive
 
 import (
+	"fmt"
 	"iter"
 	"math"
 	"strconv"
@@ -30,15 +31,28 @@ type Info struct {
 	Sums      checksum.Sums
 	Props     []Prop
 	Marks     Marks
+	// Marked is what changes to marks have added to a folder's ETag.
+	Marked uint64
 	// Foreign is set if another tool has made it, so that its id may follow from its name alone.
 	Foreign bool
 	Locks   []Lock // those that cover it, its ancestors' included
+	// Share is nil in the user's own home.
+	Share *Share
 }
 
 // FileID returns the id as the positive number by which phones know a file.
 func (i Info) FileID() int64 {
 	id, _ := strconv.ParseUint(i.ID, 16, 64) // always hex
 	return max(int64(id&math.MaxInt64), 1)
+}
+
+// UnmarkedETag is an ETag for those who are not shown the marks. Conditions take it in the place of the ETag.
+func (i Info) UnmarkedETag() string {
+	if i.Marked == 0 {
+		return i.ETag
+	}
+	etag, _ := strconv.ParseUint(i.ETag, 16, 64) // always hex
+	return fmt.Sprintf("%016x", etag-i.Marked)
 }
 
 // Listing is a folder at one moment. It is loaded whole, so iterating cannot fail.
@@ -66,7 +80,29 @@ type Lock struct {
 	// LinkOwner is the account whose link that is, if it is a link.
 	LinkOwner string    `json:"linkOwner,omitempty"`
 	Expires   time.Time `json:"expires"`
+	Kind      LockKind  `json:"kind,omitempty"`
+	// Since is set for a lock on a document.
+	Since time.Time `json:"since,omitzero"`
 }
+
+// LockScheme starts the token of every lock.
+const LockScheme = "opaquelocktoken:"
+
+// LockKind tells the other locks from WebDAV's own, which have none.
+type LockKind string
+
+// The kinds of lock.
+const (
+	// ByHand and WhileOpen lock a document: by a person's choice, or because a program has it open.
+	// Their holder writes without the token, and the folders above get new ETags when they begin and end.
+	ByHand    LockKind = "manual"
+	WhileOpen LockKind = "open"
+	// WhileCrossing keeps a folder as it is while it is moved or copied to another home.
+	WhileCrossing LockKind = "crossing"
+)
+
+// OnDocument reports whether the lock is of one of the two kinds for documents.
+func (l Lock) OnDocument() bool { return l.Kind == ByHand || l.Kind == WhileOpen }
 
 // Holder returns whose budget the lock counts against.
 func (l Lock) Holder() Holder { return Holder{Name: l.Principal, Owner: l.LinkOwner} }

@@ -15,7 +15,7 @@ type Maintainer interface {
 	// Notice reconciles the objects at some bucket keys, as an event names them,
 	// decoded. It ignores keys outside the home and those of state objects.
 	Notice(ctx context.Context, keys []string) error
-	// Resume finishes recorded work (tree operations and assemblies), waiting for
+	// Resume finishes recorded work (tree operations, crossings and assemblies), waiting for
 	// leases where it must, and removes dead uploads.
 	Resume(ctx context.Context) error
 	// Release removes the locks and the uploads of the principals that the context's Census finds ended. Resume does so too.

@@ -15,10 +15,13 @@ const (
 	Recovered
 	// Disputed says that another file with links had the same id, so a link with that id may have been the other's.
 	Disputed
+	// Shared and ShareInUse are to shares what Linked and LinkInUse are to links.
+	Shared
+	ShareInUse
 )
 
-// LinkMarks are those that belong to a file's id, and not to the file.
-const LinkMarks = Linked | LinkInUse | Disputed
+// IDMarks are those that belong to a file's id, and not to the file.
+const IDMarks = Linked | LinkInUse | Disputed | Shared | ShareInUse
 
 // Has reports whether m includes all the wanted marks.
 func (m Marks) Has(wanted Marks) bool { return m&wanted == wanted }

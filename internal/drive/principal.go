@@ -56,3 +56,9 @@ func Authorize(ctx context.Context) error {
 	}
 	return nil
 }
+
+// Unbound returns a context for bookkeeping beside a request. It has no principal, no anchor and no check of revisions, and its reads are current.
+func Unbound(ctx context.Context) context.Context {
+	ctx = context.WithValue(ctx, lastSeenKey{}, false)
+	return WithRevisionCheck(WithAnchor(WithPrincipal(ctx, Principal{}), Found{}), nil)
+}

@@ -31,7 +31,7 @@ type Uploader interface {
 	// the upload stays open; after success, repeating the call gives the same
 	// result. If the chunks cannot be assembled before the context's deadline, it returns ErrDeferred.
 	FinishUpload(ctx context.Context, id string, target Path, write Write) (Result, error)
-	// ReadUpload returns the bytes of a complete upload, which stays open.
+	// ReadUpload returns the bytes of a complete upload, which stays open. It must be a Spool, or an account's that has no Target.
 	ReadUpload(ctx context.Context, id string) (content io.ReadCloser, size int64, err error)
 	AbortUpload(ctx context.Context, id string) error
 }

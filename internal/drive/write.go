@@ -1,6 +1,7 @@
 package drive
 
 import (
+	"slices"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/checksum"
@@ -28,10 +29,12 @@ type Result struct {
 
 // Transfer shapes a move or a copy. The conditions' subject is the source.
 type Transfer struct {
-	Overwrite  bool
-	Shallow    bool      // copy a folder without its entries
-	ModTime    time.Time // zero keeps the source's
-	Conditions Conditions
+	Overwrite  bool       `json:"overwrite,omitempty"`
+	Shallow    bool       `json:"shallow,omitempty"` // copy a folder without its entries
+	ModTime    time.Time  `json:"mtime,omitzero"`    // zero keeps the source's
+	Conditions Conditions `json:"conditions,omitzero"`
+	// Into has the destination as its subject, if that lies in another share or home than the source. Within one home only its Found counts.
+	Into Conditions `json:"into,omitzero"`
 }
 
 // Patch changes what is known about a file or a folder, but no content.
@@ -99,4 +102,27 @@ type IfTerm struct {
 	Not   bool   `json:"not,omitempty"`
 	Token string `json:"token,omitempty"`
 	ETag  string `json:"etag,omitempty"`
+}
+
+// Submit returns an If header's lists with a lock token named in them, without changing whether they hold.
+func Submit(lists []IfList, subject Path, token string) []IfList {
+	has, lacks := IfTerm{Token: token}, IfTerm{Token: token, Not: true}
+	if len(lists) == 0 { // one of these two always holds
+		return []IfList{{Path: subject, Terms: []IfTerm{has}}, {Path: subject, Terms: []IfTerm{lacks}}}
+	}
+	return append(slices.Clip(lists), IfList{Path: subject, Terms: []IfTerm{has, lacks}}) // and this one never does
+}
+
+// OnlyTokens returns conditions that always hold, but for Found, and that submit the same lock tokens.
+// They are for the later steps of a change whose conditions have been checked.
+func (c Conditions) OnlyTokens() Conditions {
+	kept := Conditions{Found: c.Found, Principal: c.Principal}
+	for _, list := range c.If {
+		for _, term := range list.Terms {
+			if term.Token != "" {
+				kept.If = Submit(kept.If, list.Path, term.Token)
+			}
+		}
+	}
+	return kept
 }

@@ -36,7 +36,7 @@ func Releasing(ctx context.Context, storage drive.Storage, accounts *account.Dir
 		return err
 	}
 	// The change has been made, and may have ended the access of whoever made it. What a failure leaves here stops nobody.
-	ctx = drive.WithCensus(drive.WithPrincipal(context.WithoutCancel(ctx), drive.Principal{}), Census(storage, accounts))
+	ctx = drive.WithCensus(drive.Unbound(context.WithoutCancel(ctx)), Census(storage, accounts))
 	ctx, cancel := context.WithTimeout(ctx, releaseTime)
 	defer cancel()
 	r := register{home: storage.Drive(was.Home, 0)}
@@ -84,7 +84,11 @@ func isLink(principal string) bool { return drive.Holder{Name: principal}.IsLink
 
 // ownerPrincipal names the link's account as a principal.
 func (l Link) ownerPrincipal() string {
-	return account.User{Name: l.Owner, Generation: l.Generation}.Principal()
+	owner := account.User{Name: l.Owner, Generation: l.Generation}
+	if l.Mount != "" {
+		return account.Mount{ID: l.Mount}.Principal(owner)
+	}
+	return owner.Principal()
 }
 
 func (r register) census(ctx context.Context, inquiry drive.Inquiry, roll account.Roll, now func() time.Time) (_ []string, err error) {

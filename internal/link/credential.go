@@ -19,11 +19,13 @@ var errEnded = fmt.Errorf("%w: this link has just been ended or changed", drive.
 // Principal returns the name under which the link's visitors hold locks and uploads.
 func (l Link) Principal() string { return drive.LinkPrefix + strconv.Itoa(int(l.ID)) }
 
-// grants returns what a link allows just now, which is nothing unless the account is its owner's.
-func (l Link) grants(owner account.User, now time.Time) drive.Rights {
+// grants returns what a link allows just now, which is nothing unless the account is its owner's. Mount is the one in which it was made, if that still exists.
+func (l Link) grants(owner account.User, mount *account.Mount, now time.Time) drive.Rights {
 	switch {
-	case !l.belongsTo(owner) || owner.Disabled || l.expired(now):
+	case !l.belongsTo(owner) || owner.Disabled || l.expired(now) || l.Mount != "" && mount == nil:
 		return 0
+	case mount != nil:
+		return l.Rights & mount.Rights
 	case owner.ReadOnly:
 		return l.Rights & drive.CanRead
 	}
@@ -45,8 +47,16 @@ func (v *Visit) check(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	var mount *account.Mount
+	if v.mount != nil {
+		view, err := v.shares.Accounts.View(ctx, v.Owner, 0)
+		if err != nil {
+			return err
+		}
+		mount = view.Mount(v.Mount)
+	}
 	i := slices.IndexFunc(links, func(l Link) bool { return l.ID == v.ID && l.Token == v.Token })
-	if i < 0 || owner.Home != v.Account.Home || links[i].PasswordHash != v.PasswordHash || !links[i].grants(owner, v.accounts.Now()).Has(v.Rights) {
+	if i < 0 || owner.Home != v.Account.Home || links[i].PasswordHash != v.PasswordHash || !links[i].grants(owner, mount, v.accounts.Now()).Has(v.Rights) {
 		return errEnded
 	}
 	return nil
@@ -74,10 +84,22 @@ func (v *Visit) findFile(ctx context.Context) (file drive.Info, err error) {
 				file, err = r.fileOf(ctx, v.Link)
 			}
 		}
+		if err == nil && v.mount != nil {
+			err = v.checkShared(ctx, file)
+		}
 		return err
 	})
 	if errors.Is(err, drive.ErrNotFound) {
 		return drive.Info{}, ErrNoLink
 	}
 	return file, confine.WithoutPaths(err)
+}
+
+// checkShared fails with drive.ErrNotFound if a file has left the share in which the link was made.
+func (v *Visit) checkShared(ctx context.Context, file drive.Info) error {
+	entrance, err := v.shares.Enter(drive.Unbound(ctx), v.Account, v.Mount)
+	if err == nil && !entrance.Item.Path.Contains(file.Path) {
+		return drive.ErrNotFound
+	}
+	return err
 }

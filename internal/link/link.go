@@ -45,7 +45,9 @@ type Link struct {
 	Owner      string `json:"owner"`
 	Generation int    `json:"generation,omitempty"`
 	Tenure     int    `json:"tenure,omitempty"`
-	FileID     int64  `json:"file"`
+	// Mount is set if the file is another's, and shared with that account. The link is then kept in the file's home.
+	Mount  string `json:"mount,omitempty"`
+	FileID int64  `json:"file"`
 	follow.Sighting
 
 	Rights       drive.Rights `json:"rights"`
@@ -96,9 +98,9 @@ type Settings struct {
 }
 
 // apply checks the settings, but for the password, and makes them a link's.
-func (s Settings) apply(l *Link, owner account.User, folder bool, now time.Time) (err error) {
+func (s Settings) apply(l *Link, most drive.Rights, folder bool, now time.Time) (err error) {
 	if s.Rights != nil {
-		if l.Rights, err = checkRights(*s.Rights, owner, folder); err != nil {
+		if l.Rights, err = checkRights(*s.Rights, most, folder); err != nil {
 			return err
 		}
 	}
@@ -114,15 +116,17 @@ func (s Settings) apply(l *Link, owner account.User, folder bool, now time.Time)
 }
 
 // checkRights returns those of the asked rights that mean something for a file or a folder.
-func checkRights(asked drive.Rights, owner account.User, folder bool) (drive.Rights, error) {
+func checkRights(asked, most drive.Rights, folder bool) (drive.Rights, error) {
 	rights := asked.On(folder)
 	switch {
 	case !folder && !rights.Has(drive.CanRead):
 		return 0, fmt.Errorf("%w: a link to a file must allow reading; only a folder can take uploads", drive.ErrInvalid)
 	case !rights.Has(drive.CanRead) && rights != drive.UploadOnly:
 		return 0, fmt.Errorf("%w: a link must allow reading, or else nothing but uploads", drive.ErrInvalid)
-	case owner.ReadOnly && rights != drive.CanRead:
-		return 0, fmt.Errorf("%w: this account can only read, and so can its links", drive.ErrForbidden)
+	case !most.Writes() && rights != drive.CanRead:
+		return 0, fmt.Errorf("%w: this account can only read here, and so can its links", drive.ErrForbidden)
+	case !most.Has(rights):
+		return 0, fmt.Errorf("%w: a link can allow no more than the share in which it is made", drive.ErrForbidden)
 	}
 	return rights, nil
 }
@@ -138,7 +142,7 @@ func setText(field, text *string, what string, limit int) error {
 	return nil
 }
 
-// A token is 128 random bits, and 32 that tie them to the owner.
+// A token is 128 random bits, and 32 that tie them to the owner. For a link in a mount, the last 16 of those tie them to that.
 const (
 	secretBytes = 16
 	checkBytes  = 4
@@ -149,21 +153,29 @@ var (
 	tokenShape    = regexp.MustCompile(`[a-z2-7]{32}`)
 )
 
-func newToken(owner account.User) string {
+func newToken(owner account.User, mount string) string {
 	secret := make([]byte, secretBytes)
 	_, _ = rand.Read(secret) // never fails
-	return tokenEncoding.EncodeToString(append(secret, checkValue(secret, owner)...))
+	return tokenEncoding.EncodeToString(append(secret, checkValue(secret, owner, mount)...))
 }
 
-func checkValue(secret []byte, owner account.User) []byte {
+func checkValue(secret []byte, owner account.User, mount string) []byte {
 	sum := sha256.Sum256(fmt.Appendf(nil, "%x %d %s", secret, owner.Generation, owner.Name))
+	if mount != "" {
+		ofMount := sha256.Sum256(fmt.Appendf(nil, "%x %s", secret, mount))
+		copy(sum[checkBytes/2:], ofMount[:])
+	}
 	return sum[:checkBytes]
 }
 
-// mayBeOwnedBy reports whether a token's check value fits an account.
-func mayBeOwnedBy(token string, owner account.User) bool {
+// fit returns whether a token's check value fits an account, and whether it also fits one of its mounts or, for none, its own home.
+func fit(token string, owner account.User, mount string) (fitsOwner, fitsBoth bool) {
 	raw, err := tokenEncoding.DecodeString(token)
-	return err == nil && len(raw) == secretBytes+checkBytes && bytes.Equal(raw[secretBytes:], checkValue(raw[:secretBytes], owner))
+	if err != nil || len(raw) != secretBytes+checkBytes {
+		return false, false
+	}
+	given, wanted := raw[secretBytes:], checkValue(raw[:secretBytes], owner, mount)
+	return bytes.HasPrefix(given, wanted[:checkBytes/2]), bytes.Equal(given, wanted)
 }
 
 // IsToken reports whether a text has the shape of a token.

@@ -17,15 +17,13 @@ func Owners(ctx context.Context, home drive.Drive) (names []string, _ error) {
 	return names, err
 }
 
-// oversees reports whether an account may see and revoke a link of its home. One that can change the files may, whoever made it.
-func oversees(user account.User, l Link) bool { return !user.ReadOnly || l.belongsTo(user) }
-
-// shownTo returns what an account may know of its home's links. It leaves out those whose account has gone, which work no more.
+// shownTo returns what an account may know of its home's links. It leaves out those whose account or share has gone, which work no more.
 //
 // It gets the token of another's link only if both that account and the link can only read. Any
 // other token would be a way in that its maker never gave out, and that outlasts the account which has seen it.
-func (s *Service) shownTo(ctx context.Context, user account.User, links []Located) ([]Located, error) {
-	links = slices.DeleteFunc(links, func(l Located) bool { return !oversees(user, l.Link) })
+func (s *Service) shownTo(ctx context.Context, at site, links []Located) ([]Located, error) {
+	user := at.user
+	links = slices.DeleteFunc(links, func(l Located) bool { return !at.oversees(l.Link) })
 	if !slices.ContainsFunc(links, func(l Located) bool { return !l.belongsTo(user) }) {
 		return links, nil
 	}
@@ -35,7 +33,14 @@ func (s *Service) shownTo(ctx context.Context, user account.User, links []Locate
 	}
 	var shown []Located
 	for _, l := range links {
-		if !l.belongsTo(user) {
+		if l.Mount != "" {
+			if mounted, err := s.stillMounted(ctx, at, l); err != nil {
+				return nil, err
+			} else if !mounted {
+				continue
+			}
+			l.Token = ""
+		} else if !l.belongsTo(user) {
 			i := slices.IndexFunc(users, func(maker account.User) bool { return maker.Home == user.Home && l.belongsTo(maker) })
 			if i < 0 {
 				continue
@@ -47,4 +52,19 @@ func (s *Service) shownTo(ctx context.Context, user account.User, links []Locate
 		shown = append(shown, l)
 	}
 	return shown, nil
+}
+
+// stillMounted reports whether the share in which a link was made still exists. If not, it takes the link out of the record.
+func (s *Service) stillMounted(ctx context.Context, at site, l Located) (bool, error) {
+	if s.shares == nil {
+		return true, nil
+	}
+	view, err := s.shares.Accounts.View(ctx, l.Owner, 0) // the accounts have been read since the link was
+	if err != nil || view.Mount(l.Mount) != nil {
+		return err == nil, err
+	}
+	if left, err := at.change(ctx, func(links []Link) ([]Link, error) { return without(links, []Link{l.Link}), nil }); err == nil {
+		at.updateMark(ctx, l.File, left)
+	}
+	return false, nil
 }

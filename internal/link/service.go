@@ -1,6 +1,7 @@
 package link
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/binary"
@@ -10,11 +11,17 @@ import (
 	"time"
 	"weak"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/follow"
 	"github.com/bucketdav/bucketdav/internal/localtime"
+	"github.com/bucketdav/bucketdav/internal/share"
 )
+
+// parallelSites is how many homes are asked for their links at once.
+const parallelSites = 16
 
 // Accounts is what links need of an *account.Directory.
 type Accounts interface {
@@ -30,6 +37,8 @@ type Service struct {
 	storage  drive.Storage
 	accounts Accounts
 	copies   *copies
+	// shares is nil where links are made only in the accounts' own homes.
+	shares *share.Service
 }
 
 // New makes no request.
@@ -42,34 +51,51 @@ func NewWithClocks(storage drive.Storage, accounts Accounts, clocks localtime.Cl
 	return &Service{storage: storage, accounts: accounts, copies: &copies{clocks: clocks, byHome: make(map[string]weak.Pointer[recordCopy])}}
 }
 
-func (s *Service) register(owner account.User) register {
-	return register{home: s.storage.Drive(owner.Home, owner.Quota), prefix: owner.Home, copy: s.copies.of(owner.Home)}
-}
-
-// List returns an account's links, oldest first. Unless it can only read, it also gets those
-// of its home's other accounts, some of them without a token.
+// List returns an account's links, oldest first in each home. Unless it can only read, it also gets those
+// that others have made in its home, some of them without a token.
 func (s *Service) List(ctx context.Context, user account.User) ([]Located, error) {
-	r := s.register(user)
-	all, err := r.live(ctx, s.accounts.Now)
-	if err == nil && len(all) == 0 {
-		err = r.checkOpen(ctx)
-	}
+	sites, err := s.sites(ctx, user)
 	if err != nil {
 		return nil, err
 	}
-	return s.shownTo(ctx, user, all)
+	listed := make([][]Located, len(sites))
+	var listing errgroup.Group
+	listing.SetLimit(parallelSites)
+	for i, at := range sites {
+		listing.Go(func() (err error) {
+			listed[i], err = s.listAt(ctx, at)
+			return err
+		})
+	}
+	err = listing.Wait()
+	return slices.Concat(listed...), err
+}
+
+// ListAround is List for only the home or the mount in which a path lies.
+func (s *Service) ListAround(ctx context.Context, user account.User, path drive.Path) ([]Located, error) {
+	at, _, err := s.siteAt(ctx, user, path)
+	if err != nil {
+		return nil, err
+	}
+	return s.listAt(ctx, at)
 }
 
 // Get returns one of the links that List does, or drive.ErrNotFound.
 func (s *Service) Get(ctx context.Context, user account.User, id int32) (Located, error) {
-	shown, err := s.List(ctx, user)
+	_, found, err := s.get(ctx, user, id)
+	return found, err
+}
+
+func (s *Service) get(ctx context.Context, user account.User, id int32) (site, Located, error) {
+	at, err := s.siteOf(ctx, user, id)
 	if err != nil {
-		return Located{}, err
+		return at, Located{}, err
 	}
+	shown, err := s.listAt(ctx, at)
 	if i := slices.IndexFunc(shown, func(l Located) bool { return l.ID == id }); i >= 0 {
-		return shown[i], nil
+		return at, shown[i], err
 	}
-	return Located{}, noSuchLink(id)
+	return at, Located{}, cmp.Or(err, noSuchLink(id))
 }
 
 func noSuchLink(id int32) error { return fmt.Errorf("%w: there is no link %d", drive.ErrNotFound, id) }
@@ -79,7 +105,20 @@ func (s *Service) Create(ctx context.Context, owner account.User, path drive.Pat
 	if path == drive.Root {
 		return Located{}, fmt.Errorf("%w: the whole home cannot be shared; name a file or a folder in it", drive.ErrForbidden)
 	}
-	r := s.register(owner)
+	at, inHome, err := s.siteAt(ctx, owner, path)
+	if err != nil {
+		return Located{}, err
+	}
+	made, err := s.create(ctx, at, inHome, settings)
+	if err != nil || at.mount == nil {
+		return made, at.fail(err)
+	}
+	made.File = drive.Info{Path: path, ID: made.File.ID, IsFolder: made.File.IsFolder}
+	return made, nil
+}
+
+func (s *Service) create(ctx context.Context, at site, path drive.Path, settings Settings) (Located, error) {
+	r, owner := at.register, at.user
 	// Read before the file: any of these with its id is dead if the file then has no mark.
 	earlier, _, err := r.read(ctx)
 	if err != nil {
@@ -91,16 +130,16 @@ func (s *Service) Create(ctx context.Context, owner account.User, path drive.Pat
 	}
 	now := s.accounts.Now()
 	made := Link{
-		Token: newToken(owner), Owner: owner.Name, Generation: owner.Generation, Tenure: owner.Tenure,
+		Token: newToken(owner, at.mountID()), Mount: at.mountID(), Owner: owner.Name, Generation: owner.Generation, Tenure: owner.Tenure,
 		FileID: file.FileID(), Sighting: follow.Sight(file), Rights: drive.CanRead, Made: now.UTC().Truncate(time.Second),
 	}
-	if err := settings.apply(&made, owner, file.IsFolder, now); err != nil {
+	if err := settings.apply(&made, at.most(), file.IsFolder, now); err != nil {
 		return Located{}, err
 	}
 	if made.PasswordHash, err = s.hash(ctx, settings); err != nil {
 		return Located{}, err
 	}
-	if err := s.makeRoom(ctx, owner, earlier); err != nil {
+	if err := s.makeRoom(ctx, at, earlier); err != nil {
 		return Located{}, err
 	}
 	if err := r.claim(ctx, file, earlier); err != nil {
@@ -121,12 +160,12 @@ func (s *Service) Create(ctx context.Context, owner account.User, path drive.Pat
 }
 
 // makeRoom refuses a link too many, once those that no longer work are gone.
-func (s *Service) makeRoom(ctx context.Context, owner account.User, links []Link) error {
+func (s *Service) makeRoom(ctx context.Context, at site, links []Link) error {
 	if len(links) < MaxLinks {
 		return nil
 	}
-	all, err := s.register(owner).live(ctx, s.accounts.Now)
-	if own := slices.DeleteFunc(all, func(l Located) bool { return !l.belongsTo(owner) }); len(own) >= MaxLinks {
+	all, err := at.live(ctx, s.accounts.Now)
+	if own := slices.DeleteFunc(all, func(l Located) bool { return !l.belongsTo(at.user) }); len(own) >= MaxLinks {
 		return fmt.Errorf("%w: an account may have %d links; revoke some", drive.ErrLimit, MaxLinks)
 	}
 	return err
@@ -153,7 +192,7 @@ func (s *Service) hash(ctx context.Context, settings Settings) (string, error) {
 
 // Update changes one of an account's links. Its token stays.
 func (s *Service) Update(ctx context.Context, owner account.User, id int32, settings Settings) (Located, error) {
-	shared, err := s.Get(ctx, owner, id)
+	at, shared, err := s.get(ctx, owner, id)
 	if err != nil {
 		return Located{}, err
 	}
@@ -164,7 +203,7 @@ func (s *Service) Update(ctx context.Context, owner account.User, id int32, sett
 	if err != nil {
 		return Located{}, err
 	}
-	_, err = s.register(owner).change(ctx, func(links []Link) ([]Link, error) {
+	_, err = at.change(ctx, func(links []Link) ([]Link, error) {
 		i := slices.IndexFunc(links, func(l Link) bool { return l.Token == shared.Token })
 		if i < 0 {
 			return nil, noSuchLink(id)
@@ -172,7 +211,7 @@ func (s *Service) Update(ctx context.Context, owner account.User, id int32, sett
 		if settings.Password != nil {
 			links[i].PasswordHash = hash
 		}
-		err := settings.apply(&links[i], owner, shared.File.IsFolder, s.accounts.Now())
+		err := settings.apply(&links[i], at.most(), shared.File.IsFolder, s.accounts.Now())
 		shared.Link = links[i]
 		return links, err
 	})
@@ -181,10 +220,13 @@ func (s *Service) Update(ctx context.Context, owner account.User, id int32, sett
 
 // Revoke ends one of the links that List returns. It needs only the record and an open home, so no trouble with the files holds it up.
 func (s *Service) Revoke(ctx context.Context, user account.User, id int32) error {
-	r := s.register(user)
+	r, err := s.siteOf(ctx, user, id)
+	if err != nil {
+		return err
+	}
 	var revoked Link
 	left, err := r.change(ctx, func(links []Link) ([]Link, error) {
-		i := slices.IndexFunc(links, func(l Link) bool { return l.ID == id && oversees(user, l) })
+		i := slices.IndexFunc(links, func(l Link) bool { return l.ID == id && r.oversees(l) })
 		switch {
 		case i >= 0:
 			revoked = links[i]

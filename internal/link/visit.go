@@ -13,6 +13,7 @@ import (
 
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/share"
 )
 
 // PassFor is how long a pass stands for a link's password.
@@ -49,6 +50,9 @@ type Visit struct {
 	now      time.Time
 	accounts Accounts
 	register register
+	// shares and mount are set for a link in a mount.
+	shares *share.Service
+	mount  *account.Mount
 }
 
 // Open returns a visit, ErrNoLink or ErrPassword. It leaves the record of links as it is.
@@ -57,7 +61,7 @@ func (s *Service) Open(ctx context.Context, token string, credentials Credential
 	if err != nil {
 		return nil, err
 	}
-	if v.Rights = v.grants(v.Account, v.now); v.Rights == 0 {
+	if v.Rights = v.grants(v.Account, v.mount, v.now); v.Rights == 0 {
 		return nil, ErrNoLink
 	}
 	// Before the file is looked for, which may index the whole home.
@@ -83,24 +87,39 @@ func (s *Service) find(ctx context.Context, token string) (*Visit, error) {
 		return nil, err
 	}
 	for _, user := range users {
-		if !mayBeOwnedBy(token, user) {
+		if fitsOwner, _ := fit(token, user, ""); !fitsOwner {
 			continue
 		}
-		r := s.register(user)
-		links, err := r.copy.latest(ctx, r)
+		sites, err := s.sites(ctx, user)
 		if err != nil {
 			return nil, err
 		}
-		for _, l := range links {
-			if subtle.ConstantTimeCompare([]byte(l.Token), []byte(token)) == 1 && l.belongsTo(user) {
-				return &Visit{Located: Located{Link: l}, Account: user, now: s.accounts.Now(), accounts: s.accounts, register: r}, nil
+		for _, at := range sites {
+			if v, err := s.findAt(ctx, at, token); v != nil || err != nil {
+				return v, err
 			}
-		}
-		if err := r.checkOpen(ctx); err != nil {
-			return nil, err
 		}
 	}
 	return nil, ErrNoLink
+}
+
+// findAt returns nil if a site has no link with the token.
+func (s *Service) findAt(ctx context.Context, at site, token string) (*Visit, error) {
+	if _, fits := fit(token, at.user, at.mountID()); !fits {
+		return nil, nil
+	}
+	links, err := at.copy.latest(ctx, at.register)
+	if err != nil {
+		return nil, err
+	}
+	for _, l := range links {
+		if subtle.ConstantTimeCompare([]byte(l.Token), []byte(token)) == 1 && l.belongsTo(at.user) && l.Mount == at.mountID() {
+			return &Visit{
+				Located: Located{Link: l}, Account: at.user, now: s.accounts.Now(), accounts: s.accounts, register: at.register, shares: s.shares, mount: at.mount,
+			}, nil
+		}
+	}
+	return nil, at.checkOpen(ctx)
 }
 
 func (s *Service) admit(ctx context.Context, v *Visit, credentials Credentials) error {

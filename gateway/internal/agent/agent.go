@@ -27,6 +27,10 @@ type Traits struct {
 	// DeletesAfterFailedMove clients take what a failed MOVE has left of a folder for deleted by their user.
 	// They delete it on the server too, with any file in a subfolder that they have never fetched.
 	DeletesAfterFailedMove bool
+	// DeletesForbiddenFiles clients delete for good a new file in a folder whose permissions allow none. They keep one that the server refuses.
+	DeletesForbiddenFiles bool
+	// MisnamesLocks clients put a wrong URL into the If header for a document that they have locked.
+	MisnamesLocks bool
 	// TakesPartialForSuccess clients report no error for a 207.
 	TakesPartialForSuccess bool
 
@@ -123,7 +127,9 @@ var known = []struct {
 	{words: []string{"opencloudapp/", "(app/"}, Traits: onIOS(Traits{Name: "OpenCloud", SpacesOnly: true})},
 	{words: []string{"opencloudapp/"}, Traits: onIOS(Traits{Name: "OpenCloud", SpacesOnly: true, SendsOneTusChunk: true})},
 
-	{words: []string{"mirall/", "nextcloud"}, Traits: onDesktop(Traits{Name: "Nextcloud desktop", Family: Nextcloud, Waits: PollsJob})},
+	{words: []string{"mirall/", "nextcloud"}, Traits: onDesktop(Traits{
+		Name: "Nextcloud desktop", Family: Nextcloud, Waits: PollsJob, DeletesForbiddenFiles: true, MisnamesLocks: true,
+	})},
 	{words: []string{"mirall/", "opencloud"}, Traits: onDesktop(Traits{Name: "OpenCloud desktop", Family: OwnCloud, SpacesOnly: true})},
 	{words: []string{"mirall/"}, since: 7, Traits: onDesktop(Traits{Name: "ownCloud desktop", Family: OwnCloud, SpacesOnly: true})},
 	{words: []string{"mirall/2."}, Traits: onDesktop(Traits{Name: "ownCloud desktop", Family: OwnCloud, StallsAtHalf: true})},

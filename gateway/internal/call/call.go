@@ -34,9 +34,10 @@ type Site struct {
 	CutsPaths bool
 	// RefusesWebDAV is set if the front door lets only the usual methods of HTTP through.
 	RefusesWebDAV bool
-	// Properties and FeaturePermissions are what features add to WebDAV's properties and to oc:permissions.
-	Properties         []Property
-	FeaturePermissions string
+	// Properties are what features add to WebDAV's.
+	Properties []Property
+	// Shareable is set if users can give their files to others, by links or by shares.
+	Shareable bool
 	// Provider is the name of the outside provider at which people sign in, if there is one.
 	Provider string
 }
@@ -119,26 +120,11 @@ func (c *Call) CheckNewName(path drive.Path) error {
 	return nil
 }
 
-// Permissions returns ownCloud's letters for what the user may do with a file or a folder.
-func (c *Call) Permissions(folder bool) string {
-	if c.Visitor != "" {
-		return c.VisitorPermissions(folder)
-	}
-	letters := "GWDNV"
-	switch {
-	case c.User.ReadOnly:
-		letters = "G"
-	case folder:
-		letters = "GDNVCK"
-	}
-	return letters + c.FeaturePermissions
-}
-
 // Written sets the headers by which clients record what a write has left, and returns the status for it.
 func (c *Call) Written(result drive.Result, mtimeGiven bool) int {
 	header := c.W.Header()
 	c.Identify(result.Info)
-	header.Set("OC-Perm", c.Permissions(result.IsFolder))
+	header.Set("OC-Perm", c.Permissions(&result.Info))
 	if mtimeGiven {
 		header.Set("X-OC-MTime", "accepted")
 	}

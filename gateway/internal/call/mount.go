@@ -25,8 +25,8 @@ type Mount struct {
 	// Visitor is set if the client is not the user, but was let in by a link. It is a name for that link
 	// that may be shown. A visitor's locks and uploads are their own, and they get no URL signed as the user.
 	Visitor string
-	// VisitorPermissions returns the letters of oc:permissions for a visitor. It must be set with Visitor.
-	VisitorPermissions func(folder bool) string
+	// VisitorRights must be set with Visitor.
+	VisitorRights drive.Rights
 }
 
 // Under returns what follows a route in a path. The route's last slash is optional.

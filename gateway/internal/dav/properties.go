@@ -95,10 +95,14 @@ var liveProperties = []liveProperty{
 		return strconv.AppendInt(out, r.Size, 10), r.IsFolder && !r.SizeUnknown
 	}},
 	{name: dav("quota-available-bytes"), onRequest: true, value: func(out []byte, r *resource) ([]byte, bool) {
-		if r.User.Quota == 0 { // other clients would show the code as 16 EiB, or as a full disk
+		quota := r.User.Quota
+		if r.Share != nil {
+			quota = r.Share.Quota
+		}
+		if quota == 0 { // other clients would show the code as 16 EiB, or as a full disk
 			return strconv.AppendInt(out, unlimited, 10), r.IsFolder && r.App()
 		}
-		return strconv.AppendInt(out, max(r.User.Quota-r.HomeSize, 0), 10), r.IsFolder && r.Visitor == ""
+		return strconv.AppendInt(out, max(quota-r.HomeSize, 0), 10), r.IsFolder && r.Visitor == ""
 	}},
 	{name: ownCloud("id"), value: func(out []byte, r *resource) ([]byte, bool) {
 		return append(out, r.ID...), r.ID != ""
@@ -121,7 +125,7 @@ var liveProperties = []liveProperty{
 		return strconv.AppendInt(out, r.Size, 10), !r.SizeUnknown
 	}},
 	{name: ownCloud("permissions"), value: func(out []byte, r *resource) ([]byte, bool) {
-		return append(out, r.Permissions(r.IsFolder)...), true
+		return append(out, r.Permissions(&r.Info)...), true
 	}},
 	{name: checksums, value: func(out []byte, r *resource) ([]byte, bool) {
 		sums := r.Sums.String()
@@ -141,7 +145,7 @@ func always(text string) liveValue {
 }
 
 func appendOwner(out []byte, r *resource) ([]byte, bool) {
-	return append(out, davxml.Escape(r.User.Name)...), r.Visitor == ""
+	return append(out, davxml.Escape(r.OwnerOf(&r.Info))...), r.Visitor == ""
 }
 
 func findLive(name xml.Name) *liveProperty {
@@ -193,6 +197,8 @@ func tagsOf(name xml.Name, lang string) tags {
 		qualified = "oc:" + name.Local
 	case davxml.Nextcloud:
 		qualified = "nc:" + name.Local
+	case davxml.OCS: // Nextcloud's iOS app knows it only by this prefix
+		qualified, attributes = "x1:"+name.Local, ` xmlns:x1="`+davxml.OCS+`"`
 	default:
 		attributes = ` xmlns="` + davxml.Escape(name.Space) + `"`
 	}

@@ -29,6 +29,7 @@ const (
 	DAV       = "DAV:"
 	OwnCloud  = "http://owncloud.org/ns"
 	Nextcloud = "http://nextcloud.org/ns"
+	OCS       = "http://open-collaboration-services.org/ns"
 	xmlSpace  = "http://www.w3.org/XML/1998/namespace"
 )
 

@@ -78,7 +78,11 @@ func Conditions(c *call.Call, subject drive.Path) (conditions drive.Conditions, 
 		return conditions, err
 	}
 	conditions.UnmodifiedSince, _ = Date(h, "If-Unmodified-Since")
-	lists, err := ParseIf(strings.Join(h.Values("If"), " "))
+	text := strings.Join(h.Values("If"), " ")
+	if strings.Contains(text, drive.LockScheme) && c.Agent().MisnamesLocks {
+		text = "" // the holder of a lock on a document needs no token
+	}
+	lists, err := ParseIf(text)
 	for _, list := range lists {
 		resolved := drive.IfList{Path: subject, Terms: list.Terms}
 		if list.Tag != "" {
@@ -89,22 +93,13 @@ func Conditions(c *call.Call, subject drive.Path) (conditions drive.Conditions, 
 		conditions.If = append(conditions.If, resolved)
 	}
 	if token := LockToken(h); token != "" {
-		conditions.If = submit(conditions.If, subject, token)
+		conditions.If = drive.Submit(conditions.If, subject, token)
 	}
 	return conditions, err
 }
 
 // LockToken reads the Lock-Token header, and is empty without it.
 func LockToken(h http.Header) string { return strings.Trim(h.Get("Lock-Token"), "()<> ") }
-
-// submit names a lock token in an If header's lists without changing whether they hold.
-func submit(lists []drive.IfList, subject drive.Path, token string) []drive.IfList {
-	has, lacks := drive.IfTerm{Token: token}, drive.IfTerm{Token: token, Not: true}
-	if len(lists) == 0 { // one of these two always holds
-		return []drive.IfList{{Path: subject, Terms: []drive.IfTerm{has}}, {Path: subject, Terms: []drive.IfTerm{lacks}}}
-	}
-	return append(lists, drive.IfList{Path: subject, Terms: []drive.IfTerm{has, lacks}}) // and this one never does
-}
 
 // ModTime reads X-OC-Mtime, and is zero without it.
 func ModTime(h http.Header) (time.Time, error) {

@@ -69,7 +69,7 @@ func download(c *call.Call, file drive.OldFile, err error) error {
 	}
 	// A URL that is signed as the user would name the present file, and a visitor gets none.
 	c.Drive, c.Path, c.Visitor = oldFileDrive{Drive: c.Drive, file: file}, file.Info().Path, "history"
-	c.VisitorPermissions = func(bool) string { return "G" }
+	c.VisitorRights = drive.CanRead
 	return dav.Serve(c)
 }
 

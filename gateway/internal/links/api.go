@@ -2,142 +2,104 @@
 package links
 
 import (
-	"errors"
+	"cmp"
 	"fmt"
-	"net/http"
-	"slices"
-	"strconv"
+	"net/url"
+	"time"
 
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
 	"github.com/bucketdav/bucketdav/gateway/internal/ocs"
+	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/link"
 )
 
-// APIRoute is the OCS call for shares. A link's id may follow it.
-const APIRoute = "apps/files_sharing/api/v1/shares/"
-
-// publicLink is the one share type that there is here.
-const publicLink = 3
-
-// API serves APIRoute.
+// API is the ocs.ShareKind of links.
 type API struct {
+	// Links is nil if the operator has turned links off. Clients still ask for the list.
 	Links *link.Service
+	// CheckAddress refuses to make a link that nobody could open.
+	CheckAddress func(*call.Call) error
 }
 
-// Serve handles a user's request.
-func (a API) Serve(c *call.Call) error {
-	c.W.Header().Set("Cache-Control", "no-store")
-	if c.Rest == "" {
-		switch c.R.Method {
-		case http.MethodGet:
-			return a.list(c)
-		case http.MethodPost:
-			return a.create(c)
-		}
-		return c.NotAllowed("GET, POST")
+var errOff = fmt.Errorf("%w: public links are turned off on this server", drive.ErrForbidden)
+
+// Makes implements ocs.ShareKind.
+func (API) Makes(kind ocs.ShareType) bool { return kind == ocs.ByLink }
+
+// Has implements ocs.ShareKind.
+func (API) Has(id int32) bool { return id < account.FirstShareID }
+
+// List implements ocs.ShareKind.
+func (a API) List(c *call.Call, query ocs.ShareQuery) (listed []ocs.Share, err error) {
+	var found []link.Located
+	switch {
+	case a.Links == nil || query.WithMe:
+	case query.About == nil || query.About.Path == drive.Root:
+		found, err = a.Links.List(c.Context(), c.User)
+	default:
+		found, err = a.Links.ListAround(c.Context(), c.User, query.About.Path)
 	}
-	number, err := strconv.ParseInt(c.Rest, 10, 32)
-	if err != nil {
-		return fmt.Errorf("%w: there is no link %.40q", drive.ErrNotFound, c.Rest)
+	for _, l := range found {
+		listed = append(listed, describe(c, l))
 	}
-	switch id := int32(number); c.R.Method {
-	case http.MethodGet:
-		found, err := a.Links.Get(c.Context(), c.User, id)
-		if err != nil {
-			return err
-		}
-		return ocs.Reply(c, ocs.List[element]{describe(c, found)})
-	case http.MethodPut:
-		return a.update(c, id)
-	case http.MethodDelete:
-		if err := a.Links.Revoke(c.Context(), c.User, id); err != nil {
-			return err
-		}
-		return ocs.Reply(c, ocs.List[element]{})
-	}
-	return c.NotAllowed("GET, PUT, DELETE")
+	return listed, err
 }
 
-// ServeOff stands in for Serve where the operator has turned links off. Clients still ask for the list.
-func ServeOff(c *call.Call) error {
-	if c.R.Method == http.MethodGet && c.Rest == "" {
-		return ocs.Reply(c, ocs.List[element]{})
+// Create implements ocs.ShareKind.
+func (a API) Create(c *call.Call, _ ocs.ShareType, path drive.Path, form url.Values) (ocs.Share, error) {
+	if a.Links == nil {
+		return ocs.Share{}, errOff
 	}
-	return fmt.Errorf("%w: public links are turned off on this server", drive.ErrForbidden)
-}
-
-func (a API) list(c *call.Call) error {
-	query := c.R.URL.Query()
-	var elements ocs.List[element]
-	if isTrue(query.Get("shared_with_me")) {
-		return ocs.Reply(c, elements)
-	}
-	wanted, err := filter(c, query.Get("path"), isTrue(query.Get("subfiles")))
-	if err != nil {
-		return err
-	}
-	links, err := a.Links.List(c.Context(), c.User)
-	if err != nil {
-		return err
-	}
-	for _, l := range slices.DeleteFunc(links, func(l link.Located) bool { return !wanted(l.File) }) {
-		elements = append(elements, describe(c, l))
-	}
-	return ocs.Reply(c, elements)
-}
-
-// filter accepts the file at a path, or with subfiles the entries of the folder there. With no path it accepts all.
-func filter(c *call.Call, text string, subfiles bool) (func(drive.Info) bool, error) {
-	if text == "" {
-		return func(drive.Info) bool { return true }, nil
-	}
-	path, err := drive.ParsePath(text)
-	if err != nil {
-		return nil, err
-	}
-	named, err := c.Drive.Stat(c.Context(), path)
-	if subfiles {
-		return func(file drive.Info) bool { return file.Path.Parent() == named.Path }, err
-	}
-	return func(file drive.Info) bool { return file.ID == named.ID }, err
-}
-
-func (a API) create(c *call.Call) error {
-	form, err := readForm(c)
-	if err != nil {
-		return err
-	}
-	if form.Get("shareType") != strconv.Itoa(publicLink) {
-		return fmt.Errorf("%w: this server shares by public link only, which is shareType %d", drive.ErrInvalid, publicLink)
-	}
-	if form.Get("path") == "" {
-		return fmt.Errorf("%w: the parameter path is missing", drive.ErrInvalid)
-	}
-	path, pathErr := drive.ParsePath(form.Get("path"))
 	settings, err := readSettings(form)
-	if err := errors.Join(pathErr, err); err != nil {
-		return err
+	if err = cmp.Or(a.CheckAddress(c), err); err != nil {
+		return ocs.Share{}, err
 	}
 	made, err := a.Links.Create(c.Context(), c.User, path, settings)
-	if err != nil {
-		return err
-	}
-	return ocs.Reply(c, describe(c, made))
+	return describe(c, made), err
 }
 
-func (a API) update(c *call.Call, id int32) error {
-	form, err := readForm(c)
-	if err != nil {
-		return err
+// Get implements ocs.ShareKind.
+func (a API) Get(c *call.Call, id int32) (ocs.Share, error) {
+	if a.Links == nil {
+		return ocs.Share{}, errOff
+	}
+	found, err := a.Links.Get(c.Context(), c.User, id)
+	return describe(c, found), err
+}
+
+// Update implements ocs.ShareKind.
+func (a API) Update(c *call.Call, id int32, form url.Values) (ocs.Share, error) {
+	if a.Links == nil {
+		return ocs.Share{}, errOff
 	}
 	settings, err := readSettings(form)
 	if err != nil {
-		return err
+		return ocs.Share{}, err
 	}
 	changed, err := a.Links.Update(c.Context(), c.User, id, settings)
-	if err != nil {
-		return err
+	return describe(c, changed), err
+}
+
+// Delete implements ocs.ShareKind.
+func (a API) Delete(c *call.Call, id int32) error {
+	if a.Links == nil {
+		return errOff
 	}
-	return ocs.Reply(c, describe(c, changed))
+	return a.Links.Revoke(c.Context(), c.User, id)
+}
+
+func describe(c *call.Call, l link.Located) ocs.Share {
+	s := ocs.NewShare(c, l.ID, l.File, l.Owner, l.Made)
+	s.Type, s.Permissions, s.Token, s.Label, s.Name, s.Note, s.CanEdit = ocs.ByLink, l.Rights, l.Token, l.Label, l.Label, l.Note, l.Owner == c.User.Name
+	if l.Token != "" {
+		s.URL = c.Public.String() + link.Route + l.Token
+	}
+	if !l.Expires.IsZero() {
+		s.Expiration = new(l.LastDay().Format(time.DateTime))
+	}
+	if l.PasswordHash != "" {
+		s.With = new("***redacted***")
+	}
+	return s
 }

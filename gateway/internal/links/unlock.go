@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
+	"github.com/bucketdav/bucketdav/gateway/internal/ocs"
 	"github.com/bucketdav/bucketdav/gateway/internal/web"
 	"github.com/bucketdav/bucketdav/internal/link"
 )
@@ -18,7 +19,7 @@ var nextShape = regexp.MustCompile(`^(/download|/zip)?(\?[^#[:cntrl:]]*)?$`)
 
 // safeNext leaves out an address that the form could not carry, once it is escaped again.
 func safeNext(next string) string {
-	if len(next) > maxFormBytes/4 || !nextShape.MatchString(next) {
+	if len(next) > ocs.MaxFormBytes/4 || !nextShape.MatchString(next) {
 		return ""
 	}
 	return next
@@ -49,7 +50,7 @@ func showsForms(r *http.Request) bool {
 
 // unlock takes the password from the form, and gives the browser a cookie in its place.
 func (v Visitors) unlock(c *call.Call, token string) error {
-	form, err := readForm(c)
+	form, err := ocs.ReadForm(c)
 	if err != nil {
 		return showRefusal(c, err)
 	}

@@ -58,7 +58,7 @@ func (v Visitors) enter(c *call.Call, token string, credentials link.Credentials
 	c.User = account.User{Name: visit.Account.Name, ReadOnly: visit.Rights == drive.CanRead}
 	c.Mount = call.Mount{
 		Drive: visit.Drive, Root: FilesRoute + token + "/", Visitor: strconv.Itoa(int(visit.ID)),
-		VisitorPermissions: func(folder bool) string { return permissions(visit.Rights, folder) },
+		VisitorRights: visit.Rights,
 	}
 	c.OtherRoots = []string{c.Root, WebDAVRoute}
 	if visit.Rights == drive.UploadOnly { // it makes a file's folders by itself, and only once the file has arrived
@@ -66,21 +66,6 @@ func (v Visitors) enter(c *call.Call, token string, credentials link.Credentials
 	}
 	c.LetIn(visit.Principal())
 	return visit, nil
-}
-
-// permissions returns the letters of oc:permissions.
-func permissions(rights drive.Rights, folder bool) (letters string) {
-	add := func(some string, allowed bool) {
-		if allowed {
-			letters += some
-		}
-	}
-	add("G", rights.Has(drive.CanRead))
-	add("W", rights.Has(drive.CanUpdate) && !folder)
-	add("D", rights.Has(drive.CanDelete))
-	add("NV", rights.Has(drive.CanCreate|drive.CanDelete))
-	add("CK", rights.Has(drive.CanCreate) && folder)
-	return letters
 }
 
 // ServeWebDAV serves WebDAVRoute.

@@ -22,6 +22,15 @@ type Capabilities struct {
 	Sharing   Sharing   `json:"files_sharing" xml:"files_sharing"`
 	Spaces    *Spaces   `json:"spaces,omitempty" xml:"spaces,omitempty"`
 	Theming   *theming  `json:"theming,omitempty" xml:"theming,omitempty"`
+	Push      *Push     `json:"notify_push,omitempty" xml:"notify_push,omitempty"`
+}
+
+// Push announces Nextcloud's notify_push.
+type Push struct {
+	Type      List[string] `json:"type" xml:"type"`
+	Endpoints struct {
+		WebSocket string `json:"websocket" xml:"websocket"`
+	} `json:"endpoints" xml:"endpoints"`
 }
 
 // Spaces announces ownCloud's spaces.
@@ -66,6 +75,9 @@ type files struct {
 	Undelete        bool           `json:"undelete"                                xml:"undelete"`
 	Versioning      bool           `json:"versioning"                              xml:"versioning"`
 	Favorites       bool           `json:"favorites" xml:"favorites"`
+	PrivateLinks    bool           `json:"privateLinks,omitempty" xml:"privateLinks,omitempty"`
+	Locking         string         `json:"locking,omitempty" xml:"locking,omitempty"`
+	LockTypes       bool           `json:"api-feature-lock-type,omitempty" xml:"api-feature-lock-type,omitempty"`
 	ChunkedUpload   *chunkedUpload `json:"chunked_upload,omitempty"                xml:"chunked_upload,omitempty"`
 	Tus             *tus           `json:"tus_support,omitempty"                   xml:"tus_support,omitempty"`
 	ForbiddenChars  []string       `json:"forbidden_filename_characters,omitempty" xml:"forbidden_filename_characters>element,omitempty"`

@@ -4,12 +4,14 @@ package ocs
 // discard all capabilities if a key is missing here, so none is left out.
 type Sharing struct {
 	// Clients assume that sharing works unless they are told otherwise.
-	Enabled            bool          `json:"api_enabled"         xml:"api_enabled"`
-	Resharing          bool          `json:"resharing"           xml:"resharing"`
-	GroupSharing       bool          `json:"group_sharing"       xml:"group_sharing"`
-	SearchMinLength    int           `json:"search_min_length"   xml:"search_min_length"`
-	DefaultPermissions int           `json:"default_permissions" xml:"default_permissions"`
-	Public             publicSharing `json:"public"              xml:"public"`
+	Enabled            bool `json:"api_enabled"         xml:"api_enabled"`
+	Resharing          bool `json:"resharing"           xml:"resharing"`
+	GroupSharing       bool `json:"group_sharing"       xml:"group_sharing"`
+	SearchMinLength    int  `json:"search_min_length"   xml:"search_min_length"`
+	DefaultPermissions int  `json:"default_permissions" xml:"default_permissions"`
+	// Roles makes ownCloud's desktops open the page instead of a dialog of their own.
+	Roles  bool          `json:"sharing_roles,omitempty" xml:"sharing_roles,omitempty"`
+	Public publicSharing `json:"public"              xml:"public"`
 }
 
 type publicSharing struct {
@@ -31,7 +33,10 @@ type publicSharing struct {
 	} `json:"expire_date" xml:"expire_date"`
 }
 
-// OfferLinks announces public links, and no other kind of share.
+// OfferShares announces shares with accounts and groups.
+func (s *Sharing) OfferShares() { s.Enabled, s.DefaultPermissions, s.GroupSharing = true, 1, true }
+
+// OfferLinks announces public links.
 func (s *Sharing) OfferLinks() {
 	s.Enabled, s.DefaultPermissions = true, 1
 	s.Public = publicSharing{Enabled: true, Multiple: true, MultipleLinks: true, Upload: true, FilesDrop: true, UploadOnly: true}

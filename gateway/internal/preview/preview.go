@@ -84,7 +84,11 @@ func serveFound(c *call.Call, side int, find func() (drive.Info, error)) error {
 		if strings.Trim(query.Get("c"), `"`) == file.ETag || strings.Trim(query.Get("etag"), `"`) == file.ETag {
 			caching = forEver // the URL names this version
 		}
-		if err := serveSource(c, c.Drive.Shelf(), sourceOf(c.Drive, file), side, caching); !errors.Is(err, errChanged) {
+		shelf := c.Drive.Shelf()
+		if file.Share != nil {
+			shelf = file.Share.Shelf
+		}
+		if err := serveSource(c, shelf, sourceOf(c.Drive, file), side, caching); !errors.Is(err, errChanged) {
 			return err
 		}
 	}

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"bufio"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -97,13 +98,18 @@ func dropStalled(next http.Handler, patience time.Duration) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		control := http.NewResponseController(w)
 		// For what the server itself reads of a body that the handler leaves, and writes after it.
-		defer func() { _ = control.SetWriteDeadline(time.Now().Add(patience)) }()
+		reply := &watchedReply{ResponseWriter: w, control: control, patience: patience}
+		defer func() {
+			if !reply.hijacked {
+				_ = control.SetWriteDeadline(time.Now().Add(patience))
+			}
+		}()
 		watched := *r
 		if r.Body != http.NoBody {
 			_ = control.SetReadDeadline(time.Now().Add(patience))
 			watched.Body = &watchedBody{ReadCloser: r.Body, control: control, patience: patience}
 		}
-		next.ServeHTTP(&watchedReply{ResponseWriter: w, control: control, patience: patience}, &watched)
+		next.ServeHTTP(reply, &watched)
 	})
 }
 
@@ -135,6 +141,14 @@ type watchedReply struct {
 	http.ResponseWriter
 	control  *http.ResponseController
 	patience time.Duration
+	// hijacked is set once the connection is a websocket, which keeps its own time limits.
+	hijacked bool
+}
+
+func (w *watchedReply) Hijack() (net.Conn, *bufio.ReadWriter, error) {
+	conn, buffered, err := w.control.Hijack()
+	w.hijacked = err == nil
+	return conn, buffered, err
 }
 
 func (w *watchedReply) Write(p []byte) (int, error) {

@@ -44,7 +44,7 @@ var ofWrites = []mutant{
 	},
 	{
 		name: "undone-move-keeps-links", file: core + "jobs/place.go",
-		text: "moved.Marks &^= drive.LinkMarks", replacement: "",
+		text: "moved.Marks &^= drive.IDMarks", replacement: "",
 		pkg: inS3fs, run: "TestARefusedMoveKeepsTheMarks",
 	},
 	{

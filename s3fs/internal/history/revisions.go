@@ -77,10 +77,11 @@ func (h *History) revisions(ctx context.Context, file drive.Info) (revisions []r
 	}
 	for i, v := range l.versions {
 		if i == 0 || !v.sameContent(l.versions[i-1]) {
-			revisions = append(revisions, revision{Revision: drive.Revision{Info: v.file}})
+			revisions = append(revisions, revision{Revision: drive.Revision{Info: v.file, LastStored: v.Modified}})
 		}
 		r := &revisions[len(revisions)-1]
 		r.Path, r.ID, r.Stored, r.versions = file.Path, file.ID, v.Modified.UTC(), append(r.versions, v)
+		r.Paths = append(r.Paths, v.path)
 	}
 	if len(revisions) > 0 && l.versions[0].ETag == file.StoreETag { // an object without room for a label has its mtime in the manifest alone
 		revisions[0].ModTime = file.ModTime

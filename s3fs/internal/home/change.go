@@ -1,6 +1,7 @@
 package home
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -40,10 +41,27 @@ func (h *Home) exclusively(ctx context.Context, access manifest.Access, try func
 	return try()
 }
 
+// checkStanding refuses an answer or a change that rests on outdated knowledge of the shares, or on an anchor that has gone.
+func (h *Home) checkStanding(ctx context.Context, state *manifest.State) error {
+	err := drive.CheckRevision(ctx, string(h.keys), state.Revision)
+	if anchor, given := drive.AnchorOf(ctx); given && err == nil {
+		err = state.Check(anchor.Path, drive.Conditions{Found: anchor})
+	}
+	return err
+}
+
+// authorize is asked just before a change is decided on a state.
+func (h *Home) authorize(ctx context.Context, state *manifest.State) error {
+	if err := drive.Authorize(ctx); err != nil {
+		return err
+	}
+	return h.checkStanding(ctx, state)
+}
+
 // decide commits what a request has asked for, unless the request's access has ended by then, or claims hold the room that it needs.
 func (h *Home) decide(ctx context.Context, change journal.Change) error {
 	return h.journal.Commit(ctx, func(state *manifest.State) error {
-		if err := drive.Authorize(ctx); err != nil {
+		if err := cmp.Or(h.authorize(ctx, state), state.ExpireLocks()); err != nil {
 			return err
 		}
 		before := state.Usage()

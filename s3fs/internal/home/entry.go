@@ -16,6 +16,9 @@ func (h *Home) info(state *manifest.State, path drive.Path, entry *manifest.Entr
 		ModTime: entry.ModTime, Created: time.Unix(entry.CreatedAt(), 0).UTC(), StoreETag: entry.Object.ETag,
 		Props: entry.Props, Marks: entry.Marks, Foreign: entry.Object.Foreign || entry.Object.ETag == "", Locks: state.LocksOn(path),
 	}
+	if entry.IsFolder() {
+		info.Marked = uint64(entry.Folder.Marked)
+	}
 	if entry.Object.Stored != 0 {
 		info.Stored = time.Unix(entry.Object.Stored, 0).UTC()
 	}

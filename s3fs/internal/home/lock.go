@@ -26,7 +26,9 @@ func (h *Home) Lock(ctx context.Context, lock drive.Lock, timeout time.Duration,
 			return nil, nil, err
 		}
 		unlocked := *state
-		lock.Expires = lockExpiry(state, timeout)
+		if lock.Expires = lockExpiry(state, timeout); lock.OnDocument() {
+			lock.Since, lock.Expires = state.Now.Truncate(time.Second), state.Now.Add(manifest.MaxDocumentTimeout)
+		}
 		if err := state.Lock(lock); err != nil {
 			return nil, nil, err
 		}
@@ -89,5 +91,5 @@ func newLockToken() string {
 	var id [16]byte
 	_, _ = rand.Read(id[:]) // never fails
 	id[6], id[8] = id[6]&0x0f|0x40, id[8]&0x3f|0x80
-	return fmt.Sprintf("opaquelocktoken:%x-%x-%x-%x-%x", id[:4], id[4:6], id[6:8], id[8:10], id[10:])
+	return drive.LockScheme + fmt.Sprintf("%x-%x-%x-%x-%x", id[:4], id[4:6], id[6:8], id[8:10], id[10:])
 }

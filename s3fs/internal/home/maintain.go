@@ -94,3 +94,17 @@ func (h *Home) Postpone(ctx context.Context) { h.jobs.Postpone(ctx) }
 
 // Operator returns the means to see and end the home's jobs.
 func (h *Home) Operator() drive.Jobs { return h.jobs }
+
+// Revise implements drive.Reviser.
+func (h *Home) Revise(ctx context.Context, revision int64) error {
+	return h.journal.Commit(ctx, func(state *manifest.State) error {
+		if state.Revision < revision {
+			state.Revision = revision
+			state.Touch()
+		}
+		return nil
+	})
+}
+
+// Changed implements drive.Watcher.
+func (h *Home) Changed() <-chan struct{} { return h.journal.Changed() }

@@ -41,6 +41,9 @@ func (h *Home) Patch(ctx context.Context, asked drive.Path, patch drive.Patch, c
 		if entry.ETag != old.ETag && path != drive.Root {
 			job = manifest.NewStamp(path, old.Bare())
 		}
+		if patch.OnlyMarks() {
+			return job, state.SetMarks(path, entry, token)
+		}
 		// The folders above get new ETags, but their content has not changed, so their dates stay.
 		return job, state.SetUndated(path, entry, token)
 	}

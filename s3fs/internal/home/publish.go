@@ -77,7 +77,7 @@ func (h *Home) createUnderClaim(ctx context.Context, w write) (drive.Result, err
 	if _, reserved := state.Job(w.access.Job); err != nil || old != nil || reserved || !state.MostUsage().Within(h.limit(ctx)) {
 		return drive.Result{}, burst.ErrUnclaimed
 	}
-	if err := drive.Authorize(ctx); err != nil {
+	if err := h.authorize(ctx, state); err != nil {
 		return drive.Result{}, err
 	}
 	if entry, err = h.burst.Create(ctx, state, w.path, entry, w.draft); err != nil {

@@ -129,6 +129,10 @@ func (h *Home) PublishOver(ctx context.Context, path drive.Path, draft *object.D
 	if err := draft.Sums.Verify(request.Sums); err != nil {
 		return drive.Result{}, err
 	}
+	return h.publish(ctx, h.fileWrite(ctx, path, draft, request, pin))
+}
+
+func (h *Home) fileWrite(ctx context.Context, path drive.Path, draft *object.Draft, request drive.Write, pin *Pin) write {
 	modTime := cmp.Or(request.ModTime, draft.Label.ModTime)
 	plan := func(state *manifest.State) (old, entry *manifest.Entry, err error) {
 		if old, err = state.Find(path); err != nil || old.IsFile() && old.ETag == draft.Label.ETag {
@@ -151,5 +155,5 @@ func (h *Home) PublishOver(ctx context.Context, path drive.Path, draft *object.D
 	}
 	access := accessTo(ctx, request.Conditions, path)
 	access.File = path
-	return h.publish(ctx, write{path: path, draft: draft, access: access, plan: plan, claimable: h.claimable(request.Conditions) && !draft.Labelled()})
+	return write{path: path, draft: draft, access: access, plan: plan, claimable: h.claimable(request.Conditions) && !draft.Labelled()}
 }

@@ -54,6 +54,13 @@ func (h *Home) release(ctx context.Context, locks []drive.Lock) (bool, error) {
 	return err == nil, err
 }
 
+// expireLocks ends the locks on documents that have run out, and reports whether it has. A reader is answered even if it has not.
+func (h *Home) expireLocks(ctx context.Context) bool {
+	err := h.journal.Commit(ctx, (*manifest.State).ExpireLocks)
+	h.logFailure(ctx, "end the locks that have run out", err)
+	return err == nil
+}
+
 // byLocks reports whether a refusal may be owed to somebody's locks.
 func byLocks(err error) bool {
 	_, locked := errors.AsType[*drive.LockedError](err)

@@ -78,6 +78,7 @@ func (r *retry) prepareRetry(ctx context.Context, err error) (bool, error) {
 	}
 	if byLocks(err) && !r.metLocks {
 		r.metLocks = true
+		h.remindOfCrossings(ctx)
 		return h.releaseSeen(ctx), nil
 	}
 	if errors.Is(err, drive.ErrQuota) && !r.metQuota {
@@ -176,10 +177,16 @@ func (h *Home) readTree(ctx context.Context, path drive.Path, ask func(*manifest
 }
 
 func (h *Home) ask(ctx context.Context, view func(context.Context, jobs.Scope) (*manifest.State, error), within jobs.Scope, ask func(*manifest.State) error) error {
+	if drive.IsLastSeen(ctx) {
+		view = func(ctx context.Context, _ jobs.Scope) (*manifest.State, error) { return h.journal.LastSeen(ctx) }
+	}
 	return h.retrying(ctx, func() error {
 		state, err := view(ctx, within)
-		if anchor, given := drive.AnchorOf(ctx); given && err == nil {
-			err = state.Check(anchor.Path, drive.Conditions{Found: anchor})
+		if err == nil && state.HasExpiredLocks() && h.expireLocks(ctx) {
+			state, err = view(ctx, within)
+		}
+		if err == nil {
+			err = h.checkStanding(ctx, state)
 		}
 		if err != nil {
 			return err

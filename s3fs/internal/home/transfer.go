@@ -1,6 +1,7 @@
 package home
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
@@ -77,7 +78,7 @@ func (h *Home) spellTransfer(ctx context.Context, asked transfer) (t transfer, e
 
 // checkTransfer returns the tree to bring and the one that it replaces, or the reason to refuse.
 func (h *Home) checkTransfer(ctx context.Context, state *manifest.State, t transfer) (source, old *manifest.Entry, err error) {
-	if err = stillSpelt(state, t.from); err == nil && !t.respelling {
+	if err = cmp.Or(state.Check(t.Into.Found.Path, drive.Conditions{Found: t.Into.Found}), stillSpelt(state, t.from)); err == nil && !t.respelling {
 		err = stillSpelt(state, t.to)
 	}
 	if err == nil {
@@ -110,11 +111,15 @@ func (h *Home) checkTransfer(ctx context.Context, state *manifest.State, t trans
 			return nil, nil, err
 		}
 	}
-	// What is known to be impossible is refused before anything moves.
-	return source, old, state.Walk(t.from, source, func(path drive.Path, entry *manifest.Entry) error {
+	return source, old, h.checkKeys(state, t.from, source, t.to)
+}
+
+// checkKeys refuses, before anything moves, a tree that is known to be impossible to bring to a path of this home.
+func (h *Home) checkKeys(state *manifest.State, from drive.Path, source *manifest.Entry, to drive.Path) error {
+	return state.Walk(from, source, func(path drive.Path, entry *manifest.Entry) error {
 		if entry.Object.Archived && entry.IsFile() {
 			return refuse(drive.ErrArchived, path)
 		}
-		return h.keys.CheckLength(path.Rebase(t.from, t.to), entry.IsFolder())
+		return h.keys.CheckLength(path.Rebase(from, to), entry.IsFolder())
 	})
 }

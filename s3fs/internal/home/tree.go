@@ -18,10 +18,14 @@ func (h *Home) Tree(ctx context.Context, asked drive.Path) (found drive.Tree, er
 		if err = cmp.Or(h.checkBegun(state), err); err == nil {
 			_, err = whole(state, path)
 		}
-		found = tree{home: h, state: state, repair: func(err error) error { return h.repair(ctx, err) }}
+		found = h.tree(ctx, state)
 		return err
 	})
 	return found, err
+}
+
+func (h *Home) tree(ctx context.Context, state *manifest.State) tree {
+	return tree{home: h, state: state, repair: func(err error) error { return h.repair(ctx, err) }}
 }
 
 // tree implements drive.Tree.

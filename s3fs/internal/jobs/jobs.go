@@ -143,8 +143,8 @@ func (r *Runner) Postpone(ctx context.Context) {
 	r.config.Defer(ctx)
 }
 
-// remind is Postpone for a job that nobody is working on. It asks at most once in a lease.
-func (r *Runner) remind(ctx context.Context) {
+// Remind is Postpone for work that nobody may be doing. It asks at most once in a lease.
+func (r *Runner) Remind(ctx context.Context) {
 	r.mu.Lock()
 	due := r.deferred.AtMost() > lease.Length
 	r.mu.Unlock()

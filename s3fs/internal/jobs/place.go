@@ -152,14 +152,14 @@ func (p *placement) putBack(path drive.Path, entry *manifest.Entry, change manif
 	return p.state.PutBack(path, entry, change)
 }
 
-// withoutLinksOf takes the marks of links off what a move has made of an entry that stays.
+// withoutLinksOf takes the marks of links and shares off what a move has made of an entry that stays.
 // With them, the two would pass for different files that each have had links under one id.
 func withoutLinksOf(stays, moved *manifest.Entry) *manifest.Entry {
-	if stays == nil || moved == nil || moved.ID != stays.ID || moved.Marks&drive.LinkMarks == 0 {
+	if stays == nil || moved == nil || moved.ID != stays.ID || moved.Marks&drive.IDMarks == 0 {
 		return moved
 	}
 	moved = moved.Edit()
-	moved.Marks &^= drive.LinkMarks
+	moved.Marks &^= drive.IDMarks
 	return moved
 }
 

@@ -89,7 +89,7 @@ func (r *Runner) land(ctx context.Context, job manifest.Job, draft *object.Draft
 		}
 		return held.Check()
 	})
-	written, err := draft.Land(guarded, object.LabelOf(job.File).Attributes(draft.Key(), nil), bucket.Replacing(job.Replaces))
+	written, err := draft.Land(guarded, draft.Attributes(object.LabelOf(job.File)), bucket.Replacing(job.Replaces))
 	overtaken := errors.Is(err, bucket.ErrPrecondition)
 	switch {
 	case err == nil:

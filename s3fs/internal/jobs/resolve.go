@@ -62,7 +62,7 @@ func (r *Runner) view(ctx context.Context, within Scope, exactFor int) (*manifes
 		return nil, err
 	}
 	if !state.Registered() || slices.ContainsFunc(state.Jobs, func(job manifest.Job) bool { return job.Kind.FollowsTree() && job.Expired(state.Now) }) {
-		r.remind(ctx)
+		r.Remind(ctx)
 	}
 	return r.resolve(ctx, state, within, exactFor)
 }

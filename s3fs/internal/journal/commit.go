@@ -171,7 +171,7 @@ func (j *Journal) apply(ctx context.Context, base *snapshot, batch []*request) (
 	for _, r := range batch {
 		r.err = j.repairing(ctx, state, r.change)
 	}
-	return state, state.Root.ETag != before.Root.ETag || !slices.Equal(state.Locks, before.Locks), nil
+	return state, state.Root.ETag != before.Root.ETag || state.Revision != before.Revision || !slices.Equal(state.Locks, before.Locks), nil
 }
 
 // repairing runs a change, all or nothing. A folder whose pages it finds damaged is forgotten, to be rebuilt.

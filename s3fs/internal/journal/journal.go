@@ -74,6 +74,8 @@ type Journal struct {
 	begun, proven uint64
 	proof         chan struct{} // closed and replaced when proven rises
 	queue         []*request
+	// changed, if anybody has asked for it, is closed when another head is cached.
+	changed chan struct{}
 }
 
 // snapshot is a head as stored. An empty etag means that there is no object yet.

@@ -88,5 +88,18 @@ func (j *Journal) install(base, snap *snapshot) {
 	if last := snap.head.Commits.Last; current != nil && snap != current && len(last) > 0 && last[len(last)-1] != j.proposed {
 		j.foreignAt = j.config.Clock.Start()
 	}
-	j.cached = snap
+	if j.cached = snap; snap != current && j.changed != nil {
+		close(j.changed)
+		j.changed = nil
+	}
+}
+
+// Changed returns a channel that is closed once this instance has made or read another head.
+func (j *Journal) Changed() <-chan struct{} {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if j.changed == nil {
+		j.changed = make(chan struct{})
+	}
+	return j.changed
 }

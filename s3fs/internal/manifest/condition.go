@@ -59,7 +59,12 @@ func (s *State) checkFound(found drive.Found) error {
 }
 
 func matches(entry *Entry, etags []string) bool {
-	return entry != nil && len(etags) > 0 && (slices.Contains(etags, drive.AnyETag) || slices.Contains(etags, entry.ETag.String()))
+	return entry != nil && (slices.Contains(etags, drive.AnyETag) || slices.ContainsFunc(etags, entry.hasETag))
+}
+
+// hasETag also takes drive.Info.UnmarkedETag.
+func (e *Entry) hasETag(etag string) bool {
+	return etag == e.ETag.String() || e.IsFolder() && etag == (e.ETag-e.Folder.Marked).String()
 }
 
 func (s *State) holds(list drive.IfList, subject drive.Path, targets []Target) (bool, error) {
@@ -72,7 +77,7 @@ func (s *State) holds(list drive.IfList, subject drive.Path, targets []Target) (
 			if err != nil {
 				return false, err
 			}
-			met = entry != nil && entry.ETag.String() == term.ETag
+			met = entry != nil && entry.hasETag(term.ETag)
 		default:
 			// Clients leave untagged the tokens for a destination, a parent or a member, too.
 			met = slices.ContainsFunc(s.Locks, func(lock drive.Lock) bool {

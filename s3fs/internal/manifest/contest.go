@@ -43,6 +43,7 @@ func Outranks(a, b Place) bool {
 	return cmp.Or(
 		// What the bucket has just shown goes before what a head from a backup remembers.
 		first(func(p Place) bool { return !p.doubted && labelled(p) && (a.doubted || b.doubted) }),
+		first(func(p Place) bool { return p.Entry.Marks.Has(drive.Shared) }),
 		first(func(p Place) bool { return p.Entry.linked() }),
 		lastLinked,
 		first(labelled),

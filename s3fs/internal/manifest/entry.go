@@ -105,6 +105,8 @@ type Folder struct {
 	Count int64 `json:"count,omitempty"`
 	// Dated is the Unix time at which the folder's ModTime was last set. No earlier change moves that.
 	Dated int64 `json:"dated,omitempty"`
+	// Marked is the part of the folder's ETag that changes to marks have added.
+	Marked Token `json:"marked,omitempty"`
 }
 
 // IsFolder reports whether e exists and is a folder.

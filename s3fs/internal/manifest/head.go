@@ -17,6 +17,8 @@ type Head struct {
 	Written   time.Time  `json:"written,omitzero"`
 	ReadLease *ReadLease `json:"readLease,omitempty"`
 	Closed    Closure    `json:"closed,omitempty"`
+	// Revision is that of the accounts when the shares of this home, or those seen in it, last changed.
+	Revision int64 `json:"revision,omitempty"`
 
 	Root *Entry `json:"root"`
 	IDs  Index  `json:"ids,omitzero"`
@@ -84,9 +86,10 @@ type State struct {
 }
 
 // NewState starts from a head, less the locks, fences and reservations that have run out.
+// Locks on documents stay until ExpireLocks, since their end changes ETags.
 func NewState(head *Head, load Loader, now time.Time) *State {
 	s := &State{Head: *head, Now: now, load: load}
-	s.Locks = without(s.Locks, func(l drive.Lock) bool { return !l.Expires.After(now) })
+	s.Locks = without(s.Locks, func(l drive.Lock) bool { return !l.Expires.After(now) && !l.OnDocument() })
 	s.Jobs = without(s.Jobs, func(j Job) bool { return j.Kind.Idle() && j.Expired(now) })
 	return s
 }

@@ -168,10 +168,10 @@ func (s *State) withSpareID(place Place, wished map[Token]Place) (*Entry, error)
 	return place.Entry.withID(id), err
 }
 
-// withID drops the marks of links, which stay with the old id.
+// withID drops the marks of links and shares, which stay with the old id.
 func (e *Entry) withID(id Token) *Entry {
 	e = e.Edit()
-	e.ID, e.Marks = id, e.Marks&^drive.LinkMarks
+	e.ID, e.Marks = id, e.Marks&^drive.IDMarks
 	return e
 }
 

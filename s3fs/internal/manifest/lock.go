@@ -15,6 +15,8 @@ const (
 	MaxLocks       = 512
 	MaxLockOwner   = 2048
 	MaxLockTimeout = time.Hour
+	// MaxDocumentTimeout outlasts a day's work, since Nextcloud's desktop does not renew its locks.
+	MaxDocumentTimeout = 12 * time.Hour
 )
 
 func covers(lock drive.Lock, path drive.Path) bool {
@@ -34,6 +36,9 @@ func (s *State) LocksOn(path drive.Path) []drive.Lock {
 
 // Lock adds a lock, unless it conflicts with another.
 func (s *State) Lock(lock drive.Lock) error {
+	if lock.OnDocument() {
+		s.Locks = without(s.Locks, func(l drive.Lock) bool { return l.OnDocument() && l.Root == lock.Root && l.Principal == lock.Principal })
+	}
 	for _, other := range s.Locks {
 		if (covers(other, lock.Root) || covers(lock, other.Root)) && (!lock.Shared || !other.Shared) {
 			return &drive.LockedError{Root: other.Root, Conflict: true}
@@ -50,6 +55,36 @@ func (s *State) Lock(lock drive.Lock) error {
 		return fmt.Errorf("%w: this account or link may have %d locks; unlock some or let them expire", drive.ErrLimit, share)
 	}
 	s.Locks, s.changed = append(slices.Clip(s.Locks), lock), true
+	return s.announce(lock)
+}
+
+// announce changes the ETags above a document that is locked or unlocked, or sync clients would not look at it.
+func (s *State) announce(lock drive.Lock) error {
+	if !lock.OnDocument() {
+		return nil
+	}
+	entry, err := s.Known(lock.Root)
+	if entry == nil {
+		return err
+	}
+	return s.writeOne(lock.Root, entry, NewToken(), time.Time{})
+}
+
+func (s *State) overdue(lock drive.Lock) bool { return !lock.Expires.After(s.Now) }
+
+// HasExpiredLocks reports whether ExpireLocks has anything to do.
+func (s *State) HasExpiredLocks() bool { return slices.ContainsFunc(s.Locks, s.overdue) }
+
+// ExpireLocks removes the locks on documents that have run out.
+func (s *State) ExpireLocks() error {
+	for _, lock := range s.Locks {
+		if !s.overdue(lock) {
+			continue
+		}
+		if err := s.Unlock(lock.Root, lock.Token, lock.Principal); err != nil {
+			return err
+		}
+	}
 	return nil
 }
 
@@ -73,8 +108,9 @@ func (s *State) Unlock(path drive.Path, token, principal string) error {
 	case s.Locks[i].Principal != principal:
 		return fmt.Errorf("%w: the lock is another account's", drive.ErrForbidden)
 	}
+	ended := s.Locks[i]
 	s.Locks, s.changed = slices.Delete(slices.Clone(s.Locks), i, i+1), true
-	return nil
+	return s.announce(ended)
 }
 
 // UnlockTree removes the locks beneath path, and with self those on it too.
@@ -83,9 +119,10 @@ func (s *State) UnlockTree(path drive.Path, self bool) {
 }
 
 func submits(conditions drive.Conditions, lock drive.Lock) bool {
-	return lock.Principal == conditions.Principal && slices.ContainsFunc(conditions.If, func(list drive.IfList) bool {
+	names := func(list drive.IfList) bool {
 		return slices.ContainsFunc(list.Terms, func(term drive.IfTerm) bool { return term.Token == lock.Token })
-	})
+	}
+	return lock.Principal == conditions.Principal && (lock.OnDocument() || slices.ContainsFunc(conditions.If, names))
 }
 
 // Target is something that a change writes, as locks see it.

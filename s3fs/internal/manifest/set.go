@@ -24,6 +24,20 @@ func (s *State) SetUndated(path drive.Path, entry *Entry, change Token) error {
 	return s.set(path, entry, change, time.Time{}, HolderKeeps)
 }
 
+// SetMarks is SetUndated for an entry whose marks alone have changed. The ancestors note that, since not everybody is shown the marks.
+func (s *State) SetMarks(path drive.Path, entry *Entry, change Token) error {
+	err := s.SetUndated(path, entry, change)
+	for err == nil && path != drive.Root {
+		path = path.Parent()
+		if entry, err = s.folder(path); err == nil {
+			entry = entry.Edit()
+			entry.Folder.Marked += change
+			err = s.writeOne(path, entry, 0, time.Time{})
+		}
+	}
+	return err
+}
+
 // PutBack is Set for an entry that a job was to take away. It gets its id back from whatever has that now.
 func (s *State) PutBack(path drive.Path, entry *Entry, change Token) error {
 	return s.set(path, entry, change, s.Now, func(_, _ Place) bool { return true })

@@ -41,7 +41,7 @@ func (s *State) Copy(from, to drive.Path, entry *Entry, change Token) (*Entry, e
 }
 
 // arrive enters what a move or a copy brings. Editors save by moving a new file over the old one, so that is
-// an edit: the file stays a favourite. If links name it, it also keeps its id, and the newcomer's links end.
+// an edit: the file stays a favourite. If links or shares name it, it also keeps its id, and the newcomer's end.
 func (s *State) arrive(path drive.Path, entry *Entry, change Token) (*Entry, error) {
 	old, err := s.Known(path)
 	if err != nil {
@@ -49,7 +49,7 @@ func (s *State) arrive(path drive.Path, entry *Entry, change Token) (*Entry, err
 	}
 	if entry.IsFile() && old.IsFile() {
 		favourite := (entry.Marks | old.Marks) & drive.Favourite
-		if old.Marks.Has(drive.LinkInUse) {
+		if old.Marks&(drive.LinkInUse|drive.ShareInUse) != 0 {
 			entry.ID, entry.Marks = old.ID, old.Marks
 		}
 		entry.Marks |= favourite

@@ -21,17 +21,20 @@ func (s *Store) Copy(ctx context.Context, source bucket.Source, size int64, key 
 	if size <= s.CopyLimit {
 		return s.Bucket.Copy(ctx, source, size, key, attributes, condition)
 	}
-	// A single copy keeps the tags by itself. A policy may hide them, which must not keep the file from moving.
-	var err error
-	if attributes.Tags, err = s.Bucket.Tags(ctx, source); err != nil && !errors.Is(err, bucket.ErrRefused) {
-		return bucket.Written{}, err
-	}
-	draft, err := s.copyParts(ctx, source, size, key, attributes)
+	draft, err := s.copyWithTags(ctx, source, size, key, attributes)
 	if err != nil {
 		return bucket.Written{}, err
 	}
 	defer draft.Close(ctx)
 	return draft.Land(ctx, attributes, condition)
+}
+
+// copyWithTags is copyParts that keeps the tags, as a single copy does by itself. A policy may hide them, which must not keep the file from moving.
+func (s *Store) copyWithTags(ctx context.Context, source bucket.Source, size int64, key string, attributes bucket.Attributes) (_ *Draft, err error) {
+	if attributes.Tags, err = s.Bucket.Tags(ctx, source); err != nil && !errors.Is(err, bucket.ErrRefused) {
+		return nil, err
+	}
+	return s.copyParts(ctx, source, size, key, attributes)
 }
 
 // copyParts copies an object that is not empty into the parts of a draft.

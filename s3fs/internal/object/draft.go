@@ -48,8 +48,11 @@ type Draft struct {
 	body   []byte
 	upload *bucket.Multipart
 	parts  []string
-	landed bool
-	close  func(ctx context.Context)
+	// original, if set, is copied inside the store when the draft lands. Kept has its attributes, if they are another tool's.
+	original *bucket.Source
+	kept     *bucket.Attributes
+	landed   bool
+	close    func(ctx context.Context)
 }
 
 // Empty returns a draft of no bytes.
@@ -60,20 +63,24 @@ func (s *Store) Adopt(upload bucket.Multipart, parts []string) *Draft {
 	return &Draft{store: s, key: upload.Key, upload: &upload, parts: parts}
 }
 
-// Key returns the key at which the draft will land.
-func (d *Draft) Key() string { return d.key }
-
 // Aim gives another key and label to a draft that is not Labelled.
 func (d *Draft) Aim(key string, label Label) { d.key, d.Label = key, label }
 
 // Labelled reports whether the draft's metadata is already fixed.
 func (d *Draft) Labelled() bool { return d.upload != nil }
 
+// Attributes returns those that the draft's object has with a label.
+func (d *Draft) Attributes(label Label) bucket.Attributes { return label.Attributes(d.key, d.kept) }
+
 // Land makes the draft the object at its key. The attributes count only if it is not Labelled.
 func (d *Draft) Land(ctx context.Context, attributes bucket.Attributes, condition bucket.Condition) (written bucket.Written, err error) {
-	if d.upload != nil {
+	switch {
+	case d.upload != nil:
 		written, err = d.store.Bucket.Complete(ctx, *d.upload, d.parts, condition)
-	} else {
+	case d.original != nil:
+		written, err = d.store.Bucket.Copy(ctx, *d.original, d.Size, d.key, attributes, condition)
+		err = d.store.blameOriginal(ctx, *d.original, err)
+	default:
 		written, err = d.store.Bucket.Put(ctx, d.key, bucket.Content{Body: d.body, MD5: d.Sums.MD5, Attributes: attributes}, condition)
 	}
 	d.landed = err == nil
@@ -82,7 +89,7 @@ func (d *Draft) Land(ctx context.Context, attributes bucket.Attributes, conditio
 
 // Create lands the draft under a label if its key is free. It recognises its own object after a lost reply.
 func (d *Draft) Create(ctx context.Context, label Label) (bucket.Written, error) {
-	written, err := d.Land(ctx, label.Attributes(d.key, nil), bucket.Condition{Absent: true})
+	written, err := d.Land(ctx, d.Attributes(label), bucket.Condition{Absent: true})
 	if errors.Is(err, bucket.ErrPrecondition) {
 		if found, _ := d.store.Look(ctx, d.key); found != nil && VersionOf(*found) == label.ETag {
 			return bucket.Written{ETag: found.ETag, By: found.Modified}, nil

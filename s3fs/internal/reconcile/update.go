@@ -178,7 +178,7 @@ func (u *update) successor(path drive.Path, current, found *manifest.Entry) *man
 	entry.Marks |= drive.Recovered
 	// A head from a backup cannot tell another tool's edit from a later file of that name, which must get no link.
 	if current.IsFile() && entry.Object.Foreign && entry.ETag != current.ETag {
-		entry.Marks, entry.Created = entry.Marks&^drive.LinkMarks, 0
+		entry.Marks, entry.Created = entry.Marks&^drive.IDMarks, 0
 	}
 	return entry
 }

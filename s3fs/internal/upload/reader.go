@@ -107,7 +107,8 @@ func (r *chunkReader) Close() error {
 // ReadUpload implements drive.Uploader.
 func (e *Engine) ReadUpload(ctx context.Context, id string) (io.ReadCloser, int64, error) {
 	s, chunks, err := e.open(ctx, nameOf(id))
-	if err == nil && !s.Plan.Spool {
+	// An account's upload that has named no target may turn out to be for another home.
+	if err == nil && !s.Plan.Spool && (s.Plan.Target != drive.Root || s.Holder.IsLink()) {
 		err = errUnknown
 	}
 	if err != nil {

@@ -1,4 +1,4 @@
-package links
+package ocs
 
 import (
 	"strconv"
@@ -6,20 +6,20 @@ import (
 
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
 	"github.com/bucketdav/bucketdav/internal/drive"
-	"github.com/bucketdav/bucketdav/internal/link"
 )
 
-// element is a link as the OCS API gives it. Nextcloud's Android app needs the id to come first.
-type element struct {
+// Share is a link or a share as SharesCall gives it. Nextcloud's Android app needs the id to come first.
+type Share struct {
 	ID          string       `json:"id"          xml:"id"`
-	Type        int          `json:"share_type"  xml:"share_type"`
+	Type        ShareType    `json:"share_type"  xml:"share_type"`
 	Permissions drive.Rights `json:"permissions" xml:"permissions"`
 	Made        int64        `json:"stime"       xml:"stime"`
 	Expiration  *string      `json:"expiration"  xml:"expiration"`
 	Token       string       `json:"token"       xml:"token"`
 	URL         string       `json:"url"         xml:"url"`
-	// Password is a placeholder if there is one. Desktops take even an empty string for a password.
-	Password *string `json:"share_with" xml:"share_with"`
+	// With is the recipient or, for a link, a placeholder for its password. Desktops take even an empty string for a password.
+	With     *string `json:"share_with" xml:"share_with"`
+	WithName *string `json:"share_with_displayname,omitempty" xml:"share_with_displayname,omitempty"`
 
 	Path       string `json:"path"        xml:"path"`
 	Target     string `json:"file_target" xml:"file_target"`
@@ -28,7 +28,7 @@ type element struct {
 	ItemSource int64  `json:"item_source" xml:"item_source"`
 	FileSource int64  `json:"file_source" xml:"file_source"`
 
-	// Owner has made the link.
+	// Owner has made it.
 	Owner         string `json:"uid_owner"              xml:"uid_owner"`
 	OwnerName     string `json:"displayname_owner"      xml:"displayname_owner"`
 	FileOwner     string `json:"uid_file_owner"         xml:"uid_file_owner"`
@@ -41,26 +41,19 @@ type element struct {
 	HideDownload int    `json:"hide_download" xml:"hide_download"`
 	CanEdit      bool   `json:"can_edit"      xml:"can_edit"`
 	CanDelete    bool   `json:"can_delete"    xml:"can_delete"`
+
+	file drive.Info
 }
 
-func describe(c *call.Call, l link.Located) element {
-	e := element{
-		ID: strconv.Itoa(int(l.ID)), Type: publicLink, Permissions: l.Rights, Made: l.Made.Unix(), Token: l.Token,
-		Path: "/" + string(l.File.Path), Target: "/" + l.File.Path.Name(), ItemType: "file", MediaType: drive.ContentType(l.File.Path),
-		ItemSource: l.FileID, FileSource: l.FileID, Owner: l.Owner, OwnerName: l.Owner, FileOwner: c.User.Name, FileOwnerName: c.User.Name,
-		Label: l.Label, Name: l.Label, Note: l.Note, CanEdit: l.Owner == c.User.Name, CanDelete: true,
+// NewShare fills in what follows from the file as the user sees it, and from who has made the link or the share.
+func NewShare(c *call.Call, id int32, file drive.Info, maker string, made time.Time) Share {
+	s := Share{
+		ID: strconv.Itoa(int(id)), Made: made.Unix(), Owner: maker, OwnerName: maker, FileOwner: c.OwnerOf(&file), FileOwnerName: c.OwnerOf(&file),
+		Path: "/" + string(file.Path), Target: "/" + file.Path.Name(), ItemType: "file", MediaType: drive.ContentType(file.Path),
+		ItemSource: file.FileID(), FileSource: file.FileID(), CanDelete: true, file: file,
 	}
-	if l.Token != "" {
-		e.URL = c.Public.String() + link.Route + l.Token
+	if file.IsFolder {
+		s.ItemType, s.MediaType = "folder", "httpd/unix-directory"
 	}
-	if l.File.IsFolder {
-		e.ItemType, e.MediaType = "folder", "httpd/unix-directory"
-	}
-	if !l.Expires.IsZero() {
-		e.Expiration = new(l.LastDay().Format(time.DateTime))
-	}
-	if l.PasswordHash != "" {
-		e.Password = new("***redacted***")
-	}
-	return e
+	return s
 }
