@@ -1,6 +1,7 @@
 package gateway_test
 
 import (
+	"cmp"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -33,16 +34,20 @@ const (
 	byForeignTunnel
 	byReadOnlyAccount // shares ann's home
 	byOtherUser
+	byReadShare // an account with which ann shares the folder "shared"
+	byWriteShare
 	byReadLink
 	byWriteLink
 	byDropLink
 	byPasswordLink // read-only
 
-	nobody    who = 0
-	everybody     = byPasswordLink<<1 - 1
-	owner         = byPassword | byAppPassword | byToken | byCookie | byForeignCookie
-	readers       = owner | byReadOnlyAccount
-	users         = readers | byOtherUser
+	nobody     who = 0
+	everybody      = byPasswordLink<<1 - 1
+	owner          = byPassword | byAppPassword | byToken | byCookie | byForeignCookie
+	readers        = owner | byReadOnlyAccount
+	recipients     = byReadShare | byWriteShare
+	others         = byOtherUser | recipients
+	users          = readers | others
 	// ownPassword may let a new device in, which a device may not.
 	ownPassword = users &^ (byAppPassword | byToken)
 	linkReaders = byReadLink | byWriteLink | byPasswordLink
@@ -51,7 +56,7 @@ const (
 
 // accessRow is a request, with who may make it and the status that they get. All others must be refused.
 //
-// In the request, {user} and {space} are the sender's own if they share ann's home, and otherwise ann's.
+// In the request, {user} and {space} are the sender's own if they share ann's home, and otherwise ann's. {self} is always their own name.
 // {link} is the sender's token or, if they have none, that of the link with a password. {new} is a free name.
 type accessRow struct {
 	request string // the method and the target
@@ -86,9 +91,9 @@ func accessRows() []accessRow {
 		{request: "GET /remote.php/dav/files/{user}/diary.txt", allowed: readers, status: 200},
 		{request: "GET /dav/spaces/{space}/diary.txt", allowed: readers, status: 200},
 		{request: "GET /remote.php/dav/spaces/{space}/diary.txt", allowed: readers, status: 200},
-		{request: "MKCOL /shared/{new}", allowed: owner, status: 201},
-		{request: "MKCOL /dav/shared/{new}", allowed: owner, status: 201},
-		{request: "MKCOL /remote.php/webdav/shared/{new}", allowed: owner, status: 201},
+		{request: "MKCOL /shared/{new}", allowed: owner | byWriteShare, status: 201},
+		{request: "MKCOL /dav/shared/{new}", allowed: owner | byWriteShare, status: 201},
+		{request: "MKCOL /remote.php/webdav/shared/{new}", allowed: owner | byWriteShare, status: 201},
 		{request: "PUT /remote.php/dav/files/{user}/{new}", allowed: owner, status: 201},
 		{request: "PUT /dav/spaces/{space}/{new}", allowed: owner, status: 201},
 		{request: "PUT /remote.php/dav/spaces/{space}/{new}", allowed: owner, status: 201},
@@ -148,6 +153,18 @@ func accessRows() []accessRow {
 		{request: "POST /index.php/apps/oauth2/api/v1/token", allowed: nobody, body: refreshForm(testoauth.OpenCloudDesktop, "guessed").Encode(), headers: form},
 		{request: "GET /index.php/apps/oauth2/api/v1/userinfo", allowed: users, status: 200},
 
+		// Shares, locks on documents and push
+		{request: "GET /remote.php/dav/files/{self}/shared/letter.txt", allowed: readers | recipients, status: 200},
+		{request: "GET /dav/shared/../diary.txt", allowed: nobody},
+		{request: "COPY /dav/shared/letter.txt", allowed: owner | recipients, status: 201, headers: []string{"Destination", "/dav/{new}"}},
+		{request: "PROPFIND /dav/meta/{letter}/v", allowed: readers | recipients, status: 207},
+		{request: "GET /web/zip?paths=shared", allowed: readers | recipients, status: 200},
+		{request: "GET /index.php/f/{letter}", allowed: readers | recipients, status: 302},
+		{request: "GET /index.php/f/{diary}", allowed: readers, status: 302},
+		{request: "LOCK /dav/p.png", allowed: owner, status: 200, headers: []string{"X-User-Lock", "1"}},
+		{request: "UNLOCK /dav/diary.txt", allowed: nobody, headers: []string{"X-User-Lock", "1"}}, // which is not locked
+		{request: "GET /index.php/push/ws", allowed: nobody},                                       // which is no websocket
+
 		// Links
 		{request: "GET /s/{link}", allowed: links, status: 200},
 		{request: "GET /index.php/s/{link}", allowed: links, status: 200},
@@ -169,17 +186,21 @@ func accessRows() []accessRow {
 			accessRow{request: "GET " + api + "/search/providers", allowed: users, status: 200},
 			accessRow{request: "GET " + api + "/search/providers/files/search?term=diary", allowed: users, status: 200},
 			accessRow{request: "GET " + api + "/apps/files_sharing/api/v1/shares/{share}", allowed: owner, status: 200},
-			accessRow{request: "POST " + api + "/apps/files_sharing/api/v1/shares", allowed: owner, status: 200, body: "path=/shared&shareType=3&permissions=15", headers: form})
+			accessRow{request: "GET " + api + "/apps/files_sharing/api/v1/shares/{given}", allowed: owner | byReadShare, status: 200},
+			accessRow{request: "PUT " + api + "/apps/files_sharing/api/v1/shares/{given}", allowed: owner, status: 200, body: "permissions=1", headers: form},
+			accessRow{request: "POST " + api + "/apps/files_sharing/api/v1/shares?shareWith=dave", allowed: owner, status: 200, body: "path=/shared&shareType=0&permissions=15", headers: form},
+			accessRow{request: "GET " + api + "/apps/files_sharing/api/v1/sharees?search=a", allowed: users, status: 200},
+			accessRow{request: "POST " + api + "/apps/files_sharing/api/v1/shares", allowed: owner | byWriteShare, status: 200, body: "path=/shared&shareType=3&permissions=15", headers: form})
 	}
 	return rows
 }
 
 // credential is one way of asking.
 type credential struct {
-	kind              who
-	name              string
-	headers           []string
-	user, space, link string
+	kind                    who
+	name                    string
+	headers                 []string
+	user, self, space, link string
 }
 
 // accessRig is ann's home, with something for every route to give away.
@@ -219,7 +240,11 @@ func newAccessRig(t *testing.T) *accessRig {
 	direct := jsonText(ann.Send("POST", "/ocs/v2.php/apps/dav/api/v1/direct?format=json&fileId="+diary, "").Want(200).Body, "ocs.data.url")
 	invitation, err := r.accounts.Reinvite(t.Context(), bob.User)
 	must(t, err)
+	carol, dave := r.add(account.User{Name: "carol", Home: "carol"}), r.add(account.User{Name: "dave", Home: "dave"})
+	given := shareWith(ann, "/shared", carol.User, "1")
+	shareWith(ann, "/shared", dave.User, "15")
 	r.values = []string{
+		"{given}", given.ID, "{letter}", decimalID(ann, "shared/letter.txt"),
 		"{invitation}", invitation.Token,
 		"{diary}", diary, "{picture}", decimalID(ann, "p.png"), "{deleted}", deleted, "{share}", guarded.ID,
 		"{download}", signer.Sign(account.Download, etag+"/diary.txt", time.Hour), "{direct}", strings.TrimPrefix(direct, ssoPublicURL),
@@ -231,7 +256,7 @@ func newAccessRig(t *testing.T) *accessRig {
 	}
 	space := spaceOf(ann)
 	add := func(kind who, name string, headers ...string) *credential {
-		r.credentials = append(r.credentials, credential{kind: kind, name: name, headers: headers, user: ann.User, space: space, link: guarded.Token})
+		r.credentials = append(r.credentials, credential{kind: kind, name: name, headers: headers, user: ann.User, self: ann.User, space: space, link: guarded.Token})
 		return &r.credentials[len(r.credentials)-1]
 	}
 	browser := signIn(ann).headers
@@ -248,9 +273,11 @@ func newAccessRig(t *testing.T) *accessRig {
 	add(byCookie, "the cookie", cookie...)
 	add(byForeignCookie, "the cookie from another site", foreign...)
 	add(byForeignTunnel, "the cookie from another site through the tunnel", foreign...)
-	add(byOtherUser, "another user", basic(bob.User, bob.Password)...)
+	add(byOtherUser, "another user", basic(bob.User, bob.Password)...).self = bob.User
+	add(byReadShare, "a recipient who may read", basic(carol.User, carol.Password)...).self = carol.User
+	add(byWriteShare, "a recipient who may write", basic(dave.User, dave.Password)...).self = dave.User
 	readOnly := add(byReadOnlyAccount, "a read-only account", basic(guest.User, guest.Password)...)
-	readOnly.user, readOnly.space = guest.User, spaceOf(guest)
+	readOnly.user, readOnly.self, readOnly.space = guest.User, guest.User, spaceOf(guest)
 	add(byPasswordLink, "a link with its password", basic(guarded.Token, "the link's password")...)
 	for kind, permissions := range map[who]string{byReadLink: "1", byWriteLink: "15", byDropLink: "4"} {
 		link := makeLink(ann, "/shared", "permissions", permissions)
@@ -260,7 +287,7 @@ func newAccessRig(t *testing.T) *accessRig {
 }
 
 func (r *accessRig) fill(text string, as credential, number int) string {
-	own := []string{"{user}", as.user, "{space}", as.space, "{link}", as.link, "{new}", fmt.Sprint("new-", number, "-", as.kind)}
+	own := []string{"{user}", as.user, "{self}", cmp.Or(as.self, as.user), "{space}", as.space, "{link}", as.link, "{new}", fmt.Sprint("new-", number, "-", as.kind)}
 	return strings.NewReplacer(slices.Concat(r.values, own)...).Replace(text)
 }
 
@@ -272,6 +299,9 @@ func (row accessRow) mayPass(as credential) bool {
 
 func (r *accessRig) try(server string, number int, row accessRow, as credential) {
 	c := testdav.Client{T: r.T, Server: server, Headers: slices.Concat(as.headers, row.headers, []string{"X-Forwarded-For", as.name})}
+	for i, text := range c.Headers {
+		c.Headers[i] = r.fill(text, as, number)
+	}
 	method, target, _ := strings.Cut(r.fill(row.request, as, number), " ")
 	var reply testdav.Reply
 	if body := r.fill(row.body, as, number); as.kind == byForeignTunnel || as.kind == byCookie && method != "GET" {
@@ -285,7 +315,7 @@ func (r *accessRig) try(server string, number int, row accessRow, as credential)
 		r.T.Errorf("%s with %s gave %d, want %d: %.200s", row.request, as.name, reply.Status, row.status, reply.Body)
 	case !passes && (reply.Status < 400 || reply.Status >= 500):
 		r.T.Errorf("%s with %s gave %d, want a refusal", row.request, as.name, reply.Status)
-	case leaks && (!passes || row.allowed == users && as.kind == byOtherUser):
+	case leaks && (!passes || row.allowed == users && as.kind&others != 0):
 		r.T.Errorf("%s with %s shows ann's files: %.200s", row.request, as.name, reply.Body)
 	}
 	reply.WantHeader("Access-Control-Allow-Origin", "")
@@ -298,7 +328,11 @@ func TestEveryRouteWithEveryCredential(t *testing.T) {
 	var requests []*http.Request
 	for number, row := range accessRows() {
 		method, target, _ := strings.Cut(r.fill(row.request, r.credentials[0], number), " ")
-		requests = append(requests, httptest.NewRequestWithContext(t.Context(), method, target, nil))
+		request := httptest.NewRequestWithContext(t.Context(), method, target, nil)
+		for pair := range slices.Chunk(row.headers, 2) {
+			request.Header.Add(pair[0], pair[1])
+		}
+		requests = append(requests, request)
 
 		// Failed logins slow an instance down, so each row's go to a new one.
 		var err error

@@ -102,6 +102,22 @@ func (r *endingRig) revokedLink(permissions string, revoking *sync.WaitGroup) se
 	}}
 }
 
+// revokedShare waits for the revocation as revokedLink does.
+func (r *endingRig) revokedShare(revoking *sync.WaitGroup) sender {
+	as, _, password := r.member()
+	must(r.T, r.own.Set(r.T.Context(), as.user, func(user *account.User) { user.Home, user.Admin = as.user, false }))
+	as.kind = byWriteShare
+	given := shareWith(r.owner, "/shared", as.user, "15")
+	r.owner.As(as.user, password).List("")
+	return sender{as, func() {
+		revoking.Go(func() { r.owner.Send("DELETE", sharesAPI+"/"+given.ID, "").Want(200) })
+		testrun.Eventually(r.T, "the share has ended", func() bool {
+			view, err := r.own.View(r.T.Context(), as.user, 0)
+			return err == nil && len(view.Mounts) == 0
+		})
+	}}
+}
+
 type watchedKey struct{}
 
 const bodyPoint = "the body"
@@ -204,7 +220,8 @@ func (r *endingRig) endAt(number int, row accessRow, what string, s sender, revo
 	decided := !strings.HasPrefix(row.request, "GET ") && slices.ContainsFunc(passed, func(point string) bool {
 		return strings.HasPrefix(point, "Put") || strings.HasPrefix(point, "Delete")
 	})
-	refused := reply.Code == http.StatusUnauthorized || reply.Code == http.StatusForbidden || reply.Code == http.StatusNotFound
+	refused := reply.Code == http.StatusUnauthorized || reply.Code == http.StatusForbidden || reply.Code == http.StatusNotFound ||
+		reply.Code == http.StatusConflict && s.kind == byWriteShare // the folder is gone from the recipient's home
 	what = fmt.Sprintf("%s, with %s after %v,", row.request, what, passed)
 	switch {
 	case !refused && (!decided || reply.Code != row.status):
@@ -259,6 +276,20 @@ func TestAccessEndsAtEveryPointOfEveryRequest(t *testing.T) {
 		if t.Logf("%s: %d points", ending.what, r.judged); r.judged < 5 {
 			t.Errorf("%s was tried at only %d points", ending.what, r.judged)
 		}
+	}
+}
+
+func TestAShareEndsAtEveryPointOfAWrite(t *testing.T) {
+	r := newEndingRig(t)
+	var revoking sync.WaitGroup
+	s := r.revokedShare(&revoking)
+	for _, row := range slices.DeleteFunc(furtherWrites("/dav/shared/", byWriteShare), func(row accessRow) bool { return strings.HasPrefix(row.request, "PROPFIND") }) {
+		for number := 0; r.endAt(number, row, "the share revoked", s, &revoking); number++ {
+			s = r.revokedShare(&revoking)
+		}
+	}
+	if r.judged < 5 {
+		t.Errorf("it was tried at only %d points", r.judged)
 	}
 }
 

@@ -49,6 +49,7 @@ func (d *Drive) run(ctx context.Context, do func(context.Context, *try) error) (
 		switch {
 		case errors.Is(err, drive.ErrDisplaced) && len(t.entered) > 0:
 			found, err = t.relocate(ctx), errDisplaced
+		case t.refusedByOldView(ctx, err):
 		case !t.isOutdated() || !errors.Is(err, drive.ErrBusy) && !errors.Is(err, drive.ErrEnded):
 			return err
 		}
@@ -77,6 +78,15 @@ func at[T any](ctx context.Context, d *Drive, path drive.Path, do func(context.C
 		}
 		return do(ctx, p)
 	})
+}
+
+// refusedByOldView reports whether rights that have changed since were the cause. Such a refusal has asked no home for its revision.
+func (t *try) refusedByOldView(ctx context.Context, err error) bool {
+	if !errors.Is(err, errNotAllowed) && !errors.Is(err, errSuspended) {
+		return false
+	}
+	latest, err := t.d.Accounts.LatestView(ctx, t.d.user.Name)
+	return err == nil && latest.Revision != t.view.Revision
 }
 
 func (t *try) isOutdated() bool {

@@ -111,6 +111,9 @@ func (e *Engine) ReadUpload(ctx context.Context, id string) (io.ReadCloser, int6
 	if err == nil && !s.Plan.Spool && (s.Plan.Target != drive.Root || s.Holder.IsLink()) {
 		err = errUnknown
 	}
+	if err == nil && s.Assembly.Cursor.Key != "" { // those that have been assembled are still there
+		chunks, err = e.list(ctx, s, "")
+	}
 	if err != nil {
 		return nil, 0, err
 	}
