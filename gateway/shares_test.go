@@ -207,12 +207,12 @@ func TestAShareEndsForGood(t *testing.T) {
 
 	shareWith(f.ann, "/deep", "bob", "1")
 	must(t, f.hers.accounts.Remove(t.Context(), "ann"))
-	ann := f.hers.add(account.User{Name: "ann", Home: "ann"})
+	later := serve(t, f.bucket, withAccounts) // which has not known the first accounts of these names
+	ann := later.add(account.User{Name: "ann", Home: "ann"})
 	wantNames(f.bob, "", "Trip")
-	ann = serve(t, f.bucket, withAccounts).As(ann.User, ann.Password) // which has not known the first ann
 	shareWith(ann, "/deep", "bob", "1")
 	must(t, f.hers.accounts.Remove(t.Context(), "bob"))
-	wantNames(f.hers.add(account.User{Name: "bob", Home: "another"}), "")
+	wantNames(serve(t, f.bucket, withAccounts).add(account.User{Name: "bob", Home: "another"}), "")
 }
 
 func TestAnUnreadableHomeIsNoMissingShare(t *testing.T) {
