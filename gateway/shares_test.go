@@ -133,6 +133,22 @@ func TestAShareHidesNothing(t *testing.T) {
 	f.bob.WantFile("own (2)/plan.txt", "plan")
 }
 
+func TestANewShareIsSeenWhileItsNameCannotBeStored(t *testing.T) {
+	f := newFamily(t)
+	f.bob.Mkdir("Trip")
+	f.his.wire.Inject(func(c teststore.Call) (*http.Response, error) {
+		if c.Operation == "PutObject" && strings.HasSuffix(c.Key, "/records/accounts") {
+			return c.Refuse(403, "AccessDenied")
+		}
+		return c.Send()
+	})
+	shareWith(f.ann, "/deep/Trip", "bob", "15")
+	wantNames(f.bob, "", "Trip", "Trip (2)")
+	f.bob.Put("Trip (2)/new", "x")
+	f.his.wire.Inject(nil)
+	wantNames(f.bob, "Trip (2)", "new", "plan.txt")
+}
+
 func TestRenamingAndLeavingTouchNoFile(t *testing.T) {
 	f := newFamily(t)
 	carol := f.hers.add(account.User{Name: "carol", Home: "carol"})

@@ -63,14 +63,23 @@ func (own ownNames) settle(mounts []account.Mount) error {
 
 func unnamed(mount account.Mount) bool { return mount.Name == drive.Root }
 
-// namedView returns the user's view, after naming any new mounts. If that fails they stay unseen, and the rest is served.
+// namedView returns the user's view, after naming any new mounts.
 func (d *Drive) namedView(ctx context.Context) (*account.View, error) {
 	view, err := d.Accounts.View(ctx, d.user.Name, 0)
 	if err != nil || !slices.ContainsFunc(view.Mounts, unnamed) {
 		return view, err
 	}
-	_ = d.settleNames(ctx)
-	return d.Accounts.View(ctx, d.user.Name, 0)
+	if d.settleNames(ctx) == nil {
+		return d.Accounts.View(ctx, d.user.Name, 0)
+	}
+	// The accounts cannot be written, as in a full bucket. Until they can, each request works the names out again.
+	top, err := d.Drive.List(ctx, drive.Root)
+	if err != nil {
+		return nil, err
+	}
+	named := *view
+	named.Mounts = slices.Clone(view.Mounts)
+	return &named, namesOf(top.Entries).settle(named.Mounts)
 }
 
 // settleNames gives each mount a name that hides nothing. It looks again afterwards, since the user may have made something of that name meanwhile.
