@@ -44,3 +44,20 @@ func TestALinkThatAMovingHomeWillKeepIsNeverSaidToBeGone(t *testing.T) {
 	must(t, err)
 	late.visit(bob, "GET", "f", "").Want(http.StatusOK, "words")
 }
+
+func TestAShareOutlastsTheMovesOfBothHomes(t *testing.T) {
+	f, _ := trip(t, "15")
+	inShare := makeLink(f.bob, "/Trip/plan.txt")
+	for _, name := range []string{"ann", "bob"} {
+		move := account.Relocation{From: name + "/", To: "people/" + name + "/"}
+		_, err := f.hers.storage.(*s3fs.Store).Mover().MoveHome(t.Context(), drive.MovePlan{From: move.From, To: move.To, Switch: func(ctx context.Context) error {
+			f.bob.Do("PROPFIND", "Trip", "", "Depth", "1").Want(http.StatusServiceUnavailable)
+			return f.hers.accounts.Relocate(ctx, move)
+		}})
+		must(t, err)
+		bob := serve(t, f.bucket, withAccounts).As(f.bob.User, f.bob.Password)
+		bob.Put("Trip/after "+name, "x")
+		inShare.visit(bob, "GET", "plan.txt", "").Want(http.StatusOK, "plan")
+	}
+	equal(t, "the number of objects in the share", len(f.bucket.Keys("people/ann/deep/Trip/after")), 2)
+}

@@ -32,7 +32,7 @@ func TestAVisitorReadsNothingThatHasTakenTheItemsPlace(t *testing.T) {
 			inLab(t, func(t *testing.T, l *lab) {
 				l.outside("d/s/x", "public")
 				p := l.start()
-				v, err := p.visit(p.share("d"))
+				v, err := p.visit(p.link("d"))
 				must(t, err)
 				must(t, failure(v.Drive.Stat(ctx, "s/x")))
 				equal(t, "the requests of a visitor's read", len(p.during(func() { _, _ = v.Drive.Stat(ctx, "s/x") })), len(p.during(func() { p.stat("d/s/x") })))
@@ -207,7 +207,7 @@ func TestAVisitorsDownloadOutlastsAMoveButNotADelete(t *testing.T) {
 	inLab(t, func(t *testing.T, l *lab) {
 		p := l.start()
 		p.put("f", "content")
-		v, err := p.visit(p.share("f"))
+		v, err := p.visit(p.link("f"))
 		must(t, err)
 		file, err := v.Drive.Open(ctx, "f", drive.Span{})
 		must(t, err)

@@ -20,7 +20,7 @@ func (p *process) links() *link.Service {
 	return link.New(p.store, account.New(p.store.Records(), &account.Single{Name: linkOwner.Name}))
 }
 
-func (p *process) share(path drive.Path) link.Located {
+func (p *process) link(path drive.Path) link.Located {
 	p.t.Helper()
 	made, err := p.links().Create(ctx, linkOwner, path, link.Settings{})
 	must(p.t, err)
@@ -51,7 +51,7 @@ func TestARefusedDeleteEndsNoLink(t *testing.T) {
 			inLab(t, func(t *testing.T, l *lab) {
 				p, other := l.start(), l.start()
 				p.put("f", "F")
-				made := p.share("f")
+				made := p.link("f")
 				l.refusing("Delete", "f", http.StatusForbidden, "AccessDenied")
 				var done atomic.Bool
 				p.before.Store(new(func(call *memstore.Call) {
@@ -70,7 +70,7 @@ func TestADeadLinkInAFullBucketIsNoLink(t *testing.T) {
 	inLab(t, func(t *testing.T, l *lab) {
 		p := l.start()
 		p.put("f", "F")
-		made := p.share("f")
+		made := p.link("f")
 		must(t, p.Remove(ctx, "f", none))
 		l.refuse.Store(new(refusal(func(call *memstore.Call, _ string) error {
 			if call.Operation == "PutObject" {
@@ -103,7 +103,7 @@ func TestAfterARebuildADeadLinkOpensNoOtherFile(t *testing.T) {
 				l.outside("in/scan", "the same content")
 				time.Sleep(time.Minute)
 				p := l.start()
-				made := p.share(test.linked)
+				made := p.link(test.linked)
 				must(t, p.Remove(ctx, test.linked, none))
 				time.Sleep(time.Second)
 				l.outside("in/scan", "the same content")
@@ -128,7 +128,7 @@ func TestAfterARebuildADeadLinkOpensNoOlderFileThatGetsItsID(t *testing.T) {
 		p.scan()
 		time.Sleep(time.Minute)
 		p.put("filed", "public, edited")
-		made := p.share("filed")
+		made := p.link("filed")
 		must(t, p.Remove(ctx, "filed", none))
 		p = l.rebuilt()
 		equal(t, "the id", p.stat("scan").ID, made.File.ID)
@@ -160,7 +160,7 @@ func TestALinkSurvivesARebuild(t *testing.T) {
 				time.Sleep(time.Minute)
 				p := l.start()
 				p.make(tree{"own/": "", "own/f": "F"})
-				made := p.share(test.linked)
+				made := p.link(test.linked)
 				time.Sleep(time.Minute)
 				test.before(p)
 				p = l.rebuilt()
@@ -180,7 +180,7 @@ func TestALinkThatWasStoredWithItsPathAloneWorks(t *testing.T) {
 		p := l.start()
 		p.put("f", "F")
 		time.Sleep(time.Minute)
-		made := p.share("f")
+		made := p.link("f")
 		raw, err := record.Encode(&map[string][]map[string]any{"links": {{
 			"id": made.ID, "token": made.Token, "owner": made.Owner, "file": made.FileID, "path": "f", "rights": made.Rights, "made": made.Made,
 		}}})
@@ -213,9 +213,9 @@ func TestALinkThatIsMadeWhileAnotherIsRevokedKeepsItsMark(t *testing.T) {
 			inLab(t, func(t *testing.T, l *lab) {
 				p := l.start()
 				p.put("f", "F")
-				first := p.share("f")
+				first := p.link("f")
 				revoke := func(p *process) { must(t, p.links().Revoke(ctx, linkOwner, first.ID)) }
-				race(p, func(p *process) { p.share("f") }, revoke, l.start())
+				race(p, func(p *process) { p.link("f") }, revoke, l.start())
 				equal(t, "whether the file is shared", p.stat("f").Marks.Has(drive.LinkInUse), true)
 			})
 		})
@@ -289,7 +289,7 @@ func TestALinkSurvivesASaveByMoveAfterARebuild(t *testing.T) {
 	inLab(t, func(t *testing.T, l *lab) {
 		p := l.start()
 		p.put("f", "F")
-		made := p.share("f")
+		made := p.link("f")
 		time.Sleep(time.Minute)
 		p = l.rebuilt()
 		must(t, failure(p.visit(made)))
@@ -307,7 +307,7 @@ func TestAStuckJobHidesNoLinkAfterARebuild(t *testing.T) {
 				l.outside(key, key)
 			}
 			time.Sleep(time.Minute)
-			made := l.start().share("d")
+			made := l.start().link("d")
 			p := l.rebuilt()
 			l.stalling("Delete", string(stuck))
 			must(t, p.Remove(ctx, stuck, none))
@@ -323,7 +323,7 @@ func TestRestoredStateOpensNoLaterFile(t *testing.T) {
 		l.outside("scan", "public")
 		time.Sleep(time.Minute)
 		p := l.start()
-		made := p.share("scan")
+		made := p.link("scan")
 		restore := l.backUp(filesBucket, drive.StateFolder)
 		must(t, p.Remove(ctx, "scan", none))
 		time.Sleep(time.Hour)
@@ -348,7 +348,7 @@ func TestALinkToABackupsCopySurvivesItsComingBackAgain(t *testing.T) {
 		time.Sleep(time.Minute)
 		restore(filesBucket)
 		p.scan()
-		made := p.share("a")
+		made := p.link("a")
 		time.Sleep(time.Minute)
 		restore(filesBucket)
 		p.scan()
@@ -363,7 +363,7 @@ func TestAPartlyRefusedMoveLeavesOneFolderShared(t *testing.T) {
 		p := l.start()
 		p.make(tree{"in/": "", "in/a": "A", "in/cold": "C"})
 		time.Sleep(time.Minute)
-		made := p.share("in")
+		made := p.link("in")
 		l.refusing("Copy", "cold", 403, "InvalidObjectState")
 		if _, err := p.Move(ctx, "in", "pub", drive.Transfer{}); err == nil {
 			t.Fatal("the move was not refused")

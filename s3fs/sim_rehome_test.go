@@ -173,7 +173,7 @@ func (h *simHousehold) someFile() drive.Path {
 // shareSome makes links and favourites before the move. In some seeds, clients make and revoke links meanwhile too.
 func (h *simHousehold) shareSome() {
 	for range 2 {
-		_ = h.Do(h.share())
+		_ = h.Do(h.link())
 		path := h.someFile()
 		_ = h.Do(&sim.Op{Text: "FAVOUR /" + string(path), Marks: []drive.Path{path}, Run: func(ctx context.Context, i *sim.Instance) error {
 			return failure(i.Drive.Patch(ctx, path, drive.Patch{Mark: drive.Favourite, Props: []drive.PropChange{{Prop: drive.Prop{Name: "own"}}}}, none))
@@ -189,7 +189,7 @@ func (h *simHousehold) shareSome() {
 	}
 	h.Offer(15, onSome(h.visit))
 	if h.Chance(0.5) {
-		h.Offer(15, h.share)
+		h.Offer(15, h.link)
 		h.Offer(15, onSome(h.revoke))
 	}
 	h.AtEnd(func() {
@@ -201,7 +201,7 @@ func (h *simHousehold) shareSome() {
 	})
 }
 
-func (h *simHousehold) share() *sim.Op {
+func (h *simHousehold) link() *sim.Op {
 	path, made := h.someFile(), new(simMovedLink)
 	return &sim.Op{
 		Text: "SHARE /" + string(path), Marks: []drive.Path{path},

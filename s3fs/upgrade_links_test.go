@@ -33,7 +33,7 @@ func (l *lab) linkedTwins(files []drive.Path, linked ...drive.Path) map[drive.Pa
 	}
 	p, links := l.start(), make(map[drive.Path]link.Located)
 	for _, path := range linked {
-		made := p.share(path)
+		made := p.link(path)
 		made.FileID, made.LastETag, made.LastStored = int64(id), "", 0
 		stored.Links, links[path] = append(stored.Links, made.Link), made
 	}
@@ -79,7 +79,7 @@ func TestANewLinkDoesNotReviveThatOfAFileWhichLostItsIDInTheUpgrade(t *testing.T
 		old := l.linkedTwins([]drive.Path{"a/1", "b/2"}, "a/1")["a/1"]
 		p := l.start()
 		wantErr(t, failure(p.visit(old)), link.ErrNoLink)
-		made := p.share("b/2")
+		made := p.link("b/2")
 		equal(t, "the new link's id", made.FileID, old.FileID)
 		must(t, failure(p.visit(made)))
 		wantErr(t, failure(p.visit(old)), link.ErrNoLink)

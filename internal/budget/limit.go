@@ -23,8 +23,8 @@ func (t *Tally) Add(holder drive.Holder, amount int64) {
 	}
 }
 
-// Share returns the most that a holder may have now.
-func (l Limit) Share(t Tally) int64 {
+// Allowance returns the most that a holder may have now.
+func (l Limit) Allowance(t Tally) int64 {
 	if !t.Of.IsLink() {
 		return l.Account
 	}

@@ -72,11 +72,11 @@ func (p *Pool) bounds(kind groupKind) (limit, reserve int64) {
 	}
 }
 
-// Take waits until the context's principal may have an amount. One that is larger than its share counts as all of that.
+// Take waits until the context's principal may have an amount. One that is larger than its allowance counts as all of that.
 func (p *Pool) Take(ctx context.Context, amount int64) (release func(), err error) {
 	l := &loan{groups: groupsOf(drive.HolderOf(ctx)), granted: make(chan struct{})}
-	share, _ := p.bounds(l.groups[len(l.groups)-2].kind)
-	l.amount = min(amount, share)
+	allowance, _ := p.bounds(l.groups[len(l.groups)-2].kind)
+	l.amount = min(amount, allowance)
 	release = sync.OnceFunc(func() { p.change(func() { p.withdraw(l) }) })
 	p.change(func() {
 		if i := p.lineOf(l); i >= 0 {

@@ -53,8 +53,8 @@ var ofWrites = []mutant{
 		pkg: inS3fs, run: "TestARefusedDeleteLeavesNothingInTheTrashWhateverFollows",
 	},
 	{
-		name: "staged-bytes-have-a-share", file: core + "upload/room.go",
-		text: "tally.Own <= max(had, c.share(tally))", replacement: "tally.Own <= max(had, 1<<60)",
+		name: "staged-bytes-have-an-allowance", file: core + "upload/room.go",
+		text: "tally.Own <= max(had, c.allowance(tally))", replacement: "tally.Own <= max(had, 1<<60)",
 		pkg: inS3fs, run: "TestStagedBytesStayNearTheQuota",
 	},
 	{

@@ -51,8 +51,8 @@ func (s *State) Lock(lock drive.Lock) error {
 	for _, other := range s.Locks {
 		tally.Add(other.Holder(), 1)
 	}
-	if share := (budget.Limit{Account: MaxLocks, Links: MaxLocks}).Share(tally); tally.Own >= share {
-		return fmt.Errorf("%w: this account or link may have %d locks; unlock some or let them expire", drive.ErrLimit, share)
+	if allowance := (budget.Limit{Account: MaxLocks, Links: MaxLocks}).Allowance(tally); tally.Own >= allowance {
+		return fmt.Errorf("%w: this account or link may have %d locks; unlock some or let them expire", drive.ErrLimit, allowance)
 	}
 	s.Locks, s.changed = append(slices.Clip(s.Locks), lock), true
 	return s.announce(lock)

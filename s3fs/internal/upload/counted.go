@@ -49,7 +49,7 @@ func (e *Engine) grow(l *ledger, s *session, has stock) {
 	}
 }
 
-// receiveCounted is addChunk within the holder's share of staged bytes.
+// receiveCounted is addChunk within the holder's allowance of staged bytes.
 func (e *Engine) receiveCounted(ctx context.Context, s *session, waiting []chunk, c drive.Chunk, key string, body io.Reader) (etag string, _ []chunk, err error) {
 	ctx, cancel := lease.Detach(ctx) // or a client that hangs up as its chunk lands would keep it uncounted
 	defer cancel()

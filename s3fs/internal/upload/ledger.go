@@ -31,7 +31,7 @@ type ledger struct {
 	Bodies []arrival `json:"bodies,omitempty"`
 }
 
-// claimant is whose share some bytes count against. Spools have one of their own, since their bytes count again where they go.
+// claimant is whose allowance some bytes count against. Spools have one of their own, since their bytes count again where they go.
 type claimant struct {
 	Holder drive.Holder `json:"holder"`
 	Spool  bool         `json:"spool,omitempty"`

@@ -27,9 +27,9 @@ type claim struct {
 	refused *ledger
 }
 
-func (c *claim) share(tally budget.Tally) int64 {
+func (c *claim) allowance(tally budget.Tally) int64 {
 	quota := min(c.quota, 1<<60) + slack
-	return budget.Limit{Account: quota, Links: 2 * quota}.Share(tally)
+	return budget.Limit{Account: quota, Links: 2 * quota}.Allowance(tally)
 }
 
 // patience returns how long an upload of the asker's must have been idle to give way.
@@ -42,7 +42,7 @@ func (c *claim) patience(h hold) time.Duration {
 
 func (c *claim) fits(l *ledger) bool {
 	tally := l.tally(c.claimant)
-	return tally.Own <= c.share(tally)
+	return tally.Own <= c.allowance(tally)
 }
 
 func (c *claim) fitsWithout(holds []hold) bool {
@@ -55,7 +55,7 @@ func (c *claim) apply(l *ledger) error {
 	had := l.tally(c.claimant).Own
 	c.edit(l)
 	tally := l.tally(c.claimant)
-	if c.refused = nil; tally.Own <= max(had, c.share(tally)) {
+	if c.refused = nil; tally.Own <= max(had, c.allowance(tally)) {
 		return nil
 	}
 	c.refused = l
@@ -73,10 +73,10 @@ func (c *claim) apply(l *ledger) error {
 		kind, advice = drive.ErrBusy, "try again in a few minutes, when those that are under way have ended"
 	}
 	return &fullError{tally: tally, error: fmt.Errorf("%w: the unfinished uploads of this account or link may hold %d bytes, and this one would bring them to %d; %s",
-		kind, c.share(tally), tally.Own, advice)}
+		kind, c.allowance(tally), tally.Own, advice)}
 }
 
-// reserve makes a claim's edit, if that takes no more room or its share has enough.
+// reserve makes a claim's edit, if that takes no more room or its allowance has enough.
 func (e *Engine) reserve(ctx context.Context, c claim) error {
 	c.quota = e.home.Quota()
 	try := func() error { return e.changeLedger(ctx, c.apply) }

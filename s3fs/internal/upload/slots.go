@@ -80,7 +80,7 @@ func (e *Engine) checkSlot(ctx context.Context, s *session) error {
 	open, err := e.sessions(ctx)
 	open = slices.DeleteFunc(open, func(listed bucket.Listed) bool { return e.nameIn(listed) == s.name })
 	tally := budget.Tally{Of: s.holder()}
-	if err != nil || int64(len(open)) < slots.Share(tally) {
+	if err != nil || int64(len(open)) < slots.Allowance(tally) {
 		return err
 	}
 	holders, err := e.holdersOf(ctx, open)
@@ -96,9 +96,9 @@ func (e *Engine) checkSlot(ctx context.Context, s *session) error {
 			tally.Add(holder, 1)
 		}
 	}
-	if tally.Own >= slots.Share(tally) {
+	if tally.Own >= slots.Allowance(tally) {
 		return &fullError{tally: tally, error: fmt.Errorf("%w: this account or link may have %d unfinished uploads; finish or delete some, or let them expire",
-			drive.ErrLimit, slots.Share(tally))}
+			drive.ErrLimit, slots.Allowance(tally))}
 	}
 	return nil
 }
@@ -127,7 +127,7 @@ func (e *Engine) removeExpired(ctx context.Context, sessions []bucket.Listed, ho
 	return expired, removing.Wait()
 }
 
-// fullError refuses a holder that has used up its share.
+// fullError refuses a holder that has used up its allowance.
 type fullError struct {
 	error
 	tally budget.Tally
