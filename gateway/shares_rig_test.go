@@ -6,7 +6,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/bucketdav/bucketdav/gateway"
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/internal/testkit/testdav"
@@ -22,11 +21,11 @@ type family struct {
 	ann, bob  testdav.Client
 }
 
-func newFamily(t *testing.T, tweaks ...func(*gateway.Config)) family {
+func newFamily(t *testing.T) family {
 	t.Helper()
 	t.Parallel()
 	f := family{bucket: teststore.NewVersioned(t)}
-	f.hers, f.his = serve(t, f.bucket, append(tweaks, withAccounts)...), serve(t, f.bucket, append(tweaks, withAccounts)...)
+	f.hers, f.his = serve(t, f.bucket, withAccounts), serve(t, f.bucket, withAccounts)
 	f.ann, f.bob = f.hers.add(account.User{Name: "ann", Home: "ann"}), f.his.add(account.User{Name: "bob", Home: "bob"})
 	f.ann.Mkdir("deep", "deep/Trip")
 	f.ann.Put("deep/Trip/plan.txt", "plan")
@@ -98,9 +97,9 @@ func move(c testdav.Client, from, to string, headers ...string) testdav.Reply {
 	return c.Do("MOVE", from, "", append(headers, "Destination", c.URL(to))...)
 }
 
-func copyTo(c testdav.Client, from, to string, headers ...string) testdav.Reply {
+func copyTo(c testdav.Client, from, to string) testdav.Reply {
 	c.T.Helper()
-	return c.Do("COPY", from, "", append(headers, "Destination", c.URL(to))...)
+	return c.Do("COPY", from, "", "Destination", c.URL(to))
 }
 
 func star(c testdav.Client, path string) {

@@ -235,7 +235,7 @@ func (d *Directory) Leave(ctx context.Context, user User, mount string) error {
 			case s.Team != nil:
 				return fmt.Errorf("%w: a team folder cannot be left or deleted; ask an administrator", drive.ErrForbidden)
 			case s.To.Group:
-				r.Shares[i].Left = append(s.Left, a.Name)
+				r.Shares[i].Left = append(r.Shares[i].Left, a.Name)
 			default:
 				r.Shares = slices.Delete(r.Shares, i, i+1)
 			}

@@ -31,6 +31,7 @@ func (d Drive) upload(upload drive.Upload, err error) (drive.Upload, error) {
 	return upload, nil
 }
 
+// BeginUpload implements drive.Uploader.
 func (d Drive) BeginUpload(ctx context.Context, id string, plan drive.Plan) (drive.Upload, error) {
 	id, err := d.UploadID(id)
 	if err != nil {
@@ -45,6 +46,7 @@ func (d Drive) BeginUpload(ctx context.Context, id string, plan drive.Plan) (dri
 	return d.upload(d.Home.BeginUpload(d.Anchored(ctx), id, plan))
 }
 
+// Upload implements drive.Uploader.
 func (d Drive) Upload(ctx context.Context, id string) (drive.Upload, error) {
 	id, err := d.UploadID(id)
 	if err != nil {
@@ -53,6 +55,7 @@ func (d Drive) Upload(ctx context.Context, id string) (drive.Upload, error) {
 	return d.upload(d.Home.Upload(ctx, id))
 }
 
+// Chunks implements drive.Uploader.
 func (d Drive) Chunks(ctx context.Context, id string) ([]drive.Chunk, error) {
 	id, err := d.UploadID(id)
 	if err != nil {
@@ -62,6 +65,7 @@ func (d Drive) Chunks(ctx context.Context, id string) ([]drive.Chunk, error) {
 	return chunks, d.Fail(err)
 }
 
+// PutChunk implements drive.Uploader.
 func (d Drive) PutChunk(ctx context.Context, id string, chunk drive.Chunk, body io.Reader) (drive.Upload, error) {
 	id, err := d.UploadID(id)
 	if err != nil {
@@ -70,6 +74,7 @@ func (d Drive) PutChunk(ctx context.Context, id string, chunk drive.Chunk, body 
 	return d.upload(d.Home.PutChunk(ctx, id, chunk, body))
 }
 
+// RemoveChunk implements drive.Uploader.
 func (d Drive) RemoveChunk(ctx context.Context, id, name string) error {
 	id, err := d.UploadID(id)
 	if err != nil {
@@ -78,6 +83,7 @@ func (d Drive) RemoveChunk(ctx context.Context, id, name string) error {
 	return d.Fail(d.Home.RemoveChunk(ctx, id, name))
 }
 
+// FinishUpload implements drive.Uploader.
 func (d Drive) FinishUpload(ctx context.Context, id string, target drive.Path, write drive.Write) (drive.Result, error) {
 	id, err := d.UploadID(id)
 	if err != nil {
@@ -89,6 +95,7 @@ func (d Drive) FinishUpload(ctx context.Context, id string, target drive.Path, w
 	return d.Result(d.Home.FinishUpload(d.Anchored(ctx), id, target, write))
 }
 
+// ReadUpload implements drive.Uploader.
 func (d Drive) ReadUpload(ctx context.Context, id string) (io.ReadCloser, int64, error) {
 	id, err := d.UploadID(id)
 	if err != nil {
@@ -98,6 +105,7 @@ func (d Drive) ReadUpload(ctx context.Context, id string) (io.ReadCloser, int64,
 	return content, size, d.Fail(err)
 }
 
+// AbortUpload implements drive.Uploader.
 func (d Drive) AbortUpload(ctx context.Context, id string) error {
 	id, err := d.UploadID(id)
 	if err != nil {
