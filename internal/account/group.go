@@ -8,6 +8,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
@@ -31,8 +33,14 @@ func checkGroupName(name string) error {
 	return nil
 }
 
+// folded returns one spelling for all cases and Unicode forms of a name.
+func folded(name string) string { return strings.ToLower(norm.NFC.String(name)) }
+
 func (r *roster) groupIndex(name string) int {
-	return slices.IndexFunc(r.Groups, func(g Group) bool { return strings.EqualFold(g.Name, name) })
+	if i := slices.IndexFunc(r.Groups, func(g Group) bool { return g.Name == name }); i >= 0 {
+		return i
+	}
+	return slices.IndexFunc(r.Groups, func(g Group) bool { return folded(g.Name) == folded(name) })
 }
 
 func noGroup(name string) error { return fmt.Errorf("the group %.70q: %w", name, drive.ErrNotFound) }
@@ -139,6 +147,6 @@ func (d *Directory) Recipients(ctx context.Context, user User, text string) (fou
 	for _, g := range r.Groups {
 		found = append(found, Recipient{Name: g.Name, Group: true})
 	}
-	text = strings.ToLower(text)
-	return slices.DeleteFunc(found, func(to Recipient) bool { return !strings.Contains(strings.ToLower(to.Name), text) }), nil
+	text = folded(text)
+	return slices.DeleteFunc(found, func(to Recipient) bool { return !strings.Contains(folded(to.Name), text) }), nil
 }

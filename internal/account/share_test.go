@@ -74,3 +74,12 @@ func TestTheLimitsOnGroups(t *testing.T) {
 	expect(t, shareMany(d, names[0], all, MaxShares), nil)
 	expect(t, shareMany(d, names[1], all, maxSeats/MaxMembers-MaxShares+1), drive.ErrLimit)
 }
+
+func TestAGroupIsFoundInAnyCaseAndUnicodeForm(t *testing.T) {
+	d := New(new(memoryRecords), nil)
+	expect(t, d.AddGroup(ctx, "Caf\u00e9"), nil)
+	expect(t, d.AddGroup(ctx, "CAFE\u0301"), drive.ErrExists)
+	if found, err := d.Recipients(ctx, User{}, "fe\u0301"); len(found) != 1 {
+		t.Errorf("found %v, %v", found, err)
+	}
+}
