@@ -1,4 +1,4 @@
-// Package admin has the pages on which an administrator manages the accounts.
+// Package admin has the pages on which an administrator manages the accounts, the groups and the team folders.
 //
 // Package account checks the role, with every read and every change. No page here opens
 // another's home, except to ask for its size.
@@ -40,6 +40,19 @@ func Pages(storage drive.Storage) web.Pages {
 		"POST set":    a.set,
 		"POST link":   a.makeLink,
 		"POST remove": a.remove,
+
+		"GET groups":        func(c *call.Call) error { return showGroups(c, groupList{}) },
+		"POST groups":       addGroup,
+		"GET group":         func(c *call.Call) error { return showGroup(c, c.R.URL.Query().Get("name"), web.Problem{}) },
+		"POST group/join":   join,
+		"POST group/leave":  leave,
+		"POST group/remove": removeGroup,
+
+		"GET teams":        func(c *call.Call) error { return a.showTeams(c, teamList{Writes: true}) },
+		"POST teams":       a.addTeam,
+		"GET team":         func(c *call.Call) error { return a.showTeam(c, c.R.URL.Query().Get("name"), web.Problem{}) },
+		"POST team/set":    a.setTeam,
+		"POST team/remove": a.removeTeam,
 	}
 }
 
@@ -77,7 +90,7 @@ func (a admin) showList(c *call.Call, l list) error {
 	}
 	from := strings.ToLower(c.R.URL.Query().Get("from"))
 	profiles = slices.DeleteFunc(profiles, func(p account.Profile) bool { return strings.ToLower(p.Name) < from })
-	slices.SortFunc(profiles, func(a, b account.Profile) int { return cmp.Compare(strings.ToLower(a.Name), strings.ToLower(b.Name)) })
+	slices.SortFunc(profiles, func(a, b account.Profile) int { return compareNames(a.Name, b.Name) })
 	if len(profiles) > pageSize {
 		profiles, l.From = profiles[:pageSize], profiles[pageSize].Name
 	}

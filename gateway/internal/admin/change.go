@@ -95,10 +95,30 @@ func setFlag(flag *bool, form url.Values, field string) {
 	}
 }
 
+// checkTyped refuses a removal unless the name has been typed again.
+func checkTyped(c *call.Call, kind string) error {
+	if form := c.R.PostForm; !strings.EqualFold(strings.TrimSpace(form.Get("confirm")), strings.TrimSpace(form.Get("name"))) {
+		return fmt.Errorf("%w: to remove the %s, type its name", drive.ErrInvalid, kind)
+	}
+	return nil
+}
+
+// conclude answers a form: with the page at a route or, after a refusal that can be mended, with the form again.
+func conclude(c *call.Call, err error, route string, again func(web.Problem) error) error {
+	if err == nil {
+		return web.SeeOther(c, route)
+	}
+	problem, err := web.ProblemOf(c, err)
+	if err != nil {
+		return err
+	}
+	return again(problem)
+}
+
 func (a admin) remove(c *call.Call) error {
 	name := c.R.PostForm.Get("name")
-	if !strings.EqualFold(strings.TrimSpace(c.R.PostForm.Get("confirm")), name) {
-		return a.showProblem(c, name, fmt.Errorf("%w: to remove the account, type its name", drive.ErrInvalid))
+	if err := checkTyped(c, "account"); err != nil {
+		return a.showProblem(c, name, err)
 	}
 	if err := link.Releasing(c.Context(), a.storage, c.Accounts, name, func() error { return c.Accounts.Remove(c.Context(), name) }); err != nil {
 		return a.showProblem(c, name, err)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/bucketdav/bucketdav/gateway/internal/archive"
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
+	"github.com/bucketdav/bucketdav/gateway/internal/push"
 	"github.com/bucketdav/bucketdav/internal/drive"
 )
 
@@ -21,6 +22,7 @@ type scriptConfig struct {
 	Files       string `json:"files"`
 	Uploads     string `json:"uploads"`
 	Zip         string `json:"zip"`
+	Push        string `json:"push"`
 	User        string `json:"user"`
 	TopName     string `json:"topName"`
 	Path        string `json:"path"`
@@ -80,11 +82,15 @@ func IsFolderQuery(r *http.Request) bool {
 
 // ServeFolder shows the file browser at the user's folder c.Path.
 func ServeFolder(c *call.Call) error {
-	return showFolder(c, folderBody{Config: scriptConfig{
+	config := scriptConfig{
 		Home: "/", Files: c.UserRoute(call.FilesRoute), Uploads: c.UserRoute(call.UploadsRoute), Zip: archive.Route,
 		User: c.User.Name, TopName: "Files", Quota: c.User.Quota, TrashDays: drive.HistoryDays,
 		CanRead: true, CanCreate: !c.User.ReadOnly, CanChange: !c.User.ReadOnly,
-	}.at(c, c.Path)})
+	}
+	if push.Offered(c) {
+		config.Push = push.Route
+	}
+	return showFolder(c, folderBody{Config: config.at(c, c.Path)})
 }
 
 func showFolder(c *call.Call, body folderBody) error {

@@ -6,8 +6,10 @@ import { Conflicts, writeBeside } from "./conflicts.js";
 import { change, setFavourite, transfer } from "./dav.js";
 import { askName, confirmLoss } from "./dialogs.js";
 import { download } from "./download.js";
-import { named } from "./format.js";
-import { features } from "./ocs.js";
+import { may } from "./entry.js";
+import { isolatedText, named } from "./format.js";
+import { lockActions } from "./locks.js";
+import { features, listReceived, revokeShare, shareOf } from "./ocs.js";
 import { encodeName, join, lastName, lineage, parentOf } from "./paths.js";
 import { refusedWith, request } from "./request.js";
 
@@ -28,9 +30,16 @@ const isOwner = config.user !== "";
 
 /** @type {Action} */
 export const shareAction = {
-  label: "Share", icon: "link",
-  appliesTo: (entries) => features.links && entries.length === 1,
-  run: async ([entry]) => (await import("./links.js")).showLinks(entry),
+  label: "Share", icon: "share",
+  appliesTo: (entries) => entries.length === 1 && (features.links || features.people && !entries[0].mount),
+  run: async ([entry]) => (await import("./sharing.js")).showSharing(entry),
+};
+
+/** @type {Action} */
+export const leaveAction = {
+  label: "Leave", icon: "sign-out", key: "Delete", isDangerous: true,
+  appliesTo: (entries) => entries.every((entry) => entry.isMountTop && may("delete", entry)),
+  run: leave,
 };
 
 /** @type {Action[]} */
@@ -47,15 +56,25 @@ export const fileActions = [
     appliesTo: (entries) => isOwner && config.canChange && entries.every((entry) => entry.isFavourite),
     run: (entries) => forAll(entries, { doing: "Unmarking", done: "removed from the favourites" }, ({ path }) => setFavourite(path, false)),
   },
-  { label: "Rename", icon: "rename", key: "F2", appliesTo: (entries) => config.canChange && entries.length === 1, run: ([entry]) => rename(entry) },
-  { label: "Move", icon: "move", appliesTo: () => config.canChange, run: (entries) => moveOrCopy("MOVE", outermost(entries)) },
+  { label: "Rename", icon: "rename", key: "F2", appliesTo: (entries) => entries.length === 1 && may("rename", entries[0]), run: ([entry]) => rename(entry) },
+  {
+    label: "Move", icon: "move",
+    appliesTo: (entries) => entries.every((entry) => !entry.isMountTop && may("move", entry)),
+    run: (entries) => moveOrCopy("MOVE", outermost(entries)),
+  },
   { label: "Copy", icon: "copy", appliesTo: () => config.canChange, run: (entries) => moveOrCopy("COPY", outermost(entries)) },
   {
     label: "Versions", icon: "history",
     appliesTo: (entries) => isOwner && entries.length === 1 && !entries[0].isFolder,
     run: async ([entry]) => (await import("./versions.js")).showVersions(entry),
   },
-  { label: "Delete", icon: "trash", key: "Delete", isDangerous: true, appliesTo: () => config.canChange, run: (entries) => remove(outermost(entries)) },
+  ...lockActions,
+  {
+    label: "Delete", icon: "trash", key: "Delete", isDangerous: true,
+    appliesTo: (entries) => entries.every((entry) => !entry.isMountTop && may("delete", entry)),
+    run: (entries) => remove(outermost(entries)),
+  },
+  leaveAction,
 ];
 
 /** Drops entries that lie in a folder among them, as search results can. @param {Entry[]} entries @returns {Entry[]} */
@@ -103,12 +122,33 @@ async function moveOrCopy(method, entries) {
   }, stop);
 }
 
+/** Says who loses an entry that is deleted, and who can get it back. @param {Entry} entry @returns {string[]} */
+function consequencesOf({ mount, owner, isShared }) {
+  const others = mount || isShared ? ["What is shared is deleted for everybody."] : [];
+  if (!features.trash) return [...others, "You cannot undo this here."];
+  if (mount === "shared") return [...others, `It goes to the trash of ${isolatedText(owner)}, not to yours.`];
+  if (mount === "group") return [...others, "The members who can change the team folder find it in their trash."];
+  return [...others, "You can restore from the trash what you delete."];
+}
+
 /** @param {Entry[]} entries @returns {Promise<void>} */
 async function remove(entries) {
-  const consequence = features.trash ? "You can restore from the trash what you delete." : "You cannot undo this here.";
+  const consequence = [...new Set(entries.flatMap(consequencesOf))].join(" ");
   if (!(await confirmLoss(`Delete ${named(entries)}?`, consequence, "Delete"))) return;
   await forAll(entries, { doing: "Deleting", done: "deleted" }, ({ path, etag }) =>
     change("DELETE", config.files + path, { headers: { "If-Match": etag } }).catch((error) => {
       throw refusedWith(error, 412) ? new Error("it has changed since it was listed; look at it again first") : error;
     }));
+}
+
+/** Goes by the shares' ids, since a DELETE of the path could meet a file that has taken the name. @param {Entry[]} entries @returns {Promise<void>} */
+async function leave(entries) {
+  const consequence = "No file is deleted. What you leave goes from your files and your devices, and only its owner can share it with you again.";
+  if (!(await confirmLoss(`Leave ${named(entries)}?`, consequence, "Leave"))) return;
+  const received = await listReceived();
+  await forAll(entries, { doing: "Leaving", done: "left" }, async (entry) => {
+    const share = shareOf(received, entry);
+    if (!share) throw new Error("it is no longer shared with you");
+    await revokeShare(share);
+  });
 }

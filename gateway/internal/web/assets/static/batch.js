@@ -1,6 +1,6 @@
 // Does one thing to many entries, and tells the user how that went.
 
-import { PartialFailure } from "./dav.js";
+import { PartialFailure, Unfinished } from "./dav.js";
 import { failureList, notify, panel, show, showStatus } from "./dialogs.js";
 import { button, element } from "./dom.js";
 import { describe, named } from "./format.js";
@@ -9,6 +9,7 @@ import { describe, named } from "./format.js";
 /** @import {Entry} from "./entry.js" */
 
 const parallel = 3;
+const goesOn = "The server goes on with this in the background, even if you close the page. Until it has finished, the original stays where it is, and the destination may show only a part.";
 
 /**
  * @param {Entry[]} entries
@@ -20,6 +21,8 @@ const parallel = 3;
 export async function forAll(entries, { doing, done }, work, stop = new AbortController()) {
   /** @type {Entry[]} */
   const succeeded = [];
+  /** @type {Entry[]} */
+  const unfinished = [];
   /** @type {Failure[]} */
   const failures = [];
   const progress = element("span");
@@ -35,7 +38,8 @@ export async function forAll(entries, { doing, done }, work, stop = new AbortCon
       try {
         if ((await work(entry)) !== false) succeeded.push(entry);
       } catch (error) {
-        failures.push(...(error instanceof PartialFailure ? error.stayed : [{ name: entry.name, cause: describe(error) }]));
+        if (error instanceof Unfinished) unfinished.push(entry);
+        else failures.push(...(error instanceof PartialFailure ? error.stayed : [{ name: entry.name, cause: describe(error) }]));
       }
     }
   }
@@ -44,5 +48,6 @@ export async function forAll(entries, { doing, done }, work, stop = new AbortCon
   removeEventListener("beforeunload", leaving);
   status.remove();
   if (succeeded.length > 0) notify(`${named(succeeded)} ${done}`);
+  if (unfinished.length > 0) show(panel(`Still ${doing.toLowerCase()} ${named(unfinished)}`, element("p", {}, goesOn)));
   if (failures.length > 0) show(panel(failures.length === 1 ? `This was not ${done}` : `These were not ${done}`, failureList(failures)));
 }

@@ -1,19 +1,23 @@
 // The file browser: it loads the place that the user is at, and connects the listing to the bars around it.
 
-import { createFolder } from "./actions.js";
+import { createFolder, shareAction } from "./actions.js";
 import { drawColumns, drawCrumbs, drawSummary, drawUsage, markSection } from "./bars.js";
 import { config } from "./config.js";
-import { problemBox, showError, showMenu } from "./dialogs.js";
+import { stat } from "./dav.js";
+import { notify, problemBox, showError, showMenu } from "./dialogs.js";
 import { button, element, fill, find, icon, iconButton, isPlainClick, refill } from "./dom.js";
 import { downloadZip } from "./download.js";
 import { enableDropping, pickFiles } from "./dropping.js";
-import { contentURL } from "./entry.js";
+import { contentURL, may } from "./entry.js";
+import { named } from "./format.js";
 import { Listing } from "./listing.js";
+import { watchForChanges } from "./live.js";
 import { learnFeatures } from "./ocs.js";
 import { sorted } from "./order.js";
 import { parentOf } from "./paths.js";
 import { addressOf, firstPlace, folderPlace } from "./place.js";
 import { prefer, preferences } from "./preferences.js";
+import { refusedWith } from "./request.js";
 import { crumbsOf, loadView, targetOf } from "./views.js";
 
 /** @import {Action} from "./actions.js" */
@@ -33,6 +37,8 @@ const listing = new Listing(scroller, { open, hrefOf, showMenu: showActions, sel
 let place = firstPlace();
 let view = noView;
 let loading = new AbortController();
+/** Settles once the latest reload has ended. */
+let loaded = Promise.resolve();
 
 /** Goes to a place. @param {Place} to @param {string} [reveal] a path to put the cursor on @returns {Promise<void>} */
 function go(to, reveal) {
@@ -55,19 +61,47 @@ async function arrive(at, reveal = place.path) {
 }
 
 /** Fetches the current place again. @returns {Promise<void>} */
-async function reload() {
+function reload() {
   loading.abort();
-  const { signal } = (loading = new AbortController());
+  loading = new AbortController();
+  return (loaded = load(loading.signal));
+}
+
+/** @param {AbortSignal} signal @returns {Promise<void>} */
+async function load(signal) {
   scroller.ariaBusy = "true";
   try {
-    const loaded = await loadView(place, signal);
-    if (!signal.aborted) showView(loaded);
+    const fetched = await loadView(place, signal);
+    if (!signal.aborted) showView(fetched);
   } catch (error) {
     if (signal.aborted) return;
-    showView(noView);
-    fill(placeholder, problemBox(error), button("Try again", () => arrive(place)));
+    showFailure(error);
   }
   if (!signal.aborted) scroller.ariaBusy = "false";
+}
+
+/** @param {unknown} error @returns {void} */
+function showFailure(error) {
+  showView(noView);
+  fill(placeholder, problemBox(error), button("Try again", () => arrive(place)));
+}
+
+/** Shows what others have changed in the open folder, and disturbs nothing else. @returns {Promise<boolean>} false if the server could not tell */
+async function catchUp() {
+  const { signal } = loading;
+  await loaded; // which may have begun before the change
+  if (signal.aborted || place.view !== "files") return true;
+  try {
+    if ((await stat(place.path, signal)).etag === view.folder?.etag) return true;
+    const fetched = await loadView(place, signal);
+    if (!signal.aborted) showView(fetched, view.entries.length > 0);
+    drawUsage();
+  } catch (error) {
+    if (signal.aborted) return true;
+    if (!refusedWith(error, 401, 403, 404)) return false; // a passing fault leaves the listing as it is
+    if (view !== noView) showFailure(error);
+  }
+  return true;
 }
 
 /** @returns {Promise<void>} */
@@ -76,17 +110,19 @@ function afterChange() {
   return reload();
 }
 
-/** @param {View} shown @returns {void} */
-function showView(shown) {
+/** @param {View} shown @param {boolean} [isUpdate] whether it is news of the one that is shown @returns {void} */
+function showView(shown, isUpdate = false) {
   view = shown;
   const { entries, empty } = view;
   const isAlbum = place.view === "files" && entries.filter((entry) => entry.hasPreview).length * 2 > entries.length;
-  const layout = preferences.layout ?? (isAlbum ? "grid" : "list");
+  const layout = isUpdate ? listing.layout : preferences.layout ?? (isAlbum ? "grid" : "list");
   if (view.crumbs) drawCrumbs(view.crumbs, go);
   fill(placeholder, ...(entries.length > 0 || view === noView ? [] : [icon(empty.icon), element("p", {}, empty.text)]));
   fill(find("#hint", HTMLElement), ...(view.hint ?? []));
   const orderKey = place.view === "trash" ? "trashOrder" : "order";
-  listing.show(sorted(entries, preferences[orderKey]), layout);
+  const ordered = sorted(entries, preferences[orderKey]);
+  if (isUpdate) listing.update(ordered);
+  else listing.show(ordered, layout);
   drawColumns({
     layout, order: preferences[orderKey], timeTitle: view.timeTitle ?? "Modified", isEmpty: entries.length === 0,
     change: ({ order, ...others }) => {
@@ -97,10 +133,15 @@ function showView(shown) {
   drawTools();
 }
 
+/** @returns {boolean} */
+function takesFiles() {
+  return view.folder !== undefined && may("add", view.folder);
+}
+
 /** @returns {void} */
 function drawTools() {
   const isFolder = place.view === "files";
-  const canAdd = isFolder && config.canCreate;
+  const canAdd = takesFiles();
   refill(find("#tools", HTMLElement),
     canAdd && iconButton("upload", "Upload", () => pickFiles("files", upload), "primary labelled"),
     canAdd && iconButton("folder-upload", "Upload a folder", () => pickFiles("folder", upload)),
@@ -183,10 +224,10 @@ function open(entry) {
 function handleShortcut(event) {
   if (event.target instanceof HTMLInputElement && event.target.type !== "checkbox" || document.querySelector("dialog[open]")) return;
   const targets = event.target === scroller ? listing.targets : listing.selection;
-  const action = view.actions.find(({ key }) => key === event.key);
+  const action = targets.length > 0 && view.actions.find(({ key, appliesTo }) => key === event.key && appliesTo(targets));
   if (event.key === "/" && searchField instanceof HTMLInputElement) searchField.focus();
   else if (event.key === "Backspace" && place.path) go({ ...place, path: parentOf(place.path) });
-  else if (action && targets.length > 0 && action.appliesTo(targets)) run(action, targets);
+  else if (action) run(action, targets);
   else return;
   event.preventDefault();
 }
@@ -210,6 +251,18 @@ function enableSearch(field) {
   });
 }
 
+/** Selects the entry that the address names, and opens its Share dialog if it asks for that. @param {URLSearchParams} query @returns {Promise<void>} */
+async function pointOut(query) {
+  const name = query.get("select");
+  if (!name || !view.folder) return;
+  history.replaceState(place, "", addressOf(place)); // or a reload would do it again
+  const entry = view.entries.find((each) => each.name === name);
+  if (!entry) return notify(`${named([{ name }])} is not in this folder`);
+  listing.reveal(entry.path);
+  listing.select([entry]);
+  if (query.get("details") === "sharing" && shareAction.appliesTo([entry])) await run(shareAction, [entry]);
+}
+
 for (const link of document.querySelectorAll("a[data-view]")) {
   if (!(link instanceof HTMLElement)) continue;
   link.onclick = (event) => {
@@ -224,11 +277,12 @@ find("#deselect", HTMLElement).onclick = () => {
   scroller.focus();
 };
 if (searchField instanceof HTMLInputElement) enableSearch(searchField);
-if (config.canCreate) enableDropping(() => place.view === "files", upload);
+if (config.canCreate) enableDropping(takesFiles, upload);
 document.addEventListener("keydown", handleShortcut);
 addEventListener("popstate", (event) => arrive(event.state ?? firstPlace()));
 
 history.replaceState(place, "");
-arrive(place);
+const firstQuery = new URLSearchParams(location.search);
+Promise.all([arrive(place), learnFeatures().then(drawSelection, showError)]).then(() => pointOut(firstQuery));
 drawUsage();
-learnFeatures().then(drawSelection, showError);
+watchForChanges(catchUp);

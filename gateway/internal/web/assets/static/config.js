@@ -8,6 +8,7 @@
  * @property {string} files the WebDAV route of the top folder, with a slash at its end
  * @property {string} uploads the route of chunked uploads, or "" if there are none
  * @property {string} zip the route of ZIP downloads
+ * @property {string} push the route of the socket that tells of changes, or "" if there is none
  * @property {string} user the account's name, or "" for a link's visitor
  * @property {string} topName what to call the top folder
  * @property {string} path the folder that the address named

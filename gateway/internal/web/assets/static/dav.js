@@ -5,7 +5,7 @@ import { newEntry } from "./entry.js";
 import { describe } from "./format.js";
 import { parseMultistatus, parseSummary } from "./multistatus.js";
 import { decode } from "./paths.js";
-import { request, requestListing, textOf } from "./request.js";
+import { Refusal, request, requestListing, textOf } from "./request.js";
 
 /** @import {Entry} from "./entry.js" */
 /** @import {Resource} from "./multistatus.js" */
@@ -17,8 +17,9 @@ export const maxResults = 1000;
 /** The date that the server gives a folder that has none. */
 const noTime = Date.UTC(2000, 0, 1);
 
-const namespaces = `xmlns:d="DAV:" xmlns:oc="http://owncloud.org/ns" xmlns:nc="http://nextcloud.org/ns"`;
-const entryProps = "<d:resourcetype/><d:getetag/><d:getlastmodified/><d:getcontenttype/><oc:size/><oc:fileid/><oc:favorite/><oc:share-types/><nc:has-preview/>";
+const namespaces = `xmlns:d="DAV:" xmlns:oc="http://owncloud.org/ns" xmlns:nc="http://nextcloud.org/ns" xmlns:ocs="http://open-collaboration-services.org/ns"`;
+const entryProps = "<d:resourcetype/><d:getetag/><d:getlastmodified/><d:getcontenttype/><oc:size/><oc:fileid/><oc:favorite/><oc:share-types/><nc:has-preview/>"
+  + (config.user ? "<nc:mount-type/><nc:is-mount-root/><oc:owner-id/><nc:lock-owner/>" : "") + "<oc:permissions/>";
 
 /**
  * @param {string} route @param {string} props as XML @param {0 | 1} depth @param {AbortSignal} [signal]
@@ -51,18 +52,41 @@ export function toEntry({ href, props }, root = config.files) {
     fileId: text("fileid"),
     hasPreview: text("has-preview") === "true",
     isFavourite: text("favorite") === "1",
-    isShared: Boolean(props.get("share-types")),
+    isLinked: text("share-types").includes(">3<"),
+    isShared: />[01]</.test(text("share-types")),
+    permissions: text("permissions"),
+    mount: text("mount-type"),
+    isMountTop: text("is-mount-root") === "true",
+    owner: text("owner-id"),
+    lockedBy: text("lock-owner"),
   });
 }
 
-/** @param {string} path @param {AbortSignal} [signal] @returns {Promise<Entry[]>} */
+/** @param {string} path @param {AbortSignal} [signal] @returns {Promise<{folder: Entry, entries: Entry[]}>} */
 export async function list(path, signal) {
-  return (await propfind(config.files + path, entryProps, 1, signal)).slice(1).map((resource) => toEntry(resource));
+  const [folder, ...entries] = (await propfind(config.files + path, entryProps, 1, signal)).map((resource) => toEntry(resource));
+  return { folder, entries };
 }
 
-/** @param {string} path @returns {Promise<Entry>} */
-export async function stat(path) {
-  return toEntry((await propfind(config.files + path, entryProps, 0))[0]);
+/** @param {string} path @param {AbortSignal} [signal] @returns {Promise<Entry>} */
+export async function stat(path, signal) {
+  return toEntry((await propfind(config.files + path, entryProps, 0, signal))[0]);
+}
+
+/** @param {string} path @param {string} prop as XML @param {AbortSignal} [signal] @returns {Promise<number>} -1 if the path lacks it */
+async function numberAt(path, prop, signal) {
+  const [value] = (await propfind(config.files + path, prop, 0, signal))[0].props.values();
+  return Number(value || -1);
+}
+
+/** Returns the bytes that a folder's quota has left, or less than 0 without one. @param {string} path @param {AbortSignal} [signal] @returns {Promise<number>} */
+export function roomIn(path, signal) {
+  return numberAt(path, "<d:quota-available-bytes/>", signal);
+}
+
+/** Returns the bits of the rights that the user has in a share. @param {string} path @returns {Promise<number>} */
+export function rightsAt(path) {
+  return numberAt(path, "<ocs:share-permissions/>");
 }
 
 /** Finds names that hold a text, in all folders. @param {string} text @param {AbortSignal} signal @returns {Promise<Entry[]>} */
@@ -114,9 +138,16 @@ export async function change(method, route, options) {
   throw new PartialFailure(stayed.length > 1 ? [{ name: "In all", cause: describe(parseSummary(xml)) }, ...stayed] : stayed);
 }
 
+/** A move or a copy between homes that the server finishes by itself. */
+export class Unfinished extends Error {}
+
 /** @param {"MOVE" | "COPY"} method @param {string} from @param {string} to @param {boolean} overwrite @returns {Promise<void>} */
 export function transfer(method, from, to, overwrite) {
-  return change(method, config.files + from, { destination: config.files + to, headers: { Overwrite: overwrite ? "T" : "F" } });
+  // A repeat that came after the end would find the source gone, or the name taken.
+  const isFinal = (/** @type {unknown} */ error) => error instanceof Refusal && error.status === 503 && error.message.includes("going on in the background");
+  return change(method, config.files + from, { destination: config.files + to, headers: { Overwrite: overwrite ? "T" : "F" }, isFinal }).catch((error) => {
+    throw isFinal(error) ? new Unfinished() : error;
+  });
 }
 
 /**

@@ -1,6 +1,7 @@
 // A file or a folder as the page knows it, and the addresses of its content.
 
 import { config } from "./config.js";
+import { isolatedText } from "./format.js";
 import { decode, lastName } from "./paths.js";
 
 /**
@@ -16,7 +17,13 @@ import { decode, lastName } from "./paths.js";
  * @property {boolean} hasPreview
  * @property {string} [previewAt] the address of its previews, if that is not its content's
  * @property {boolean} isFavourite
- * @property {boolean} isShared
+ * @property {boolean} isLinked whether it has a public link
+ * @property {boolean} isShared whether the user has shared it with an account or a group
+ * @property {string} permissions ownCloud's letters for what the user may do with it
+ * @property {string} mount "shared" in a share, "group" in a team folder, and "" among the user's own files
+ * @property {boolean} isMountTop whether it is the share or the team folder itself
+ * @property {string} owner the account, or the group of a team folder
+ * @property {string} lockedBy who holds its lock, or ""
  * @property {string} note a second line, such as the folder that it is in
  */
 
@@ -26,8 +33,21 @@ import { decode, lastName } from "./paths.js";
 export function newEntry(path, known) {
   return {
     path, name: decode(lastName(path)), isFolder: false, size: -1, time: 0, type: "", etag: "", fileId: "",
-    hasPreview: false, isFavourite: false, isShared: false, note: "", ...known,
+    hasPreview: false, isFavourite: false, isLinked: false, isShared: false,
+    permissions: "", mount: "", isMountTop: false, owner: "", lockedBy: "", note: "", ...known,
   };
+}
+
+const letters = { write: "W", delete: "D", rename: "N", move: "V", add: "C" };
+
+/** Reports whether the server lets the user do something with an entry. @param {keyof typeof letters} deed @param {Entry} entry @returns {boolean} */
+export function may(deed, { permissions }) {
+  return (deed === "add" ? config.canCreate : config.canChange) && permissions.includes(letters[deed]);
+}
+
+/** Says whose share or team folder an entry is in. @param {Entry} entry @returns {string} */
+export function mountName({ mount, owner }) {
+  return `${mount === "group" ? "Team folder of" : "Shared by"} ${isolatedText(owner)}`;
 }
 
 const textName = /\.(md|txt|log|csv|ini|conf|cfg|toml|ya?ml|json|sh|py|go|rs|c|h|cpp|java|rb|php|sql|tex|srt|diff|patch)$|^(readme|license|makefile|dockerfile)$/i;

@@ -20,10 +20,14 @@ export function counted(count, noun) {
   return `${count.toLocaleString()} ${noun}${count === 1 ? "" : "s"}`;
 }
 
+/** Isolates a name in a text, so that right-to-left letters cannot reorder what stands around it. @param {string} name @returns {string} */
+export function isolatedText(name) {
+  return `\u2068${name}\u2069`;
+}
+
 /** Names one thing, or counts several. @param {{name: string}[]} things @returns {string} */
 export function named(things) {
-  // U+2068 and U+2069 isolate right-to-left names.
-  return things.length === 1 ? `“\u2068${things[0].name}\u2069”` : counted(things.length, "item");
+  return things.length === 1 ? `“${isolatedText(things[0].name)}”` : counted(things.length, "item");
 }
 
 /** Returns an error's cause as a sentence. @param {unknown} error @returns {string} */

@@ -1,34 +1,19 @@
-// The dialog in which the links to a file or a folder are made, changed and revoked.
+// The part of the Share dialog in which links are made, changed and revoked.
 
-import { config } from "./config.js";
-import { confirmLoss, panel, problemBox, show } from "./dialogs.js";
+import { accessName, accessSelect, linkChoices, read } from "./access.js";
+import { confirmLoss } from "./dialogs.js";
 import { button, element, enableCopying, fill, find, isolated } from "./dom.js";
-import { named } from "./format.js";
-import { createShare, listShares, revokeShare, updateShare } from "./ocs.js";
+import { createLink, revokeShare, updateShare } from "./ocs.js";
 
-/** @import {Entry} from "./entry.js" */
-/** @import {Share, ShareSettings} from "./ocs.js" */
-
-// The bits of a link's permissions.
-const [read, update, create, remove] = [1, 2, 4, 8];
+/** @import {Child} from "./dom.js" */
+/** @import {LinkSettings, Share} from "./ocs.js" */
+/** @import {Part, Sharing} from "./sharing.js" */
 
 const localOnly = "This address works only on this computer. Start the server with --domain or --public-url to get one that others can open.";
 
 /** @param {string} url @returns {boolean} */
 function isLocal(url) {
   return /^(localhost|127(\.\d+){3}|\[::1\])$/.test(new URL(url).hostname);
-}
-
-/** @param {number} permissions @returns {string} */
-function accessName(permissions) {
-  if (!(permissions & read)) return "Upload only";
-  return permissions & (update | create | remove) ? "View and change" : "View only";
-}
-
-/** Returns the permissions that the user can give. @param {Entry} entry @returns {number[]} */
-function accessChoices({ isFolder }) {
-  if (!config.canChange) return [read];
-  return isFolder ? [read, read | update | create | remove, create] : [read, read | update];
 }
 
 /** @param {Share} share @returns {string} as YYYY-MM-DD, or "" */
@@ -44,17 +29,12 @@ function summaryOf(share) {
 
 /**
  * Makes the form for a link's settings.
- * @param {Entry} entry @param {Share | null} share null for a new link
- * @param {(settings: ShareSettings) => void} save @param {() => void} cancel
+ * @param {number[]} choices of access @param {Share | null} share null for a new link
+ * @param {(settings: LinkSettings) => void} save @param {() => void} cancel
  * @returns {HTMLFormElement}
  */
-function settingsForm(entry, share, save, cancel) {
-  const current = share?.permissions ?? read;
-  const access = element("select", { name: "access" }, ...accessChoices(entry).map((bits) => {
-    const selected = accessName(bits) === accessName(current);
-    // An app may have given finer permissions than these choices. Saving must not widen them.
-    return element("option", { value: String(selected ? current : bits), selected }, accessName(bits));
-  }));
+function settingsForm(choices, share, save, cancel) {
+  const access = Object.assign(accessSelect(choices, share?.permissions ?? read), { name: "access" });
   const label = element("input", { name: "label", value: share?.label ?? "", placeholder: "Optional", autocomplete: "off" });
   const password = element("input", { name: "password", type: "password", autocomplete: "new-password", placeholder: share?.share_with ? "Unchanged" : "Optional" });
   const noPassword = element("input", { name: "no-password", type: "checkbox", onchange: () => (password.disabled = noPassword.checked) });
@@ -73,41 +53,22 @@ function settingsForm(entry, share, save, cancel) {
   element("div", { className: "choices" }, element("button", { className: "primary" }, share ? "Save" : "Create link"), button("Cancel", cancel)));
 }
 
-/** @param {Entry} entry @returns {Promise<void>} */
-export async function showLinks(entry) {
-  const problem = element("div");
-  const loading = element("p", { className: "faint" }, "Loading…");
-  const content = element("div", {}, loading);
-  const dialog = panel(`Share ${named([entry])}`, problem, content);
+/** @param {Sharing} sharing @param {(() => void) | null} leave closes a dialog that has no other part @returns {Part} */
+export function linksPart({ entry, rights, apply }, leave) {
+  const content = element("div");
   /** @type {Share[]} */
-  let shares = [];
+  let links = [];
 
-  /** Makes a change, and then shows the links as they are. A refused form stays as it was filled in. @param {() => Promise<unknown>} change @returns {Promise<void>} */
-  async function apply(change) {
-    content.inert = true;
-    try {
-      await change();
-      shares = await listShares(entry.path);
-      content.inert = false;
-      showAll();
-    } catch (error) {
-      content.inert = false;
-      loading.remove();
-      fill(problem, problemBox(error));
-    }
-  }
-
-  /** @param {...HTMLElement} children @returns {void} */
+  /** @param {...Child} children @returns {void} */
   function present(...children) {
-    fill(problem);
     fill(content, ...children);
     find("select, button", HTMLElement, content).focus();
   }
 
   /** @param {Share | null} share @returns {void} */
   function edit(share) {
-    const save = (/** @type {ShareSettings} */ settings) => apply(() => (share ? updateShare(share, settings) : createShare(entry.path, settings)));
-    present(settingsForm(entry, share, save, () => (shares.length > 0 ? showAll() : dialog.close())));
+    const save = (/** @type {LinkSettings} */ settings) => apply(() => (share ? updateShare(share, settings) : createLink(entry.path, settings)));
+    present(settingsForm(linkChoices(entry, rights), share, save, links.length === 0 && leave ? leave : showAll));
   }
 
   /** @param {Share} share @returns {Promise<void>} */
@@ -128,9 +89,15 @@ export async function showLinks(entry) {
 
   /** @returns {void} */
   function showAll() {
-    if (shares.length === 0) return edit(null);
-    present(element("ul", { className: "rows" }, ...shares.map(row)), button("New link", () => edit(null)));
+    if (links.length === 0 && leave) return edit(null);
+    present(links.length > 0 && element("ul", { className: "rows" }, ...links.map(row)), button("New link", () => edit(null)));
   }
 
-  await Promise.all([show(dialog), apply(async () => {})]);
+  return {
+    content,
+    show: (shares) => {
+      links = shares;
+      showAll();
+    },
+  };
 }

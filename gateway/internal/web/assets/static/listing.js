@@ -72,6 +72,28 @@ export class Listing {
     this.select(this.selection);
   }
 
+  /** Shows the same place as it is now. The cursor and the first row in sight stay with their entries. @param {Entry[]} entries @returns {void} */
+  update(entries) {
+    const follow = (/** @type {number} */ index) => {
+      const path = this.entries[index]?.path;
+      const now = entries.findIndex((entry) => entry.path === path);
+      return now < 0 ? Math.max(Math.min(index, entries.length - 1), 0) : now;
+    };
+    const { scrollTop } = this.#scroller;
+    const row = Math.floor(scrollTop / this.#itemHeight);
+    const shift = scrollTop > 0 ? Math.floor(follow(row * this.#columns) / this.#columns) - row : 0;
+    const [cursor, anchor] = [follow(this.#cursor), follow(this.#anchor)];
+    this.show(entries, this.#layout);
+    [this.#cursor, this.#anchor] = [cursor, anchor];
+    this.#scroller.scrollTop = scrollTop + shift * this.#itemHeight;
+    this.#draw();
+  }
+
+  /** @returns {Layout} */
+  get layout() {
+    return this.#layout;
+  }
+
   /** @param {Entry[]} entries @returns {void} */
   select(entries) {
     this.#selected = new Set(entries.map(({ path }) => path));

@@ -4,6 +4,7 @@ import { config } from "./config.js";
 import { list } from "./dav.js";
 import { panel, problemBox, show } from "./dialogs.js";
 import { button, element, fill, icon, isolated } from "./dom.js";
+import { may } from "./entry.js";
 import { named } from "./format.js";
 import { sorted } from "./order.js";
 import { decode, lastName, lineage, parentOf } from "./paths.js";
@@ -20,19 +21,27 @@ export async function pickFolder(verb, entries, createFolder) {
   const crumbs = element("div", { className: "crumbs" });
   const folders = element("div", { className: "folders", tabIndex: -1 });
   const agree = button(`${verb} here`, () => dialog.close("chosen"), "primary");
+  const add = button("New folder", addFolder, "aside");
   const dialog = panel(`${verb} ${named(entries)}`, crumbs, folders,
-    element("div", { className: "choices" }, agree, button("Cancel", () => dialog.close()), button("New folder", addFolder, "aside")));
+    element("div", { className: "choices" }, agree, button("Cancel", () => dialog.close()), add));
   let current = parentOf(entries[0].path);
 
   /** @param {string} path @returns {Promise<void>} */
   async function enter(path) {
     current = path;
-    agree.disabled = verb === "Move" && entries.every((entry) => parentOf(entry.path) === path);
+    agree.disabled = add.disabled = true;
     fill(crumbs, ...["", ...lineage(path)].map((each) => button(each ? decode(lastName(each)) : config.topName, () => enter(each), "quiet")));
     fill(folders, element("p", { className: "faint" }, "Loading…"));
     folders.focus();
-    const shown = await list(path).then(rowsOf, (error) => [problemBox(error)]);
-    if (current === path) fill(folders, ...shown);
+    try {
+      const listed = await list(path);
+      if (current !== path) return;
+      add.disabled = !may("add", listed.folder);
+      agree.disabled = add.disabled || verb === "Move" && entries.every((entry) => parentOf(entry.path) === path);
+      fill(folders, add.disabled && element("p", { className: "faint" }, "You cannot add anything to this folder."), ...rowsOf(listed.entries));
+    } catch (error) {
+      if (current === path) fill(folders, problemBox(error));
+    }
   }
 
   /** @param {Entry[]} children @returns {HTMLElement[]} */

@@ -4,7 +4,7 @@ import { config } from "./config.js";
 
 /**
  * @typedef {object} Place
- * @property {string} view "files", "search", "favourites", "links" or "trash"
+ * @property {string} view "files", "search", "favourites", "shared" or "trash"
  * @property {string} path of a folder among the files or in the trash
  * @property {string} term to search for
  */
@@ -28,7 +28,8 @@ export function addressOf({ view, path, term }) {
 /** Returns the place that the page was loaded at. @returns {Place} */
 export function firstPlace() {
   const query = new URLSearchParams(location.search);
-  const view = (config.user && query.get("view")) || "files";
+  const asked = (config.user && query.get("view")) || "files";
+  const view = asked === "links" ? "shared" : asked; // bookmarks may have either
   if (view === "files") return folderPlace(config.path);
   return { view, path: /[?&]in=([^&]*)/.exec(location.search)?.[1] ?? "", term: query.get("term") ?? "" };
 }

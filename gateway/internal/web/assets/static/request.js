@@ -31,6 +31,7 @@ export function refusedWith(error, ...statuses) {
  * @property {(sent: number) => void} [onProgress]
  * @property {AbortSignal} [signal]
  * @property {number[]} [retryOn] the statuses after which to try again
+ * @property {(refusal: Refusal) => boolean} [isFinal] picks refusals after which not to, whatever their status
  */
 
 /** @typedef {{status: number, body: Blob, header: (name: string) => string | null}} Reply */
@@ -44,7 +45,8 @@ export async function request(method, route, options = {}) {
   for (let tries = 1; ; tries++) {
     const reply = await sendOnce(method, route, options);
     if (reply.status >= 200 && reply.status < 300) return reply;
-    if (tries === maxTries || !(options.retryOn ?? busy).includes(reply.status)) throw new Refusal(reply.status, await causeOf(reply));
+    const refusal = new Refusal(reply.status, await causeOf(reply));
+    if (tries === maxTries || !(options.retryOn ?? busy).includes(reply.status) || options.isFinal?.(refusal)) throw refusal;
     await new Promise((resume) => setTimeout(resume, tries * 1000));
   }
 }

@@ -6,6 +6,7 @@ import { change, propfind, toEntry } from "./dav.js";
 import { choose, confirmLoss } from "./dialogs.js";
 import { element } from "./dom.js";
 import { describe, named } from "./format.js";
+import { features } from "./ocs.js";
 import { encodeName, lastName, lineage } from "./paths.js";
 import { refusedWith } from "./request.js";
 
@@ -19,6 +20,7 @@ const bin = `/remote.php/dav/trashbin/${encodeName(config.user)}/`;
 const root = `${bin}trash/`;
 const props = "<d:resourcetype/><d:getcontenttype/><oc:size/><oc:fileid/><nc:has-preview/><nc:trashbin-filename/><nc:trashbin-original-location/><nc:trashbin-deletion-time/>";
 const lifecycle = "The content stays in the bucket as old versions, until a lifecycle rule of the bucket removes them.";
+const teamsStay = " What comes from a team folder stays in the trash, since others may need it.";
 
 /** @type {Action} */
 const restore = {
@@ -45,7 +47,7 @@ const purge = {
 const purgeAll = {
   label: "Empty the trash", icon: "trash", isDangerous: true,
   appliesTo: (entries) => config.canChange && entries.length > 0,
-  run: async () => (await confirmLoss("Empty the trash?", lifecycle, "Empty the trash")) && change("DELETE", root),
+  run: async () => (await confirmLoss("Empty the trash?", lifecycle + (features.people ? teamsStay : ""), "Empty the trash")) && change("DELETE", root),
 };
 
 /** @param {string} path @returns {Place} */
@@ -88,6 +90,7 @@ export async function trashView(path, signal) {
     hint: [
       `Items stay here for up to ${config.trashDays} days. Even if you empty the trash, old versions stay in the bucket until a lifecycle rule removes them. `,
       undo, " also finds what other tools have deleted.",
+      features.people && " It covers only your own files. What is deleted in a share goes to its owner’s trash.",
     ],
     empty: { icon: "trash", text: path ? "This folder was empty." : "The trash is empty." },
   };

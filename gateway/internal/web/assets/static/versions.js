@@ -4,6 +4,7 @@ import { config } from "./config.js";
 import { change, propfind, toEntry } from "./dav.js";
 import { notify, panel, problemBox, show } from "./dialogs.js";
 import { button, element, fill } from "./dom.js";
+import { may } from "./entry.js";
 import { formatSize, formatTime, named } from "./format.js";
 import { encodeName } from "./paths.js";
 
@@ -45,7 +46,7 @@ export async function showVersions(file) {
         row(file, element("span", { className: "badge" }, "Current")),
         ...earlier.map((version) => row(version,
           element("a", { className: "button", href: config.base + root + version.path, download: file.name }, "Download"),
-          config.canChange && button("Restore", () => restore(version))))),
+          may("write", file) && button("Restore", () => restore(version))))),
       element("p", { className: "faint" }, earlier.length === 0
         ? "This file has no earlier versions."
         : "Restoring keeps the current content as a version. Old versions stay in the bucket until a lifecycle rule removes them."));
