@@ -260,10 +260,10 @@ func TestThePageMovesCopiesAndDeletesByKeyboard(t *testing.T) {
 	c.WantFile("to/a2", "taken")
 	c.WantFile("to/a2 (2)", "a2")
 
-	c.Put("a10", "changed meanwhile")
 	b.keys("a", kb.ModifierCtrl)
 	b.keys(kb.Delete)
 	b.says("Delete 4 items?")
+	c.Put("a10", "changed meanwhile")
 	b.keys(kb.Enter)
 	b.says("changed since it was listed")
 	b.keys(kb.Escape)

@@ -134,6 +134,9 @@ func accessRows() []accessRow {
 		{request: "GET /web/security/", allowed: ownPassword, status: 200},
 		{request: "POST /web/security/end-others", allowed: nobody, headers: form},
 		{request: "GET /web/admin/", allowed: ownPassword & owner, status: 200}, // ann is the administrator
+		{request: "GET /web/admin/groups", allowed: ownPassword & owner, status: 200},
+		{request: "GET /web/admin/teams", allowed: ownPassword & owner, status: 200},
+		{request: "POST /web/admin/groups", allowed: nobody, body: "name=all", headers: form},
 		{request: "POST /web/admin/invite", allowed: nobody, body: "name=kim", headers: form},
 		{request: "GET /web/welcome/{invitation}", allowed: everybody, status: 200},
 		{request: "GET /web/welcome/guessed", allowed: nobody},
