@@ -116,9 +116,13 @@ func (d *distant) measure(b *testing.B, name string, times int, prepare, run fun
 }
 
 // peakMiB returns the most that a running process has had resident, or 0 if it has ended.
-func peakMiB(process *os.Process) float64 {
+func peakMiB(process *os.Process) float64 { return statusMiB(process, "VmHWM") }
+
+func residentMiB(process *os.Process) float64 { return statusMiB(process, "VmRSS") }
+
+func statusMiB(process *os.Process, field string) float64 {
 	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", process.Pid))
-	match := regexp.MustCompile(`VmHWM:\s+(\d+)`).FindSubmatch(status)
+	match := regexp.MustCompile(field + `:\s+(\d+)`).FindSubmatch(status)
 	if match == nil {
 		return 0
 	}

@@ -14,7 +14,8 @@ import (
 	"testing"
 )
 
-const transfers = `^(PUT|POST|PATCH|GET /([^ors]|$))`
+// transfers leaves out what is under /index.php, /ocs, /remote.php and /status.php.
+const transfers = `^(PUT|POST|PATCH|GET /([^iors]|$))`
 
 // withEachDesktop gives a test the client to try, and the other kind as its peer. Both have synced a small tree.
 func withEachDesktop(t *testing.T, test func(t *testing.T, c *cluster, mine, theirs *desktop)) {

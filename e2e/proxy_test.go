@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -22,12 +23,13 @@ type proxy struct {
 	t       *testing.T
 	files   *folder
 	address string
+	// web trusts its certificate.
+	web *http.Client
 }
 
 func newProxy(t *testing.T) proxy {
-	p := proxy{t, newFolder(t), testrun.Address(t)}
-	loopbackCertificate(t, p.files)
-	return p
+	files := newFolder(t)
+	return proxy{t, files, testrun.Address(t), loopbackCertificate(t, files)}
 }
 
 // runNginx runs one server block, in a single process that keeps all its files in a scratch folder.

@@ -109,7 +109,7 @@ func (c *cluster) listen(t *testing.T, start func(http.Handler) *httptest.Server
 	return server
 }
 
-var homePrefix = regexp.MustCompile(`^/remote.php/(dav/files/alice|webdav)/?`)
+var homePrefix = regexp.MustCompile(`^/remote.php/(dav/files/[^/]+|webdav)/?`)
 
 // tampering passes the requests that are made while something runs through a function.
 func (c *cluster) tampering(tamper func(http.ResponseWriter, *http.Request, http.Handler), run func()) {

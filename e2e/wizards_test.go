@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"crypto/x509"
 	"encoding/pem"
 	"net/http/httptest"
 	"os"
@@ -28,6 +29,7 @@ func TestNewestCommandLineDesktops(t *testing.T) { wantSuiteToSync(t, newest) }
 type workstation struct {
 	*screen
 	server *cluster
+	login  testdav.Client
 	words  []string
 	quit   func()
 }
@@ -35,11 +37,16 @@ type workstation struct {
 // newWorkstation serves a bucket with one file in it over TLS, and starts a client.
 func newWorkstation(t *testing.T, client string, serve func(*teststore.Bucket) *testrun.Server) *workstation {
 	t.Parallel() // these tests mostly wait for the client's next poll
-	w := &workstation{screen: newScreen(t), server: &cluster{bucket: teststore.New(t)}}
-	w.server.replace(serve(w.server.bucket))
-	w.server.direct.Mkdir("docs")
-	w.server.direct.Put("docs/from the server.txt", "hello")
-	certificate := w.server.listen(t, httptest.NewTLSServer).Certificate()
+	server := &cluster{bucket: teststore.New(t)}
+	server.replace(serve(server.bucket))
+	server.direct.Mkdir("docs")
+	server.direct.Put("docs/from the server.txt", "hello")
+	return newWorkstationAt(t, client, server, server.listen(t, httptest.NewTLSServer).Certificate(), server.direct)
+}
+
+// newWorkstationAt starts a client for somebody with a login.
+func newWorkstationAt(t *testing.T, client string, server *cluster, certificate *x509.Certificate, login testdav.Client) *workstation {
+	w := &workstation{screen: newScreen(t), server: server, login: login}
 	w.home.write("certs/test.pem", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate.Raw})))
 	// In place of a browser, the client gets a script that notes the address.
 	w.home.write("bin/xdg-open", "#!/bin/sh\necho \"$1\" >\"$HOME/opened\"\n")
@@ -78,7 +85,7 @@ func (w *workstation) signInInTheBrowser() tab {
 	b := newTab(w.t, "about:blank")
 	send(b, security.SetIgnoreCertificateErrors, security.SetIgnoreCertificateErrorsParams{Ignore: true})
 	b.run(chromedp.Navigate(strings.TrimSpace(string(address))))
-	b.signIn(testdav.User, testdav.Password)
+	b.signIn(w.login.User, w.login.Password)
 	return b
 }
 
@@ -86,8 +93,8 @@ func current(t *testing.T) func(*teststore.Bucket) *testrun.Server {
 	return func(bucket *teststore.Bucket) *testrun.Server { return testrun.Serve(t, bucket) }
 }
 
-func TestNewestNextcloudWizard(t *testing.T) {
-	w := newWorkstation(t, "nextcloud", current(t))
+// setUpNextcloud goes through the wizard, and returns the local folder that the client has chosen.
+func (w *workstation) setUpNextcloud() string {
 	w.step("address", "^label: Log in to Nextcloud")
 	w.fill("^text: ", w.server.Server)
 	w.click("^push button: Log in")
@@ -99,6 +106,12 @@ func TestNewestNextcloudWizard(t *testing.T) {
 	w.step("options", "^push button: Done")
 	folder := filepath.Base(w.await(`^label: /.*/Nextcloud\d*$`).label)
 	w.click("^push button: Done")
+	return folder
+}
+
+func TestNewestNextcloudWizard(t *testing.T) {
+	w := newWorkstation(t, "nextcloud", current(t))
+	folder := w.setUpNextcloud()
 	w.wantSyncBothWays(folder, "after the wizard")
 	w.showWindow()
 	w.step("synced", "^label: Connected to ")
