@@ -1,6 +1,8 @@
 package e2e
 
 import (
+"bufio"
+"os/exec"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -12,6 +14,8 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+
+"github.com/bucketdav/bucketdav/internal/testkit/testrun"
 )
 
 // couple is Alice's and Bob's desktops, with a record of what must not be lost.
@@ -125,6 +129,21 @@ func (c *couple) wantNothingLost(when string) {
 	}
 }
 
+// syncPastLocks is trySync for a run that may meet 423s. After some of those, owncloudcmd gives up but does not end.
+func (d *desktop) syncPastLocks() {
+	cmd := exec.CommandContext(d.t.Context(), d.words[0], d.words[1:]...)
+	output, err := cmd.StdoutPipe()
+	must(d.t, err)
+	cmd.Env, cmd.Stderr = testrun.Environment(d.variables...), cmd.Stdout
+	must(d.t, cmd.Start())
+	for lines := bufio.NewScanner(output); lines.Scan(); {
+		if strings.Contains(lines.Text(), "restart count is exceeded") {
+			must(d.t, cmd.Process.Kill())
+		}
+	}
+	_ = cmd.Wait() // it is meant to go wrong
+}
+
 // moveAndKill has Bob move a folder across the edge, and kills both instances when a part of it is copied.
 func (c *couple) moveAndKill(from, to string) {
 	const files, copied = 12, 5
@@ -151,7 +170,17 @@ func (c *couple) moveAndKill(from, to string) {
 		c.t.Fatalf("the move made %d copies, so nothing was killed", copies.Load())
 	}
 	c.restart()
+	c.owner.sync()
+	c.recipient.syncPastLocks()
+	// Nextcloud's desktop has moved its folder back. A write that meets the move's lock has maintenance go on.
+	if late := c.bob.Do("PUT", from+"/late", "late"); late.Status != http.StatusConflict {
+		late.Want(http.StatusLocked)
+	}
+	testrun.Eventually(c.t, "the move has ended", func() bool {
+		return c.bob.Do("PROPFIND", from, "", "Depth", "0").Status == http.StatusNotFound
+	})
 	c.converge("after a killed move to " + to)
+	equal(c.t, "the files that have moved", len(c.recipient.inside(to).files()), files)
 }
 
 func TestTwoPeoplesDesktopsConvergeOnAShare(t *testing.T) {
