@@ -2,6 +2,7 @@ package bench
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -17,12 +18,15 @@ func BenchmarkSockets(b *testing.B) {
 	const idle = 40 * time.Second
 	near := teststore.New(b)
 	name := func(n int) string { return fmt.Sprint("person", n%accounts) }
+	// Desktops have app passwords. Hashing an account's own would take more memory than the sockets, and hide theirs.
+	var passwords [accounts]string
 	for n := range accounts {
 		addAccount(b, near, name(n))
+		passwords[n] = strings.TrimSpace(testrun.Run(b, testrun.On(near), bucketdav(b), "user", "app-password", "add", name(n), "desktop"))
 	}
 	bucket := delay(b, near)
 	s := serveAccounts(b, bucket, "--no-events")
-	login := func(n int) testdav.Client { return s.As(name(n), testdav.Password) }
+	login := func(n int) testdav.Client { return s.As(name(n), passwords[n%accounts]) }
 	for n := range accounts {
 		login(n).Put("first", "x")
 	}

@@ -1,13 +1,13 @@
 package e2e
 
 import (
-"bufio"
-"os/exec"
+	"bufio"
 	"fmt"
 	"maps"
 	"math/rand/v2"
 	"net/http"
 	"os"
+	"os/exec"
 	"path"
 	"path/filepath"
 	"slices"
@@ -15,7 +15,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-"github.com/bucketdav/bucketdav/internal/testkit/testrun"
+	"github.com/bucketdav/bucketdav/internal/testkit/testrun"
 )
 
 // couple is Alice's and Bob's desktops, with a record of what must not be lost.
