@@ -15,6 +15,7 @@ func stackWithAShare(t *testing.T, bucket *teststore.Bucket, flags ...string) (d
 	bucket.Put("alice/Shared/note", []byte("hers"))
 	admin.run("user add --password-stdin alice")
 	admin.run("user add --password-stdin bob")
+	admin.run("scan") // or a function would have to index the homes, within its time
 	admin.run("share add Shared --account alice --with bob --access write")
 	door = testrun.Start(t, admin.variables, append([]string{
 		testrun.Program(t, "localdev"), "--store", bucket.URL, "--front-door", "http-api", "--parameter", "Login=accounts",
@@ -52,7 +53,6 @@ func TestMaintenanceFinishesAMoveBetweenHomes(t *testing.T) {
 	teststore.Each(files, 16, func(n int) { bucket.Put(fmt.Sprintf("bob/tree/%d/%d", n%4, n), fmt.Append(nil, n)) })
 	slow, speedUp := withSlowCopies(t, bucket)
 	door, alice, bob := stackWithAShare(t, slow, "--function-timeout", "6s")
-	bob.List("tree")
 	bob.Do("MOVE", "tree", "", "Destination", bob.URL("Shared/tree")).Want(503)
 	door.AwaitOutput("handed to maintenance")
 
