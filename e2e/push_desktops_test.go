@@ -14,6 +14,8 @@ import (
 	"github.com/bucketdav/bucketdav/internal/testkit/testrun"
 )
 
+const document, lockFile = "report.odt", ".~lock.report.odt#"
+
 // ownChanges is a little longer than the desktop takes any change to a file for its own, after it has written that file.
 const ownChanges = 4 * time.Second
 
@@ -23,17 +25,17 @@ type colleague struct {
 	shared *folder
 }
 
-// newColleagues returns Alice and Bob, on one instance. Both have Alice's report.odt.
+// newColleagues returns Alice and Bob, on one instance. Both have Alice's document.
 func newColleagues(t *testing.T) (alice, bob colleague) {
 	h := newHousehold(t)
-	h.alice.Put("Shared/report.odt", "first draft")
+	h.alice.Put("Shared/"+document, "first draft")
 	h.share("write")
 	h.replace(serveAccounts(t, h.bucket))
 	certificate := h.listen(t, httptest.NewTLSServer).Certificate()
 	join := func(name string) colleague {
 		c := colleague{workstation: newWorkstationAt(t, "nextcloud", h.cluster, certificate, h.direct.As(name, accountPassword))}
 		c.shared = c.home.inside(c.setUpNextcloud() + "/Shared")
-		c.awaitFile("report.odt", "first draft")
+		c.awaitFile(document, "first draft")
 		testrun.Eventually(t, name+"'s desktop has a socket", func() bool { return c.logged("Authenticated successful on websocket") > 0 })
 		return c
 	}
@@ -55,15 +57,15 @@ func (c colleague) awaitFile(name, content string) {
 	})
 }
 
-func (c colleague) mayWrite(name string) bool {
-	info, err := os.Stat(c.shared.path(name))
+func (c colleague) mayWrite() bool {
+	info, err := os.Stat(c.shared.path(document))
 	return err == nil && info.Mode()&0o200 != 0
 }
 
-// holds reports whether the server shows a file as locked by the colleague.
-func (c colleague) holds(name string) bool {
+// holdsLock reports whether the server shows the document as locked by the colleague.
+func (c colleague) holdsLock() bool {
 	const ask = `<propfind xmlns="DAV:"><prop><lock-owner xmlns="http://nextcloud.org/ns"/></prop></propfind>`
-	return strings.Contains(c.login.Do("PROPFIND", "Shared/"+name, ask, "Depth", "0").Want(207).Body, ">"+c.login.User+"<")
+	return strings.Contains(c.login.Do("PROPFIND", "Shared/"+document, ask, "Depth", "0").Want(207).Body, ">"+c.login.User+"<")
 }
 
 func TestNewestRunningDesktopsWorkTogether(t *testing.T) {
@@ -92,21 +94,20 @@ func wantSavesToArrive(t *testing.T, from, to colleague) {
 }
 
 func wantAnOpenDocumentLocked(t *testing.T, writer, other colleague) {
-	const document, lockFile = "report.odt", ".~lock.report.odt#"
 	writer.save(lockFile, "as LibreOffice leaves it")
-	testrun.Eventually(t, "the desktop locks the document", func() bool { return writer.holds(document) })
+	testrun.Eventually(t, "the desktop locks the document", func() bool { return writer.holdsLock() })
 	other.login.Do("PUT", "Shared/"+document, "meanwhile").Want(423)
-	testrun.Eventually(t, "the other's copy is read-only", func() bool { return !other.mayWrite(document) })
-	equal(t, "whether the writer's copy can be written", writer.mayWrite(document), true)
+	testrun.Eventually(t, "the other's copy is read-only", func() bool { return !other.mayWrite() })
+	equal(t, "whether the writer's copy can be written", writer.mayWrite(), true)
 
 	writer.save(document, "second draft")
 	other.awaitFile(document, "second draft")
-	equal(t, "whether the lock outlasts a save", writer.holds(document), true)
-	equal(t, "whether the other's new copy can be written", other.mayWrite(document), false)
+	equal(t, "whether the lock outlasts a save", writer.holdsLock(), true)
+	equal(t, "whether the other's new copy can be written", other.mayWrite(), false)
 
 	writer.shared.remove(lockFile)
-	testrun.Eventually(t, "the desktop unlocks the document", func() bool { return !writer.holds(document) })
-	testrun.Eventually(t, "the other's copy can be written", func() bool { return other.mayWrite(document) })
+	testrun.Eventually(t, "the desktop unlocks the document", func() bool { return !writer.holdsLock() })
+	testrun.Eventually(t, "the other's copy can be written", func() bool { return other.mayWrite() })
 	time.Sleep(ownChanges)
 	other.save(document, "third draft")
 	writer.awaitFile(document, "third draft")
