@@ -19,6 +19,8 @@ type history struct {
 	mu     sync.Mutex // instances log from their own goroutines
 	lines  []line
 	closed bool
+	// manyHomes keeps the homes' state prefixes apart.
+	manyHomes bool
 }
 
 type line struct {
@@ -45,7 +47,7 @@ func (h *history) close() {
 	h.closed = true
 }
 
-var homeState = regexp.MustCompile(`\.bucketdav/homes/[0-9a-f]+/`)
+var homeState = regexp.MustCompile(`\.bucketdav/homes/([0-9a-f]{4})[0-9a-f]*/`)
 
 func (h *history) text(withReads bool) string {
 	var out strings.Builder
@@ -53,6 +55,9 @@ func (h *history) text(withReads bool) string {
 		if withReads || !l.read {
 			fmt.Fprintf(&out, "%9.3f %s\n", l.at.Seconds(), fmt.Sprintf(l.format, l.args...))
 		}
+	}
+	if h.manyHomes {
+		return homeState.ReplaceAllString(out.String(), "~$1/")
 	}
 	return homeState.ReplaceAllString(out.String(), "~")
 }

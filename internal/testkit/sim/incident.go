@@ -108,6 +108,10 @@ func (w *World) maybeIncident(r *request) {
 
 // writeSoonNear has a client or another tool write where work has just been interrupted. Chance alone would seldom do that.
 func (w *World) writeSoonNear(r *request, within time.Duration) {
+	if w.scenario != nil {
+		w.actSoon(within)
+		return
+	}
 	path := w.pathNear(r)
 	switch {
 	case w.Has(OtherTool) && w.Chance(0.6):

@@ -19,6 +19,8 @@ type Op struct {
 	Run func(ctx context.Context, instance *Instance) error
 	// Then, if set, gets Run's error, and may use the World. It is not called if the instance dies first.
 	Then func(err error)
+	// Died, if set, is called in its place then.
+	Died func()
 	// Replaces has the paths at and beneath which the operation is meant to destroy files.
 	Replaces []drive.Path
 	// Adds has the paths at and beneath which it may make files. If a feature's operation has
@@ -234,8 +236,10 @@ func (w *World) finish(op *Op, err error) {
 		w.Logf("%s ends: %s", op, reply{plain(err)})
 	}
 	w.checkOp(op)
-	if op.Then != nil && !errors.Is(err, errDied) {
+	if died := errors.Is(err, errDied); !died && op.Then != nil {
 		op.Then(err)
+	} else if died && op.Died != nil {
+		op.Died()
 	}
 	if op.next != nil {
 		op.next()

@@ -50,6 +50,9 @@ func (w *World) beforeStateChanges() (stopped bool) {
 
 func (w *World) loseState() {
 	w.beforeStateChanges()
+	if w.scenario != nil {
+		w.scenario.StateLost()
+	}
 	lost := Pick(w, "", "/head", "/pages/")
 	w.Logf("state is LOST: every object of the home with %q in its key", lost)
 	for _, object := range w.Store.Objects(w.StateBucket, homesPrefix) {

@@ -138,6 +138,9 @@ func (w *World) scan() *Op {
 }
 
 func (w *World) resume() *Op {
+	if w.scenario != nil {
+		return w.scenario.Resume()
+	}
 	return &Op{Text: "RESUME", kind: maintenanceOp, Run: func(ctx context.Context, i *Instance) error { return i.Drive.Resume(ctx) }}
 }
 

@@ -91,6 +91,8 @@ type World struct {
 	// sequel is the run that moves the home, if this seed has one. Only that run has a move.
 	sequel *World
 	move   *move
+	// scenario is set in a run of RunScenario.
+	scenario Scenario
 }
 
 // The buckets' names.

@@ -131,7 +131,12 @@ func (w *World) clientActs(next func()) {
 		w.after(wait, func() { w.clientActs(next) })
 		return
 	}
-	op := w.someOp()
+	var op *Op
+	if w.scenario != nil {
+		op = w.scenario.Request()
+	} else {
+		op = w.someOp()
+	}
 	if w.Has(Deadlines) && len(op.written()) > 0 && w.Chance(0.3) {
 		op.deadline = w.between(w.plan.latency, Pick(w, 20*w.plan.latency, 29*time.Second))
 		w.upset()
