@@ -207,9 +207,17 @@ type simTransfer struct {
 }
 
 func (f *simFamily) someTransfer(user account.User) *sim.Op {
+	if user.Name == "alice" && f.Chance(0.6) { // she owns most, and so crosses least
+		user = f.users[1]
+	}
 	t := simTransfer{user: user, moves: f.Chance(0.7), replaces: f.Chance(0.5), folder: f.Chance(0.6)}
 	t.from, t.to = f.usedSpot(user, t.folder), f.someSpot(user, t.folder)
-	if f.Chance(0.2) {
+	for range 3 { // most go to another home
+		if simHomeOf(t.from.place) == simHomeOf(t.to.place) {
+			t.to = f.someSpot(user, t.folder)
+		}
+	}
+	if f.Chance(0.15) {
 		t.to = f.usedSpot(user, t.folder)
 	}
 	if top := sim.Pick(f.World, f.spots(user)...); !t.moves && top.area.isFile != t.folder && f.Chance(0.3) {
@@ -452,12 +460,13 @@ func (f *simFamily) ownerActs(seat *simSeat) *sim.Op {
 	sharing := slices.ContainsFunc(f.seats, func(s *simSeat) bool {
 		return s.simArea == area && len(s.grants) > 0 && s.grants[len(s.grants)-1].ended.IsZero()
 	})
-	f.Beside(func() *sim.Op { return f.useSeat(seat) })
-	switch roll := f.Rand.IntN(10); {
-	case area.isTeam() || area.replaced:
+	if area.isTeam() || area.replaced {
 		return f.listTop(seat.user)
-	case roll == 0:
-		return f.transfer(simTransfer{user: owner, from: top, to: f.someSpot(owner, !area.isFile), moves: true, folder: !area.isFile})
+	}
+	f.Beside(func() *sim.Op { return f.useSeat(seat) })
+	switch roll, away := f.Rand.IntN(10), f.someSpot(owner, !area.isFile); {
+	case roll == 0 && away.seat != nil: // in its own home the share would follow it, and places would not
+		return f.transfer(simTransfer{user: owner, from: top, to: away, moves: true, folder: !area.isFile})
 	case roll < 3 && !area.isFile && !sharing:
 		area.replaced = true
 		secret := f.newContent(owner.Name, false)

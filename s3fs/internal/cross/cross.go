@@ -88,7 +88,7 @@ func (e Engine) Cross(ctx context.Context, c drive.Crossing) (_ drive.Result, er
 	if r.cargo, err = e.From.Load(r.leaving(ctx), recordName(c), c, r.to); err != nil {
 		return drive.Result{}, err
 	}
-	if r.cargo.IsFolder || r.cargo.Size > object.QuickCopy {
+	if r.cargo.IsFolder || r.to.Objects().ReplicatesInParts(r.cargo.Size) {
 		r.name = recordName(c)
 	}
 	joined, err := r.join(ctx)

@@ -26,7 +26,7 @@ type Cargo struct {
 func (h *Home) Load(ctx context.Context, name string, c drive.Crossing, to *Home) (cargo Cargo, err error) {
 	path, err := h.spell(ctx, c.From)
 	if err == nil {
-		_, err = h.compare(ctx, path)
+		err = h.compareIndexed(ctx, path)
 	}
 	if err != nil {
 		return cargo, err
@@ -54,6 +54,14 @@ func (h *Home) Load(ctx context.Context, name string, c drive.Crossing, to *Home
 		return to.checkKeys(state, path, source, c.To)
 	})
 	return cargo, err
+}
+
+// compareIndexed is compare, after indexing the folders that this needs.
+func (h *Home) compareIndexed(ctx context.Context, path drive.Path) error {
+	return h.retrying(ctx, func() error {
+		_, err := h.compare(ctx, path)
+		return err
+	})
 }
 
 // CrossingLock returns the lock by which the crossing of some name keeps a folder as it is.
@@ -87,7 +95,7 @@ func (h *Home) Berth(ctx context.Context, c drive.Crossing, cargo Cargo) (occupi
 		err = h.keys.CheckName(path, cargo.IsFolder)
 	}
 	if err == nil {
-		_, err = h.compare(ctx, path)
+		err = h.compareIndexed(ctx, path)
 	}
 	if err != nil {
 		return occupied, err

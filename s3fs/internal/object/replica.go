@@ -14,6 +14,9 @@ const QuickCopy = 256 << 20
 
 var errOriginalChanged = fmt.Errorf("%w: it has been changed while it was being copied", drive.ErrPrecondition)
 
+// ReplicatesInParts reports whether a Replica of some size takes several requests.
+func (s *Store) ReplicatesInParts(size int64) bool { return size > min(s.CopyLimit, QuickCopy) }
+
 // Replica returns a draft that copies an object inside the store. Of a foreign one it keeps the attributes.
 func (s *Store) Replica(ctx context.Context, original bucket.Source, foreign bool, key string, label Label) (*Draft, error) {
 	draft := &Draft{store: s, key: key, Size: label.Size, original: &original}
@@ -24,7 +27,7 @@ func (s *Store) Replica(ctx context.Context, original bucket.Source, foreign boo
 		}
 		draft.kept = found.Attributes
 	}
-	if label.Size > min(s.CopyLimit, QuickCopy) {
+	if s.ReplicatesInParts(label.Size) {
 		var err error
 		if draft, err = s.copyWithTags(ctx, original, label.Size, key, draft.Attributes(label)); err != nil {
 			return nil, s.blameOriginal(ctx, original, err)
