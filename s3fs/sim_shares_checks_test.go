@@ -139,8 +139,7 @@ func (f *simFamily) checkHome(home string) {
 		if ids[info.ID] = info.Path; !info.IsFolder {
 			shown[drive.Path(home)+info.Path] = info.Size
 		}
-		// The record of a crossing may have been lost without the head.
-		if len(f.losses) == 0 && slices.ContainsFunc(info.Locks, func(l drive.Lock) bool { return l.Kind == drive.WhileCrossing }) {
+		if slices.ContainsFunc(info.Locks, func(l drive.Lock) bool { return l.Kind == drive.WhileCrossing }) {
 			f.Failf(simTroubleEnds, "/%s of %s still has the lock of a crossing", info.Path, home)
 		}
 	}

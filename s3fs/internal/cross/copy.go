@@ -16,7 +16,7 @@ import (
 func (r *run) copyAll(ctx context.Context) (drive.Info, error) {
 	ctx = r.arriving(ctx)
 	if !r.cargo.IsFolder {
-		copied, err := r.copyFile(ctx, r.cargo.Info, r.ETag, r.Replaces)
+		copied, err := r.copyFile(ctx, r.cargo.Info, r.Token, r.Replaces)
 		return copied, atDestination(err)
 	}
 	// The folders get their dates last, since each entry that arrives changes those.
@@ -54,12 +54,12 @@ func (r *run) destination(entry drive.Info) drive.Path {
 	return entry.Path.Rebase(r.cargo.Path, r.Crossing.To)
 }
 
-func (r *run) made() drive.Found { return drive.Found{Path: r.Crossing.To, ID: r.Made} }
+func (r *run) made() drive.Found { return drive.Found{Path: r.Crossing.To, ID: r.Token.String()} }
 
 // conditions are those of a write at or beneath the destination.
 func (r *run) conditions() drive.Conditions {
 	conditions := r.Crossing.Into
-	if r.Made != "" {
+	if r.Folder {
 		conditions.Found = r.made()
 	}
 	return conditions
@@ -74,9 +74,13 @@ func (r *run) modTime(entry drive.Info) time.Time {
 
 func (r *run) late() bool { return time.Now().After(r.until) }
 
+func isCopy(copied, original drive.Info) bool {
+	return copied.IsFolder == original.IsFolder && (copied.IsFolder || copied.ETag == original.ETag)
+}
+
 func (r *run) copyEntry(ctx context.Context, entry, copied drive.Info) (err error) {
 	switch {
-	case entry.IsFolder && copied.IsFolder, !entry.IsFolder && copied.ETag == entry.ETag:
+	case isCopy(copied, entry):
 	case r.late():
 		err = drive.ErrDeferred
 	case !entry.IsFolder:

@@ -8,11 +8,12 @@
 //   - The source is deleted only by a run that has just seen a copy of each of its files.
 //   - Copies are taken back only while the source has the same files.
 //   - The record decides between the two, by a conditional write. So no two runs do one each.
+//   - A request is refused only if no run can still delete its source.
+//   - A lock is taken after its record is stored, so maintenance may end one that has none.
 //   - Maintenance, which checks nobody's access, copies only the source as it was when the request came.
 package cross
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -93,7 +94,7 @@ func (e Engine) Cross(ctx context.Context, c drive.Crossing) (_ drive.Result, er
 	}
 	joined, err := r.join(ctx)
 	if err == nil && !joined {
-		err = r.begin(ctx)
+		return r.begin(ctx)
 	}
 	if err != nil {
 		return drive.Result{}, err
@@ -133,33 +134,37 @@ func (r *run) canGoOn(ctx context.Context) (bool, error) {
 	if errors.Is(err, drive.ErrNotFound) {
 		return false, nil
 	}
-	return err == nil && made.ID == r.Made, atDestination(err)
+	return err == nil && made.ID == r.made().ID, atDestination(err)
 }
 
-// begin refuses what it can, records the crossing, and clears the way.
-func (r *run) begin(ctx context.Context) error {
+// begin refuses what it can, records the crossing, clears the way, and works.
+func (r *run) begin(ctx context.Context) (drive.Result, error) {
 	c := &r.Crossing
 	occupant, err := r.to.Berth(r.arriving(ctx), *c, r.cargo)
 	if err != nil {
-		return atDestination(err)
+		return drive.Result{}, atDestination(err)
 	}
 	c.To, c.Conditions, c.Into = occupant.Path, c.Conditions.OnlyTokens(), c.Into.OnlyTokens()
-	r.Source, r.Since, r.Created = versionOf(r.cargo.Info), r.From.Now(), occupant.ID == ""
+	r.Source, r.Folder, r.Since, r.Created = versionOf(r.cargo.Info), r.cargo.IsFolder, r.From.Now(), occupant.ID == ""
 	// Clients need not fetch a file again that keeps its ETag. But a file that is replaced must get another,
 	// even from its own copy: a move the other way may be about to delete it.
-	if r.ETag = manifest.NewToken(); r.Created && c.ModTime.IsZero() {
-		r.ETag = etagOf(r.cargo.Info)
+	if r.Token = manifest.NewID(); !r.Folder && r.Created && c.ModTime.IsZero() {
+		r.Token = etagOf(r.cargo.Info)
 	}
-	if !r.cargo.IsFolder {
+	if !r.Folder {
 		r.Replaces = occupant.ETag
 	}
-	if err := r.save(ctx, r.Shelf); err != nil || !r.cargo.IsFolder {
-		return err
+	switch err := r.save(ctx, r.Shelf); {
+	case err != nil && !r.Folder: // the record may be there, and maintenance needs nothing else to go on
+		return drive.Result{}, r.postpone(ctx, err)
+	case err != nil:
+		return drive.Result{}, err
+	case r.Folder:
+		if err := r.clearWay(ctx, occupant); err != nil {
+			return r.abandon(ctx, err)
+		}
 	}
-	if err := r.clearWay(ctx, occupant); err != nil {
-		return cmp.Or(r.giveUp(ctx), err)
-	}
-	return nil
+	return r.work(ctx)
 }
 
 // clearWay locks the source, removes what a folder replaces, and makes the new one.
@@ -179,12 +184,7 @@ func (r *run) clearWay(ctx context.Context, occupant drive.Info) error {
 			return atDestination(err)
 		}
 	}
-	made, err := r.to.Mkdir(r.arriving(ctx), c.To, r.modTime(r.cargo.Info), c.Into)
-	if err != nil {
-		return atDestination(err)
-	}
-	r.Made = made.ID
-	return r.save(ctx, r.Shelf)
+	return atDestination(r.to.ImportFolder(r.arriving(ctx), c.To, r.Token, r.modTime(r.cargo.Info), c.Into))
 }
 
 // lock keeps others from changing the source, and a client that takes the move for failed from deleting it.
@@ -206,13 +206,13 @@ func (r *run) lock(ctx context.Context) error {
 func (r *run) work(ctx context.Context) (drive.Result, error) {
 	copied, err := r.copyAll(ctx)
 	if err == nil {
-		return r.finish(ctx, drive.Result{Info: copied, Created: r.Created})
+		return r.finish(ctx, copied)
 	}
 	if r.name == "" {
 		return drive.Result{}, err
 	}
 	if isLasting(err) {
-		return drive.Result{}, cmp.Or(r.giveUp(ctx), err)
+		return r.abandon(ctx, err)
 	}
 	return drive.Result{}, r.postpone(ctx, err)
 }
@@ -237,7 +237,7 @@ func isLasting(err error) bool {
 	}, func(kind error) bool { return errors.Is(err, kind) })
 }
 
-// Continue works on the crossings that are on record.
+// Continue works on the crossings that are on record, and ends the locks of any others.
 func (e Engine) Continue(ctx context.Context) error {
 	ctx = drive.Unbound(ctx)
 	records, err := e.Shelf.List(ctx, recordFolder)
@@ -245,6 +245,13 @@ func (e Engine) Continue(ctx context.Context) error {
 		p, failure := loadPlan(ctx, e.Shelf, stored.Name)
 		if p != nil {
 			failure = e.newRun(ctx, p).resume(ctx)
+		}
+		err = errors.Join(err, failure)
+	}
+	for _, lock := range e.From.CrossingLocks() {
+		_, _, failure := e.Shelf.Get(ctx, lock.OwnerXML)
+		if errors.Is(failure, drive.ErrNotFound) {
+			failure = e.unlock(ctx, lock)
 		}
 		err = errors.Join(err, failure)
 	}
@@ -258,10 +265,10 @@ func (r *run) resume(ctx context.Context) (err error) {
 	}
 	goOn := false
 	if r.cargo, err = r.From.Load(r.leaving(ctx), r.name, r.Crossing, r.to); err == nil {
-		if r.Made == "" && r.cargo.IsFolder && r.From.Now().Sub(r.Since) < beginningTime {
-			return nil // its request is still clearing the way
-		}
 		goOn, err = r.canGoOn(ctx)
+		if err == nil && !goOn && r.Folder && r.Phase == copying && r.From.Now().Sub(r.Since) < beginningTime {
+			return nil // its request may still be clearing the way
+		}
 	}
 	switch {
 	case err != nil && !isLasting(err):
@@ -271,8 +278,8 @@ func (r *run) resume(ctx context.Context) (err error) {
 	default:
 		_, err = r.work(ctx)
 	}
-	if _, partial := errors.AsType[*drive.PartialError](err); partial || isLasting(err) {
-		r.Log.WarnContext(ctx, "a move or a copy to another home has been refused; its source stays", "from", r.Crossing.From, "cause", err)
+	if _, partial := errors.AsType[*drive.PartialError](err); partial || isLasting(err) || errors.Is(err, errOvertaken) || errors.Is(err, errUnclear) {
+		r.Log.WarnContext(ctx, "a move or a copy to another home has not been finished", "from", r.Crossing.From, "cause", err)
 	} else if !errors.Is(err, drive.ErrDeferred) {
 		return err
 	}

@@ -11,15 +11,16 @@ import (
 	"github.com/bucketdav/bucketdav/s3fs/internal/home"
 )
 
+// errUnclear is no refusal, since the source may have gone.
+var errUnclear = errors.New("a move or a copy to another home has met other changes; look at both places")
+
 // finish ends a crossing whose every file has been copied.
-func (r *run) finish(ctx context.Context, result drive.Result) (drive.Result, error) {
-	switch decided, err := r.decide(ctx, r.Shelf, finishing); {
-	case errors.Is(err, errOvertaken):
-		return r.followOther(ctx, result)
-	case err != nil:
+func (r *run) finish(ctx context.Context, copied drive.Info) (drive.Result, error) {
+	if err := r.decide(ctx, r.Shelf, finishing); err != nil {
 		return drive.Result{}, r.postpone(ctx, err)
-	case decided == undoing:
-		return drive.Result{}, errOvertaken
+	}
+	if r.Phase != finishing {
+		return r.abandon(ctx, errOvertaken)
 	}
 	err := r.deleteSource(ctx)
 	_, partial := errors.AsType[*drive.PartialError](err)
@@ -35,29 +36,50 @@ func (r *run) finish(ctx context.Context, result drive.Result) (drive.Result, er
 	if failure := r.release(ctx); failure != nil {
 		r.Log.WarnContext(ctx, "could not remove the record of a move or a copy to another home; left for later", "cause", failure)
 	}
-	return result, err
+	return drive.Result{Info: copied, Created: r.Created}, err
 }
 
-// followOther is finish after another run has written the record.
-func (r *run) followOther(ctx context.Context, result drive.Result) (drive.Result, error) {
-	stored, err := loadPlan(ctx, r.Shelf, r.name)
+// abandon ends a crossing that has met a refusal. That may have come only because another run has finished it.
+func (r *run) abandon(ctx context.Context, refusal error) (drive.Result, error) {
+	if err := r.giveUp(ctx); err != nil || r.Phase == undoing {
+		return drive.Result{}, cmp.Or(err, refusal)
+	}
+	ctx = drive.Unbound(ctx)
+	left, err := r.sourceHasLeft(ctx)
+	copied, missing := r.lookForCopies(ctx)
+	switch {
+	case err == nil && missing == nil && (left || !r.Crossing.Move):
+		return drive.Result{Info: copied, Created: r.Created}, nil
+	case err == nil && !left && r.Phase == ended && isLasting(missing):
+		return drive.Result{}, refusal
+	}
+	return drive.Result{}, errUnclear
+}
+
+// lookForCopies returns the destination if it has a copy of each file.
+func (r *run) lookForCopies(ctx context.Context) (drive.Info, error) {
+	copied, err := r.to.Stat(ctx, r.Crossing.To)
 	switch {
 	case err != nil:
-		return drive.Result{}, r.postpone(ctx, err)
-	case stored != nil && stored.Phase == finishing && stored.Made == r.Made && stored.ETag == r.ETag:
-		r.plan = stored
-		return r.finish(ctx, result)
-	case stored != nil:
-		return drive.Result{}, errOvertaken
+	case r.Folder:
+		err = r.eachEntry(ctx, func(_ context.Context, entry, copied drive.Info) error {
+			if !isCopy(copied, entry) {
+				return drive.ErrNotFound
+			}
+			return nil
+		})
+	case copied.ETag != r.Token.String():
+		err = drive.ErrNotFound
 	}
-	// That run has ended. It has finished if the copy is still there, and the source of a move is not.
-	copied, err := r.to.Stat(r.arriving(ctx), r.Crossing.To)
-	source, sourceErr := r.From.Stat(r.leaving(ctx), r.cargo.Path)
-	left := errors.Is(sourceErr, drive.ErrNotFound) || sourceErr == nil && source.ID != r.Source.ID
-	if err != nil || copied.ID != result.ID || r.Crossing.Move && !left {
-		return drive.Result{}, errOvertaken
+	return copied, err
+}
+
+func (r *run) sourceHasLeft(ctx context.Context) (bool, error) {
+	source, err := r.From.Stat(drive.Unbound(ctx), r.cargo.Path)
+	if errors.Is(err, drive.ErrNotFound) {
+		return true, nil
 	}
-	return drive.Result{Info: copied, Created: r.Created}, nil
+	return err == nil && source.ID != r.Source.ID, err
 }
 
 func (r *run) deleteSource(ctx context.Context) error {
@@ -67,36 +89,36 @@ func (r *run) deleteSource(ctx context.Context) error {
 	conditions := home.PastCrossingLock(r.cargo.Info, r.name, r.Crossing.Conditions)
 	conditions.Found, conditions.IfMatch = r.cargo.Found(), []string{r.Source.ETag}
 	err := r.From.Remove(r.leaving(ctx), r.cargo.Path, conditions)
-	switch {
-	case errors.Is(err, drive.ErrNotFound):
-		return nil // another run has deleted it
-	case errors.Is(err, drive.ErrPrecondition):
-		return errChanged
+	if !errors.Is(err, drive.ErrNotFound) && !errors.Is(err, drive.ErrPrecondition) {
+		return err
 	}
-	return err
+	if left, err := r.sourceHasLeft(ctx); err != nil || left && r.name != "" { // another run has deleted it
+		return err
+	}
+	return errChanged
 }
 
 // giveUp ends a crossing that cannot go on, and takes its copies back if it may. That needs nobody's access.
 func (r *run) giveUp(ctx context.Context) error {
 	ctx = drive.Unbound(ctx)
-	decided, err := r.decide(ctx, r.Shelf, undoing)
-	if errors.Is(err, errOvertaken) {
-		return err
-	}
-	if decided == undoing {
-		err = r.takeBack(ctx)
-	}
-	if err != nil && !isLasting(err) {
+	if err := r.decide(ctx, r.Shelf, undoing); err != nil {
 		return r.postpone(ctx, err)
 	}
-	return r.release(ctx)
+	var err error
+	if r.Phase == undoing && r.Folder {
+		err = r.takeBack(ctx)
+	}
+	if err == nil || isLasting(err) {
+		err = r.release(ctx)
+	}
+	if err != nil {
+		return r.postpone(ctx, err)
+	}
+	return nil
 }
 
 // takeBack removes the folder that was made, unless it holds anything that the source does not.
 func (r *run) takeBack(ctx context.Context) error {
-	if r.Made == "" {
-		return nil
-	}
 	c := r.Crossing
 	copies, err := r.to.Tree(drive.WithAnchor(ctx, r.made()), c.To)
 	if err != nil {
@@ -109,7 +131,7 @@ func (r *run) takeBack(ctx context.Context) error {
 	err = walk.Entries(ctx, copies, c.To, func(entries []drive.Info) error {
 		for _, copied := range entries {
 			original, err := originals.Stat(copied.Path.Rebase(c.To, c.From))
-			if err != nil || original.IsFolder != copied.IsFolder || !copied.IsFolder && original.ETag != copied.ETag {
+			if err != nil || !isCopy(copied, original) {
 				return cmp.Or(err, errChanged)
 			}
 		}
@@ -124,18 +146,26 @@ func (r *run) takeBack(ctx context.Context) error {
 	return r.to.Remove(ctx, c.To, conditions)
 }
 
-// release unlocks the source, if it is still there, and removes the record.
+// release unlocks the source, and removes the record unless another run has.
 func (r *run) release(ctx context.Context) error {
 	if r.name == "" {
 		return nil
 	}
 	ctx = drive.Unbound(ctx)
-	source, err := r.From.Stat(ctx, r.Crossing.From)
-	if lock, locked := home.CrossingLock(source, r.name); locked {
-		err = r.From.Unlock(ctx, lock.Root, lock.Token, lock.Principal)
+	if lock, locked := home.CrossingLock(r.cargo.Info, r.name); locked {
+		if err := r.unlock(ctx, lock); err != nil {
+			return err
+		}
 	}
-	if err != nil && !isLasting(err) && !errors.Is(err, drive.ErrNoLock) {
-		return err
+	if r.Phase == ended {
+		return nil
 	}
 	return r.Shelf.Delete(ctx, r.name)
+}
+
+func (e Engine) unlock(ctx context.Context, lock drive.Lock) error {
+	if err := e.From.Unlock(ctx, lock.Root, lock.Token, lock.Principal); !errors.Is(err, drive.ErrNoLock) {
+		return err
+	}
+	return nil // it has gone with the source, or by another run
 }

@@ -21,6 +21,8 @@ const (
 	copying   phase = ""
 	finishing phase = "finishing"
 	undoing   phase = "undoing"
+	// ended is never stored: another run has removed the record, and the trees must tell which way it went.
+	ended phase = "ended"
 )
 
 // plan is the record of a crossing.
@@ -29,12 +31,11 @@ type plan struct {
 	Source   version        `json:"source"`
 	Since    time.Time      `json:"since"`
 	Phase    phase          `json:"phase,omitempty"`
+	Folder   bool           `json:"folder,omitempty"`
 	// Created is set if nothing was at the destination.
 	Created bool `json:"created,omitempty"`
-	// Made is the id of the folder that has been made there.
-	Made string `json:"made,omitempty"`
-	// ETag is the one that a single file gets there, and Replaces that of the file which it replaces.
-	ETag     manifest.Token `json:"etag"`
+	// Token is the id of the folder that is made there, or the ETag that a single file gets. Replaces is the ETag of the file which that replaces.
+	Token    manifest.Token `json:"token"`
 	Replaces string         `json:"replaces,omitempty"`
 
 	// name is empty for a crossing that takes one step, and so is not stored.
@@ -102,15 +103,29 @@ func (p *plan) save(ctx context.Context, shelf drive.Shelf) error {
 	return err
 }
 
-// decide stores the way in which the crossing ends, unless that has been decided. It returns the way that holds.
-func (p *plan) decide(ctx context.Context, shelf drive.Shelf, wanted phase) (phase, error) {
+// decide stores the way in which the crossing ends, unless that has been decided. Phase then has the way that holds.
+func (p *plan) decide(ctx context.Context, shelf drive.Shelf, wanted phase) error {
 	if p.Phase != copying {
-		return p.Phase, nil
+		return nil
 	}
-	p.Phase = wanted
-	err := p.save(ctx, shelf)
-	if err != nil {
-		p.Phase = copying
+	decided := *p
+	decided.Phase = wanted
+	err := decided.save(ctx, shelf)
+	if !errors.Is(err, errOvertaken) {
+		if err == nil {
+			*p = decided
+		}
+		return err
 	}
-	return p.Phase, err
+	switch stored, err := loadPlan(ctx, shelf, p.name); {
+	case err != nil:
+		return err
+	case stored == nil || stored.Token != p.Token || !stored.Since.Equal(p.Since):
+		p.Phase = ended
+	case stored.Phase == copying:
+		return errOvertaken
+	default:
+		p.Phase = stored.Phase
+	}
+	return nil
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
@@ -81,9 +82,14 @@ func PastCrossingLock(folder drive.Info, name string, conditions drive.Condition
 	return conditions
 }
 
+// CrossingLocks returns those of all crossings, as last seen.
+func (h *Home) CrossingLocks() []drive.Lock {
+	return slices.DeleteFunc(slices.Clone(h.journal.Locks()), func(l drive.Lock) bool { return l.Kind != drive.WhileCrossing })
+}
+
 // remindOfCrossings follows a write that a lock has refused. A crossing whose process has died would keep its lock until the next scan.
 func (h *Home) remindOfCrossings(ctx context.Context) {
-	if slices.ContainsFunc(h.journal.Locks(), func(l drive.Lock) bool { return l.Kind == drive.WhileCrossing }) {
+	if len(h.CrossingLocks()) > 0 {
 		h.jobs.Remind(ctx)
 	}
 }
@@ -121,6 +127,20 @@ func (h *Home) Berth(ctx context.Context, c drive.Crossing, cargo Cargo) (occupi
 		)
 	})
 	return occupied, err
+}
+
+// ImportFolder makes a folder at a path that Berth has returned. Its id is chosen beforehand, so that a record can name it. Use each id once.
+func (h *Home) ImportFolder(ctx context.Context, path drive.Path, id manifest.Token, modTime time.Time, conditions drive.Conditions) error {
+	folder := &manifest.Entry{ID: id, ETag: manifest.NewToken(), ModTime: h.orNow(modTime), Folder: new(manifest.Folder)}
+	plan := func(state *manifest.State) (_, _ *manifest.Entry, err error) {
+		old, err := occupant(state, path)
+		if err == nil && old != nil {
+			err = refuse(drive.ErrExists, path)
+		}
+		return nil, folder, cmp.Or(err, state.Check(path, conditions, manifest.Target{Path: path, Binds: true}), h.roomForEntries(ctx, state, 1))
+	}
+	_, err := h.publish(ctx, write{path: path, draft: h.objects.Empty(h.keys.Folder(path)), access: accessTo(ctx, conditions, path), plan: plan, folder: true})
+	return err
 }
 
 // Import copies a file of another home inside the store, and gives it an ETag and an mtime. If path has that ETag already, it changes nothing.
