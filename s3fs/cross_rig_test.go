@@ -99,7 +99,10 @@ func (p *process) killAt(point int, late bool, run func()) (killed bool) {
 		defer close(returned)
 		run()
 	}()
-	p.t.Cleanup(func() { <-returned })
+	p.t.Cleanup(func() {
+		<-returned
+		time.Sleep(time.Minute) // for what it has left running
+	})
 	select {
 	case <-dead:
 		return true

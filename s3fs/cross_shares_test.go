@@ -49,6 +49,7 @@ func TestARevocationHoldsOnAnotherInstanceAtOnce(t *testing.T) {
 	inLab(t, func(t *testing.T, l *lab) {
 		s, began := l.shareCargo(drive.ReadWrite), time.Now()
 		must(t, s.owners.End(ctx, s.owner, s.id))
+		wantErr(t, failure(s.guest.Stat(ctx, "d/f")), drive.ErrNotFound) // which reads only the owner's home
 		wantErr(t, failure(s.guest.Move(ctx, "d/e", "mine", drive.Transfer{})), drive.ErrNotFound)
 		equal(t, "whether the accounts were due to be read anyway", time.Since(began) > account.MaxAge/2, false)
 		l.wantAtRest(cargo, tree{})

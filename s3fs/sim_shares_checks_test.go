@@ -3,6 +3,7 @@ package s3fs
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -36,6 +37,8 @@ type simStay struct {
 	place         drive.Path
 	content       *simContent
 	arrived, left time.Time
+	// overwritten is set if other content has taken its place.
+	overwritten bool
 }
 
 // Changed implements sim.Scenario.
@@ -54,7 +57,7 @@ func (f *simFamily) Changed(change memstore.Change) {
 		if f.stays[i].content == content {
 			return
 		}
-		f.stays[i].left = f.Now()
+		f.stays[i].left, f.stays[i].overwritten = f.Now(), content != nil
 	}
 	if content != nil {
 		f.stays = append(f.stays, &simStay{key: change.Key, place: simPlace(change.Key), content: content, arrived: f.Now()})
@@ -102,7 +105,7 @@ func (f *simFamily) Audit() {
 // finishCrossings runs maintenance for less time than a lock lasts, after which no crossing may be on record.
 func (f *simFamily) finishCrossings() {
 	for turn := range 8 {
-		err := f.Do(f.Resume())
+		err := errors.Join(f.Do(f.Resume()), f.Do(&sim.Op{Text: "LIST the jobs", Run: f.wantNoJobs}))
 		i := slices.IndexFunc(f.Store.Objects(f.StateBucket, drive.StateFolder), func(o *memstore.Object) bool { return strings.Contains(o.Key, "/crossings/") })
 		switch {
 		case err == nil && i < 0 && turn > 1:
@@ -112,6 +115,15 @@ func (f *simFamily) finishCrossings() {
 		}
 		f.Wait(time.Duration(turn+1) * 15 * time.Second)
 	}
+}
+
+func (f *simFamily) wantNoJobs(ctx context.Context, i *sim.Instance) error {
+	for _, home := range slices.Sorted(maps.Keys(f.quotas)) {
+		if jobs, err := i.Storage.Drive(home, 0).Jobs(ctx); err != nil || len(jobs) > 0 {
+			return errors.Join(err, fmt.Errorf("%s has the jobs %+v", home, jobs))
+		}
+	}
+	return nil
 }
 
 func (f *simFamily) checkHome(home string) {
@@ -209,11 +221,11 @@ func (f *simFamily) accountedFor(s *simStay, mover *simDeed, seen map[*simStay]b
 			return false
 		}
 		var originals []*simStay
-		if d.from != "" {
+		if d.from != "" && !s.overwritten {
 			originals = f.staysAt(s.place.Rebase(d.to, d.from), s.content, d)
 		}
 		if len(originals) > 0 { // a copy that is taken back, or that makes way for an equal one
-			return (d.outcome != simDone || d.replaces && inTime) && slices.ContainsFunc(originals, accounted)
+			return (d.outcome != simDone || s.left.Before(d.ended) || d.replaces && inTime) && slices.ContainsFunc(originals, accounted)
 		}
 		// A folder that is to be overwritten from another home goes first, as WebDAV has it, and may then stay deleted.
 		clears := d.folder && simHomeOf(d.from) != simHomeOf(d.to)

@@ -14,4 +14,4 @@ const (
 
 // table names each mutant after the guard that it breaks. A text is as short as it can be, so that
 // it outlasts edits nearby. No entry relies on the simulation, whose seeds shift with the code.
-var table = slices.Concat(ofWrites, ofClaims, ofState)
+var table = slices.Concat(ofWrites, ofClaims, ofState, ofShares)

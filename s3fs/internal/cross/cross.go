@@ -130,7 +130,13 @@ func (r *run) canGoOn(ctx context.Context) (bool, error) {
 	if !r.cargo.IsFolder {
 		return true, nil
 	}
-	made, err := r.to.Stat(r.arriving(ctx), r.Crossing.To)
+	ctx = r.arriving(ctx)
+	made, err := r.to.Stat(ctx, r.Crossing.To)
+	if errors.Is(err, drive.ErrNotFound) {
+		if err = r.to.AwaitWrites(ctx, r.Crossing.To); err == nil {
+			made, err = r.to.Stat(ctx, r.Crossing.To)
+		}
+	}
 	if errors.Is(err, drive.ErrNotFound) {
 		return false, nil
 	}

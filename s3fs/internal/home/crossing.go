@@ -106,7 +106,11 @@ func (h *Home) Berth(ctx context.Context, c drive.Crossing, cargo Cargo) (occupi
 	if err != nil {
 		return occupied, err
 	}
+	access := accessTo(ctx, drive.Conditions{}, path)
 	err = h.read(ctx, jobs.TreeAt(path), func(state *manifest.State) error {
+		if err := state.Free(access); err != nil { // or else what lands would fail the condition on the occupant
+			return err
+		}
 		old, err := occupant(state, path)
 		switch occupied = (drive.Info{Path: path}); {
 		case err != nil:
@@ -127,6 +131,12 @@ func (h *Home) Berth(ctx context.Context, c drive.Crossing, cargo Cargo) (occupi
 		)
 	})
 	return occupied, err
+}
+
+// AwaitWrites waits until no write is under way at a path. One whose process has died may still land.
+func (h *Home) AwaitWrites(ctx context.Context, path drive.Path) error {
+	access := accessTo(ctx, drive.Conditions{}, path)
+	return h.read(ctx, jobs.NameAt(path), func(state *manifest.State) error { return state.Free(access) })
 }
 
 // ImportFolder makes a folder at a path that Berth has returned. Its id is chosen beforehand, so that a record can name it. Use each id once.
