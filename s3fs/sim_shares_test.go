@@ -17,7 +17,7 @@ import (
 	"github.com/bucketdav/bucketdav/internal/testkit/sim"
 )
 
-var simShareCount = flag.Uint64("sim.shares", 1000, "how many seeds of shares to simulate")
+var simShareCount = flag.Uint64("sim.shares", 1200, "how many seeds of shares to simulate")
 
 func TestSimulationOfShares(t *testing.T) {
 	onOneThread(t)
