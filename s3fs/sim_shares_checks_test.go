@@ -180,7 +180,7 @@ func (f *simFamily) checkQuotas(by string, files simFiles) {
 
 func (f *simFamily) checkShown(d *simDeed, infos []drive.Info) {
 	for _, info := range infos {
-		if c := f.contents[info.Size]; !info.IsFolder && c != nil && c.secretOf != "" && c.secretOf != d.user.Name {
+		if c := f.contents[info.Size]; !info.IsFolder && c != nil && c.secretOf != "" && c.secretOf != d.user.Name && strings.HasPrefix(string(info.Path), string(c.within)) {
 			f.Failf(simNothingLeaks, "%s shows %s's secret at /%s", d, c.secretOf, info.Path)
 		}
 		if info.Share != nil && (!info.Share.Top.Contains(info.Path) || strings.Contains(string(info.Path), simBox)) {

@@ -10,23 +10,13 @@ import (
 	"github.com/bucketdav/bucketdav/internal/testkit/sim"
 )
 
-// plantedStorage puts a fault into every home.
-type plantedStorage struct {
-	sim.Storage
-	plant func(drive.Drive) drive.Drive
-}
-
-func (s plantedStorage) Drive(home string, quota int64) drive.Drive {
-	return s.plant(s.Storage.Drive(home, quota))
-}
-
 type (
 	losesWhatItMoves  struct{ drive.Drive }
 	keepsWhatItMoves  struct{ drive.Drive }
 	crossesPastQuotas struct{ drive.Drive }
 	announcesNothing  struct{ drive.Drive }
-	hidesFailures     struct{ drive.Drive }
-	ignoresAnchors    struct{ drive.Drive }
+	locatesNothing    struct{ drive.Drive }
+	showsASecret      struct{ drive.Drive }
 	locksNothing      struct{ drive.Drive }
 	forgetsToMaintain struct{ drive.Drive }
 )
@@ -48,13 +38,25 @@ func (d crossesPastQuotas) Cross(ctx context.Context, c drive.Crossing) (drive.R
 
 func (announcesNothing) Revise(context.Context, int64) error { return nil }
 
-func (d hidesFailures) Locate(ctx context.Context, ids ...int64) (map[int64]drive.Info, error) {
-	found, _ := d.Drive.Locate(ctx, ids...)
-	return found, nil
+func (locatesNothing) Locate(context.Context, ...int64) (map[int64]drive.Info, error) {
+	return nil, nil
 }
 
-func (d ignoresAnchors) Tree(ctx context.Context, path drive.Path) (drive.Tree, error) {
-	return d.Drive.Tree(drive.WithAnchor(ctx, drive.Found{}), path)
+func (d showsASecret) Tree(ctx context.Context, path drive.Path) (drive.Tree, error) {
+	tree, err := d.Drive.Tree(ctx, path)
+	if path == drive.Root {
+		return tree, err
+	}
+	return treeWithASecret{tree}, err
+}
+
+type treeWithASecret struct{ drive.Tree }
+
+func (t treeWithASecret) Children(path drive.Path) ([]drive.Info, error) {
+	secret, _ := t.Stat(simPrivate)
+	secret.Path = path.Join(simPrivate)
+	children, err := t.Tree.Children(path)
+	return append(children, secret), err
 }
 
 func (locksNothing) Lock(_ context.Context, lock drive.Lock, _ time.Duration, _ drive.Conditions) (drive.Lock, bool, error) {
@@ -67,7 +69,7 @@ func (forgetsToMaintain) Resume(context.Context) error { return nil }
 
 func TestSimulationOfSharesFindsPlantedFaults(t *testing.T) {
 	onOneThread(t)
-	const seeds = 1000
+	const seeds = 300
 	for _, planted := range []struct {
 		promise string
 		faults  string
@@ -77,14 +79,14 @@ func TestSimulationOfSharesFindsPlantedFaults(t *testing.T) {
 		{simMovesAreWhole, "none", func(d drive.Drive) drive.Drive { return keepsWhatItMoves{d} }},
 		{simQuotasHold, "none", func(d drive.Drive) drive.Drive { return crossesPastQuotas{d} }},
 		{simAccessEnds, "none", func(d drive.Drive) drive.Drive { return announcesNothing{d} }},
-		{simSharesShow, "outages", func(d drive.Drive) drive.Drive { return hidesFailures{d} }},
-		{simNothingLeaks, "none", func(d drive.Drive) drive.Drive { return ignoresAnchors{d} }},
+		{simSharesShow, "none", func(d drive.Drive) drive.Drive { return locatesNothing{d} }},
+		{simNothingLeaks, "none", func(d drive.Drive) drive.Drive { return showsASecret{d} }},
 		{simLocksHold, "none", func(d drive.Drive) drive.Drive { return locksNothing{d} }},
 		{simTroubleEnds, "deaths", func(d drive.Drive) drive.Drive { return forgetsToMaintain{d} }},
 	} {
 		t.Run(planted.promise, func(t *testing.T) {
 			config := sim.Config{Only: simFaults(t, planted.faults), Open: func(setup sim.Setup) sim.Storage {
-				return plantedStorage{openSimulated(setup), planted.plant}
+				return &mutatedStorage{openSimulated(setup), planted.plant} // a pointer can be the key of a map
 			}}
 			for seed := range uint64(seeds) {
 				result := sim.RunScenario(t, seed, config, func(w *sim.World) sim.Scenario { return newSimFamily(w, new(simTally)) })

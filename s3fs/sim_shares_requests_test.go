@@ -470,6 +470,7 @@ func (f *simFamily) ownerActs(seat *simSeat) *sim.Op {
 	case roll < 3 && !area.isFile && !sharing:
 		area.replaced = true
 		secret := f.newContent(owner.Name, false)
+		secret.within = area.name
 		d := &simDeed{text: fmt.Sprintf("DELETE /%s, make it again, and PUT the secret %s there", top.path, secret.name), user: owner, to: area.place, replaces: true}
 		return f.start(d, func(ctx context.Context, s share.Service) error {
 			own := s.Drive(owner)

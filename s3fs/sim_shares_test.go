@@ -114,6 +114,8 @@ type simContent struct {
 	name, text string
 	// secretOf is the only account that may see it, if it has never been put where others can.
 	secretOf string
+	// within, if set, narrows that to the one share which it has outlived. Its owner may pass it on through another.
+	within drive.Path
 }
 
 func newSimFamily(w *sim.World, judged *simTally) *simFamily {
