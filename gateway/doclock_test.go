@@ -42,7 +42,7 @@ func TestAnOpenDocumentIsItsHoldersAlone(t *testing.T) {
 	lockDocument(carol, "UNLOCK", "Trip/plan.txt").Want(423)
 	token := "opaquelocktoken:" + propOf(carol, "Trip/plan.txt", "nc:lock-token")
 	carol.Do("PUT", "Trip/plan.txt", "x", "If", "(<"+token+">)").Want(423)
-	f.ann.Do("DELETE", "deep/Trip", "").Want(423)
+	f.ann.Do("DELETE", "deep/Trip", "").Want(423, "somebody has it open")
 
 	f.bob.Put("Trip/plan.txt", "without the token")
 	f.bob.Put("Trip/plan.txt", "with a wrong URL", "If", "<"+f.bob.URL("plan.txt")+"> (<"+token+">)", "User-Agent", nextcloudDesktop)

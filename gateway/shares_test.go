@@ -439,7 +439,7 @@ func TestEveryKindOfUploadUsesTheOwnersQuota(t *testing.T) {
 		f.bob.Do("PUT", fmt.Sprint("Trip/old-chunking-1-2-", i), chunk, "OC-Chunked", "1").Want(201)
 	}
 	f.ann.WantFile("deep/Trip/old", "abcd")
-	f.bob.Do("PUT", "Trip/large", strings.Repeat("x", 18)).Want(507)
+	f.bob.Do("PUT", "Trip/large", strings.Repeat("x", 18)).Want(507, "the owner of this share")
 
 	f.bob.Send("MKCOL", "/remote.php/dav/uploads/bob/own", "").Want(201)
 	f.bob.Send("PUT", "/remote.php/dav/uploads/bob/own/1", "abc").Want(201)

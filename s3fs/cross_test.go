@@ -216,6 +216,22 @@ func TestAFolderIsLockedWhileItMovesToAnotherHome(t *testing.T) {
 	})
 }
 
+func TestAPollAsksForMaintenanceOnceAMoveToAnotherHomeIsSlow(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p, other := l.start(), l.start()
+		p.in(here).make(cargo)
+		p.crossBriefly(moveThere("d"))
+		client := drive.WithPrincipal(ctx, drive.Principal{Name: "ann"})
+		must(t, failure(other.in(here).Stat(client, drive.Root)))
+		time.Sleep(2 * time.Minute)
+		other.in(here).stat(drive.Root)
+		equal(t, "the calls for maintenance from an early poll and from maintenance itself", other.deferred.Load(), 0)
+		must(t, failure(other.in(here).Stat(client, drive.Root)))
+		equal(t, "the calls for maintenance", other.deferred.Load(), 1)
+	})
+}
+
 func TestMaintenanceEndsTheLockOfACrossingThatHasNoRecord(t *testing.T) {
 	t.Parallel()
 	inLab(t, func(_ *testing.T, l *lab) {

@@ -34,11 +34,11 @@ func addGroup(cmd *cobra.Command, a *app.App, args []string) error {
 }
 
 func joinGroup(cmd *cobra.Command, a *app.App, args []string) error {
-	return done(cmd, a.Accounts.AddMembers(cmd.Context(), args[0], args[1:]...), "Changed "+printable(args[0])+".")
+	return done(cmd, a.Accounts.AddMembers(cmd.Context(), args[0], args[1:]...), printable("Put "+strings.Join(args[1:], ", ")+" into "+args[0]+"."))
 }
 
 func leaveGroup(cmd *cobra.Command, a *app.App, args []string) error {
-	return done(cmd, a.Accounts.RemoveMembers(cmd.Context(), args[0], args[1:]...), "Changed "+printable(args[0])+".")
+	return done(cmd, a.Accounts.RemoveMembers(cmd.Context(), args[0], args[1:]...), printable("Took "+strings.Join(args[1:], ", ")+" out of "+args[0]+"."))
 }
 
 func removeGroup(cmd *cobra.Command, a *app.App, args []string) error {

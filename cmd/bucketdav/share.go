@@ -100,7 +100,7 @@ func (s *shareCommands) add(cmd *cobra.Command, args []string) error {
 	if err == nil && s.user.Disabled {
 		fmt.Fprintln(cmd.ErrOrStderr(), "The account is disabled, so nobody can open this share until it is enabled.")
 	}
-	return done(cmd, err, fmt.Sprintf("Shared with %s, as %d.", printable(made.To.Name), made.ID))
+	return done(cmd, err, fmt.Sprintf("Shared with %s, to %s. Its ID is %d.", printable(made.To.Name), accessName(made.Rights), made.ID))
 }
 
 func (s *shareCommands) set(cmd *cobra.Command, args []string) error {
@@ -109,7 +109,7 @@ func (s *shareCommands) set(cmd *cobra.Command, args []string) error {
 	if err := cmp.Or(idErr, err); err != nil {
 		return err
 	}
-	return done(cmd, s.shares.SetRights(cmd.Context(), s.user, id, rights), "Changed.")
+	return done(cmd, s.shares.SetRights(cmd.Context(), s.user, id, rights), "Its recipients can now "+accessName(rights)+".")
 }
 
 func (s *shareCommands) revoke(cmd *cobra.Command, args []string) error {
@@ -130,7 +130,7 @@ func (s *shareCommands) list(cmd *cobra.Command, _ []string) error {
 		return err
 	}
 	table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "ID\tACCESS\tPATH\tWITH\tMADE BY")
+	fmt.Fprintln(table, "ID\tACCESS\tPATH\tWITH\tOWNER")
 	for _, found := range shares {
 		with := printable(found.To.Name)
 		if found.To.Group {

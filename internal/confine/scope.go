@@ -20,6 +20,8 @@ type Scope struct {
 	At drive.Path
 	// Show gets each description once its paths are the guest's. It must take out the marks.
 	Show func(drive.Info) drive.Info
+	// OverQuota, if set, tells a guest who has a quota of their own that another is used up.
+	OverQuota error
 }
 
 // InHome returns the path in the home that a guest's path stands for, if any does.
@@ -123,7 +125,7 @@ func (s Scope) Fail(err error) error {
 		if s.Item.Path.Contains(locked.Root) {
 			root = s.forGuest(locked.Root)
 		}
-		return &drive.LockedError{Root: root, Conflict: locked.Conflict}
+		return &drive.LockedError{Root: root, Conflict: locked.Conflict, Kind: locked.Kind}
 	}
 	if partial, ok := errors.AsType[*drive.PartialError](err); ok {
 		shown := &drive.PartialError{Count: partial.Count}
@@ -134,6 +136,9 @@ func (s Scope) Fail(err error) error {
 	}
 	if errors.Is(err, drive.ErrDisplaced) {
 		return errDisplacedWrite
+	}
+	if errors.Is(err, drive.ErrQuota) && s.OverQuota != nil {
+		return s.OverQuota
 	}
 	return WithoutPaths(err)
 }

@@ -72,6 +72,15 @@ type LockedError struct {
 	Root Path
 	// Conflict is set if a new lock was refused, and not a write.
 	Conflict bool
+	Kind     LockKind
 }
 
-func (e *LockedError) Error() string { return fmt.Sprintf("%q is locked", "/"+e.Root) }
+var lockCauses = map[LockKind]string{
+	ByHand:        " by another account; the web page shows which",
+	WhileOpen:     ", since somebody has it open; the web page shows who",
+	WhileCrossing: " while it is being moved or copied; try again",
+}
+
+func (e *LockedError) Error() string {
+	return fmt.Sprintf("%q is locked%s", "/"+e.Root, lockCauses[e.Kind])
+}

@@ -81,7 +81,7 @@ type Lock struct {
 	LinkOwner string    `json:"linkOwner,omitempty"`
 	Expires   time.Time `json:"expires"`
 	Kind      LockKind  `json:"kind,omitempty"`
-	// Since is set for a lock on a document.
+	// Since is set for all but WebDAV's locks.
 	Since time.Time `json:"since,omitzero"`
 }
 

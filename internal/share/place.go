@@ -14,7 +14,8 @@ var (
 	errDisplaced  = fmt.Errorf("%w: what is shared here has just been moved or deleted; try again", drive.ErrBusy)
 	errDeleted    = fmt.Errorf("%w: what was shared here has been deleted", drive.ErrNotFound)
 	errSuspended  = fmt.Errorf("%w: the owner of this share has been disabled", drive.ErrBusy)
-	errNotAllowed = fmt.Errorf("%w: this share does not allow that", drive.ErrForbidden)
+	errNotAllowed = fmt.Errorf("%w: this share does not allow that change; its owner can allow more", drive.ErrForbidden)
+	errOverQuota  = fmt.Errorf("%w: the owner of this share, or this team folder, has no room for that", drive.ErrQuota)
 )
 
 // place is the user's own home, or one mount.
@@ -84,7 +85,7 @@ func (d *Drive) confined(mount *account.Mount, item drive.Info, name drive.Path)
 		return info
 	}
 	return confine.Drive{
-		Scope: confine.Scope{Item: item, Marks: item.Marks & drive.Shared, At: name, Show: show},
+		Scope: confine.Scope{Item: item, Marks: item.Marks & drive.Shared, At: name, Show: show, OverQuota: errOverQuota},
 		Home:  home, Rights: mount.Rights, Refusal: errNotAllowed, UploadPrefix: "share\x00" + mount.ID, Check: d.whileShared(mount),
 	}
 }

@@ -87,9 +87,14 @@ func (h *Home) CrossingLocks() []drive.Lock {
 	return slices.DeleteFunc(slices.Clone(h.journal.Locks()), func(l drive.Lock) bool { return l.Kind != drive.WhileCrossing })
 }
 
-// remindOfCrossings follows a write that a lock has refused. A crossing whose process has died would keep its lock until the next scan.
-func (h *Home) remindOfCrossings(ctx context.Context) {
-	if len(h.CrossingLocks()) > 0 {
+// slowCrossing is the age from which a crossing's lock makes a reader think that its process may have died.
+const slowCrossing = time.Minute
+
+// remindOfCrossings asks for maintenance if one of some locks is that of a crossing which began before a time. It might otherwise stay until the next scan.
+// Only a client's request asks, or maintenance would call for itself without end.
+func (h *Home) remindOfCrossings(ctx context.Context, locks []drive.Lock, before time.Time) {
+	old := slices.ContainsFunc(locks, func(l drive.Lock) bool { return l.Kind == drive.WhileCrossing && l.Since.Before(before) })
+	if old && drive.PrincipalOf(ctx).Name != "" {
 		h.jobs.Remind(ctx)
 	}
 }

@@ -27,7 +27,10 @@ func (h *Home) Lock(ctx context.Context, lock drive.Lock, timeout time.Duration,
 		}
 		unlocked := *state
 		if lock.Expires = lockExpiry(state, timeout); lock.OnDocument() {
-			lock.Since, lock.Expires = state.Now.Truncate(time.Second), state.Now.Add(manifest.MaxDocumentTimeout)
+			lock.Expires = state.Now.Add(manifest.MaxDocumentTimeout)
+		}
+		if lock.Kind != "" {
+			lock.Since = state.Now.Truncate(time.Second)
 		}
 		if err := state.Lock(lock); err != nil {
 			return nil, nil, err

@@ -78,7 +78,7 @@ func (r *retry) prepareRetry(ctx context.Context, err error) (bool, error) {
 	}
 	if byLocks(err) && !r.metLocks {
 		r.metLocks = true
-		h.remindOfCrossings(ctx)
+		h.remindOfCrossings(ctx, h.journal.Locks(), h.Now())
 		return h.releaseSeen(ctx), nil
 	}
 	if errors.Is(err, drive.ErrQuota) && !r.metQuota {
@@ -191,6 +191,7 @@ func (h *Home) ask(ctx context.Context, view func(context.Context, jobs.Scope) (
 		if err != nil {
 			return err
 		}
+		h.remindOfCrossings(ctx, state.Locks, state.Now.Add(-slowCrossing))
 		return ask(state)
 	})
 }

@@ -41,7 +41,7 @@ func (s *State) Lock(lock drive.Lock) error {
 	}
 	for _, other := range s.Locks {
 		if (covers(other, lock.Root) || covers(lock, other.Root)) && (!lock.Shared || !other.Shared) {
-			return &drive.LockedError{Root: other.Root, Conflict: true}
+			return &drive.LockedError{Root: other.Root, Conflict: true, Kind: other.Kind}
 		}
 	}
 	if len(lock.OwnerXML) > MaxLockOwner {
@@ -148,7 +148,7 @@ func (s *State) checkLocks(conditions drive.Conditions, targets []Target) error 
 		for _, lock := range s.Locks {
 			resource, guarded := target.guards(lock)
 			if guarded && !slices.ContainsFunc(s.LocksOn(resource), func(l drive.Lock) bool { return submits(conditions, l) }) {
-				return &drive.LockedError{Root: lock.Root}
+				return &drive.LockedError{Root: lock.Root, Kind: lock.Kind}
 			}
 		}
 	}

@@ -89,7 +89,8 @@ export function peoplePart({ entry, rights, apply }) {
   };
 
   return {
-    content: element("div", {}, rows, element("div", { className: "finder" }, field, access), suggestions),
+    content: element("div", {}, rows, element("div", { className: "finder" }, field, access), suggestions,
+      !entry.isFolder && element("p", { className: "faint" }, "To work on it together, share its folder. Some programs save by replacing a file, which ends its share.")),
     show: (shares) => {
       present = new Set(shares.map((share) => titleOf(recipientOf(share))));
       fill(rows, ...shares.map(row));
