@@ -17,15 +17,15 @@ import (
 	"github.com/bucketdav/bucketdav/internal/testkit/teststore"
 )
 
-// household is a server with the administrator ann, and bob.
-type household struct {
+// pageHousehold is a server with the administrator ann, and bob.
+type pageHousehold struct {
 	command
 	url      string
 	ann, bob testdav.Client
 }
 
-// newHousehold serves under a path prefix, which every address of the page must keep.
-func newHousehold(t *testing.T, flags ...string) household {
+// newPageHousehold serves under a path prefix, which every address of the page must keep.
+func newPageHousehold(t *testing.T, flags ...string) pageHousehold {
 	c := command{t, testrun.On(teststore.NewVersioned(t))}
 	c.run("user add --password-stdin --admin --quota 5MB ann")
 	c.run("user add --password-stdin --quota 1MB bob")
@@ -33,11 +33,11 @@ func newHousehold(t *testing.T, flags ...string) household {
 	url := "http://" + address + "/cloud"
 	server := testrun.StartAt(t, address, c.variables, append(c.words("serve --listen "+address+" --public-url "+url), flags...)...)
 	server.Server = url
-	return household{command: c, url: url, ann: server.As("ann", typedPassword), bob: server.As("bob", typedPassword)}
+	return pageHousehold{command: c, url: url, ann: server.As("ann", typedPassword), bob: server.As("bob", typedPassword)}
 }
 
 // open signs somebody in on their way to a route.
-func (h household) open(name, route string) tab {
+func (h pageHousehold) open(name, route string) tab {
 	b := newTab(h.t, h.url+route)
 	b.signIn(name, typedPassword)
 	return b
@@ -79,7 +79,7 @@ func (b tab) follow(label string) {
 }
 
 func TestSharingOnThePage(t *testing.T) {
-	h := newHousehold(t)
+	h := newPageHousehold(t)
 	h.run("group add Family ann")
 	h.ann.Mkdir("Trips", "Trips/Day 1")
 	h.ann.Put("Trips/plan.txt", strings.Repeat("x", 2000))
@@ -150,7 +150,7 @@ func TestSharingOnThePage(t *testing.T) {
 	ann.keys(kb.Escape)
 	ann.until(`document.querySelector(".mark[title='Shared with others']")`)
 	ann.choose("Shared")
-	ann.notes("Trips", "with bob · in Files")
+	ann.notes("Trips", "with bob (can change) · in Files")
 	ann.notes("Day 1", "link by bob · in Trips")
 	ann.fits("phone-shared")
 	ann.click("Day 1", ".name")
@@ -167,7 +167,7 @@ func TestSharingOnThePage(t *testing.T) {
 }
 
 func TestLocksOnThePageOfAServerWithoutLinks(t *testing.T) {
-	h := newHousehold(t, "--no-links")
+	h := newPageHousehold(t, "--no-links")
 	h.ann.Mkdir("Work")
 	h.ann.Put("Work/a plan+.odt", "plan")
 	h.run("share add Work --account ann --with bob --access write")
@@ -191,6 +191,7 @@ func TestLocksOnThePageOfAServerWithoutLinks(t *testing.T) {
 	ann.act(file, "Lock")
 	bob.notes(file, "Locked by ann")
 	bob.offers(file, "Download,Favourite,Rename,Move,Copy,Versions,Delete")
+	ann.notes(file, "Locked by you")
 	ann.onDarkPhone()
 	ann.fits("phone-locked")
 	ann.act(file, "Unlock")
@@ -201,14 +202,17 @@ func TestLocksOnThePageOfAServerWithoutLinks(t *testing.T) {
 }
 
 func TestGroupsAndTeamFoldersOnThePage(t *testing.T) {
-	h := newHousehold(t)
+	h := newPageHousehold(t)
 	const group = "R&D <b>"
 	ann := h.open("ann", "/web/admin/teams")
 	ann.follow("Add a group first")
 	ann.submit("#add-group", "name", group)
+	ann.pick("Account", "bob")
+	ann.submit("#join", "password", "not her password")
+	ann.says("The group has no members")
 	for _, member := range []string{"ann", "bob"} {
 		ann.pick("Account", member)
-		ann.follow("Add member")
+		ann.submit("#join", "password", typedPassword)
 	}
 	ann.follow("Take ann out")
 	ann.shoot("group")
@@ -233,7 +237,7 @@ func TestGroupsAndTeamFoldersOnThePage(t *testing.T) {
 	bob.until(listed)
 	bob.text(`Promise.all(["groups", "group/join", "group/leave", "group/remove", "teams", "team/set", "team/remove"].map((route) => fetch("web/admin/" + route, {
 		method: "POST", body: new URLSearchParams({form: document.querySelector("[name=form]").value, name: "Plans", confirm: "Plans", member: "bob", quota: ""}),
-	}).then((reply) => reply.status))).then((statuses) => window.statuses = String(statuses))`)
+	}).then(async (reply) => (await reply.text()).includes("administrator") && reply.status))).then((statuses) => window.statuses = String(statuses))`)
 	bob.until(`window.statuses`)
 	equal(t, "the answers to bob's forms", bob.text(`statuses`), "403,403,403,403,403,403,403")
 	bob.notes("Plans", "Team folder of "+group)

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/bucketdav/bucketdav/internal/testkit/testdav"
@@ -47,13 +48,15 @@ func TestAShareWorksUnderLambdaWithoutPush(t *testing.T) {
 }
 
 func TestMaintenanceFinishesAMoveBetweenHomes(t *testing.T) {
-	t.Parallel()
 	const files = 400
 	bucket := teststore.New(t)
 	teststore.Each(files, 16, func(n int) { bucket.Put(fmt.Sprintf("bob/tree/%d/%d", n%4, n), fmt.Append(nil, n)) })
 	slow, speedUp := withSlowCopies(t, bucket)
 	door, alice, bob := stackWithAShare(t, slow, "--function-timeout", "6s")
-	bob.Do("MOVE", "tree", "", "Destination", bob.URL("Shared/tree")).Want(503)
+	bob.List("")
+	testrun.Eventually(t, "the move goes on in the background", func() bool { // a try may run out of time before it has begun
+		return strings.Contains(bob.Do("MOVE", "tree", "", "Destination", bob.URL("Shared/tree")).Body, "in the background")
+	})
 	door.AwaitOutput("handed to maintenance")
 
 	speedUp()

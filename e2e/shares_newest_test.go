@@ -15,3 +15,7 @@ func TestNewestDesktopsKeepWhatTheyMayNotUpload(t *testing.T) {
 func TestNewestDesktopsKeepAShareThatCannotBeRead(t *testing.T) {
 	forEachDesktopOf(t, []string{newest}, wantAnUnreadableShareToStay)
 }
+
+func TestNewestDesktopsDoNotEmptyATeamFolder(t *testing.T) {
+	forEachDesktopOf(t, []string{newest}, wantATeamFolderToStay)
+}

@@ -93,3 +93,29 @@ func wantAnUnreadableShareToStay(t *testing.T, suite, client string) {
 	equal(t, "the owner's later edit", d.read("Shared/d/note"), "changed")
 	equal(t, "the files at last", len(d.files()), 7)
 }
+
+func TestDesktopsDoNotEmptyATeamFolder(t *testing.T) {
+	forEachDesktopOf(t, suitesInCI, wantATeamFolderToStay)
+}
+
+func wantATeamFolderToStay(t *testing.T, suite, client string) {
+	h := newHousehold(t)
+	h.admin.run("group add family alice bob")
+	h.admin.run("team add Club --group family")
+	h.alice.Mkdir("Club/d")
+	h.alice.Put("Club/d/deep", "deep")
+	h.alice.Put("Club/note", "note")
+	for _, mistake := range []func(*desktop){
+		func(d *desktop) { d.rename("Club", "Renamed") },
+		func(d *desktop) { d.remove("Club") },
+	} {
+		d := desktopFrom(t, suite, client, h.bob)
+		d.sync()
+		mistake(d)
+		for range 3 {
+			d.trySync()
+		}
+		h.alice.WantFile("Club/d/deep", "deep")
+		h.alice.WantFile("Club/note", "note")
+	}
+}

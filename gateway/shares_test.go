@@ -7,12 +7,14 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/bucketdav/bucketdav/gateway"
 	"github.com/bucketdav/bucketdav/internal/account"
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/link"
 	"github.com/bucketdav/bucketdav/internal/share"
 	"github.com/bucketdav/bucketdav/internal/testkit/testdav"
 	"github.com/bucketdav/bucketdav/internal/testkit/testrun"
@@ -104,6 +106,9 @@ func TestAReadOnlyShare(t *testing.T) {
 	f.bob.Do("DELETE", "Trip/missing", "").Want(404) // the first that his instance hears of it
 	equal(t, "whether new rights change a folder's ETag", f.bob.Stat("Trip").ETag != folder, true)
 	equal(t, "the file's ETag", f.bob.Stat("Trip/plan.txt").ETag, file)
+	sendShare(f.ann, "DELETE", made.ID).Want(200)
+	shareWith(f.ann, "/deep/Trip", "bob", "15")
+	equal(t, "whether a new share with more rights does", f.bob.Stat("Trip").ETag != folder, true)
 	f.set("ann", func(u *account.User) { u.ReadOnly = true })
 	f.bob.Do("PUT", "Trip/plan.txt", "x").Want(403)
 }
@@ -268,8 +273,11 @@ func TestAnUnreadableHomeIsNoMissingShare(t *testing.T) {
 	wantErrorsOnly()
 	f.his.wire.Inject(nil)
 
+	makeLink(f.bob, "/Trip/plan.txt")
 	f.set("ann", func(u *account.User) { u.Disabled = true })
 	wantErrorsOnly()
+	f.bob.Send("GET", zipRoute(""), "").Want(503)
+	equal(t, "the links that can be listed", len(listLinks(f.bob, "")), 0)
 	wantFound(t, f.bob, searchFor(f.bob, "", compare("like", "d:displayname", "%plan%"), ""))
 	f.set("ann", func(u *account.User) { u.Disabled = false })
 	wantNames(f.bob, "", "Trip", "secret.txt")
@@ -456,8 +464,87 @@ func TestALargeUploadThatNamesNoTargetEndsInAShare(t *testing.T) {
 		f.bob.Send("PUT", fmt.Sprintf("%s/%016d", upload, len(film)), chunk).Want(201)
 		film += chunk
 	}
-	f.bob.Send("MOVE", upload+"/.file", "", "Destination", f.bob.URL("Trip/film")).Want(201)
+	for range 2 {
+		f.bob.Send("MOVE", upload+"/.file", "", "Destination", f.bob.URL("Trip/film")).Want(201)
+	}
 	equal(t, "whether it is whole", string(f.bucket.Get("ann/deep/Trip/film")) == film, true)
+}
+
+func TestAnUploadWhoseIDIsUsedAgainStoresItsOwnChunks(t *testing.T) {
+	f, _ := trip(t, "15")
+	const upload = "/remote.php/dav/uploads/bob/same"
+	named := []string{"Destination", f.bob.URL("Trip/f")}
+	for _, order := range [][2][]string{{named, nil}, {nil, named}} {
+		f.bob.Send("DELETE", upload, "")
+		f.bob.Send("DELETE", upload, "")
+		for i, hint := range order {
+			f.bob.Send("MKCOL", upload, "", hint...).Want(201)
+			f.bob.Send("PUT", upload+"/1", fmt.Sprint("try ", i)).Want(201)
+		}
+		f.bob.Send("MOVE", upload+"/.file", "", named...)
+		f.bob.WantFile("Trip/f", "try 1")
+		f.bob.Do("DELETE", "Trip/f", "").Want(204)
+	}
+}
+
+func TestAnUploadsConditionHoldsInAShareThatAllowsOnlyEdits(t *testing.T) {
+	f, _ := trip(t, "3")
+	location := f.bob.Do("POST", "Trip", "", append(tus("plan.txt", 5), "If-Match", f.bob.Stat("Trip/plan.txt").ETag)...).Want(201).Header.Get("Location")
+	f.ann.Put("deep/Trip/plan.txt", "newer")
+	f.bob.Send("PATCH", location, "stale", tusChunk(0)...).Want(412)
+	f.ann.WantFile("deep/Trip/plan.txt", "newer")
+}
+
+func TestMaintenanceFinishesAMoveOrACopyOnlyWhileItsShareLasts(t *testing.T) {
+	for _, test := range []struct {
+		method, from, to, permissions, copied string
+	}{
+		{"MOVE", "Trip/sub", "taken", "15", "bob/taken/f"}, {"COPY", "Trip/sub", "taken", "1", "bob/taken/f"}, {"MOVE", "sub", "Trip/given", "15", "ann/deep/Trip/given/f"},
+	} {
+		for _, revoked := range []bool{false, true} {
+			t.Run(fmt.Sprint(test.method, test.from, revoked), func(t *testing.T) {
+				f, made := trip(t, test.permissions)
+				f.ann.Mkdir("deep/Trip/sub")
+				f.ann.Put("deep/Trip/sub/f", "hers")
+				f.bob.Mkdir("sub")
+				f.bob.Put("sub/f", "his")
+				f.his.wire.Inject(func(c teststore.Call) (*http.Response, error) {
+					if c.Operation == "CopyObject" {
+						return c.Refuse(503, "SlowDown")
+					}
+					return c.Send()
+				})
+				f.bob.Do(test.method, test.from, "", "Destination", f.bob.URL(test.to)).Want(503)
+				if revoked {
+					sendShare(f.ann, "DELETE", made.ID).Want(200)
+				}
+				ctx := drive.WithCensus(t.Context(), link.Census(f.hers.storage, f.hers.accounts))
+				testrun.Eventually(t, "the crossing has ended", func() bool {
+					_ = errors.Join(f.hers.storage.Drive("ann/", 0).Resume(ctx), f.hers.storage.Drive("bob/", 0).Resume(ctx))
+					return !slices.ContainsFunc(f.bucket.Keys(".bucketdav/"), func(key string) bool { return strings.Contains(key, "/crossings/") })
+				})
+				equal(t, "whether the file has been copied", len(f.bucket.Keys(test.copied)) == 1, !revoked)
+				if revoked {
+					f.ann.WantFile("deep/Trip/sub/f", "hers")
+					f.bob.Put("sub/f", "no longer locked")
+				}
+			})
+		}
+	}
+}
+
+func TestAnotherShareDoesNotDisturbAMove(t *testing.T) {
+	f, _ := trip(t, "15")
+	f.bob.Put("own", "own")
+	var once sync.Once
+	f.his.wire.Inject(func(c teststore.Call) (*http.Response, error) {
+		if c.Operation == "CopyObject" {
+			once.Do(func() { shareWith(f.ann, "/deep/secret.txt", "bob", "1") })
+		}
+		return c.Send()
+	})
+	move(f.bob, "own", "Trip/own").Want(201)
+	wantNames(f.bob, "", "Trip", "secret.txt")
 }
 
 func TestMovesAcrossASharesEdge(t *testing.T) {
@@ -508,6 +595,11 @@ func TestATeamFolder(t *testing.T) {
 	equal(t, "the object", string(f.bucket.Get("photos/one")), "again")
 	f.bob.Do("PUT", "Photos/two", "too large").Want(507)
 	equal(t, "how it is shown", propOf(f.bob, "Photos", "nc:mount-type")+" "+f.bob.Stat("Photos").Permissions, "group GCK")
+	his := makeLink(f.bob, "/Photos/one")
+	equal(t, "the token that another member is shown", listLinks(f.ann, "path=/Photos/one")[0].Token, "")
+	equal(t, "the token that its maker is shown", listLinks(f.bob, "path=/Photos/one")[0].Token, his.Token)
+	sendShare(f.ann, "PUT", his.ID, "label", "hers").Want(403)
+	sendShare(f.ann, "DELETE", his.ID).Want(200)
 	f.bob.Do("DELETE", "Photos", "").Want(403, "cannot be left")
 	move(f.bob, "Photos", "Mine").Want(403)
 	listPast(f.bob, "/remote.php/dav/versions/bob/versions/"+decimalID(f.bob, "Photos/one"), 1)

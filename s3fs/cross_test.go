@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"net/http"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -216,7 +218,7 @@ func TestAFolderIsLockedWhileItMovesToAnotherHome(t *testing.T) {
 	})
 }
 
-func TestAPollAsksForMaintenanceOnceAMoveToAnotherHomeIsSlow(t *testing.T) {
+func TestAPollAsksForMaintenanceOnceAMoveToAnotherHomeHasStopped(t *testing.T) {
 	t.Parallel()
 	inLab(t, func(t *testing.T, l *lab) {
 		p, other := l.start(), l.start()
@@ -229,6 +231,27 @@ func TestAPollAsksForMaintenanceOnceAMoveToAnotherHomeIsSlow(t *testing.T) {
 		equal(t, "the calls for maintenance from an early poll and from maintenance itself", other.deferred.Load(), 0)
 		must(t, failure(other.in(here).Stat(client, drive.Root)))
 		equal(t, "the calls for maintenance", other.deferred.Load(), 1)
+	})
+}
+
+func TestAPollLeavesASlowMoveToAnotherHomeAlone(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p, other := l.start(), l.start()
+		p.in(here).make(cargo)
+		var polled atomic.Bool
+		p.before.Store(new(func(call *memstore.Call) {
+			if call.Operation != "CopyObject" || polled.Swap(true) {
+				return
+			}
+			for range 4 {
+				time.Sleep(10 * time.Second)
+				must(t, failure(other.in(here).Stat(drive.WithPrincipal(ctx, drive.Principal{Name: "ann"}), drive.Root)))
+			}
+		}))
+		_, _ = p.in(here).Cross(ctx, moveThere("d")) // the slow call may time out
+		equal(t, "whether there were polls", polled.Load(), true)
+		equal(t, "their calls for maintenance", other.deferred.Load(), 0)
 	})
 }
 
@@ -256,7 +279,36 @@ func TestMaintenanceCopiesNothingThatCameAfterTheRequest(t *testing.T) {
 		p.crossBriefly(drive.Crossing{From: "d", To: "d", Home: there})
 		p.in(here).put("d/secret", "written after the copier's access may have ended")
 		p.maintain()
-		l.wantAtRest(p.in(here).tree(), tree{})
+		l.wantAtRest(p.in(here).tree(), tree{"d/": ""})
+	})
+}
+
+func TestARefusedCopyTakesBackNothingThatAnotherRequestHasBrought(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(t *testing.T, l *lab) {
+		p, other := l.start(), l.start()
+		p.in(here).make(tree{"d/": "", "d/f": "F", "d/g": "G"})
+		l.refusing("CopyObject", "d/g", http.StatusForbidden, "AccessDenied")
+		p.after.Store(new(func(call *memstore.Call) {
+			if call.Operation == "CopyObject" && slices.Contains(call.Keys, there+"d/f") {
+				other.in(here).put("d/new", "N")
+				must(t, failure(other.in(here).Cross(ctx, drive.Crossing{From: "d/new", To: "d/new", Home: there})))
+			}
+		}))
+		wantErr(t, failure(p.in(here).Cross(ctx, drive.Crossing{From: "d", To: "d", Home: there})), drive.ErrRefused)
+		equal(t, "the size of the other request's copy", other.in(there).stat("d/new").Size, 1)
+	})
+}
+
+func TestAMoveToAnotherHomeGoesOnAfterALongStop(t *testing.T) {
+	t.Parallel()
+	inLab(t, func(_ *testing.T, l *lab) {
+		p := l.start()
+		p.in(here).make(cargo)
+		p.crossBriefly(moveThere("d"))
+		time.Sleep(72 * time.Hour)
+		l.start().maintain()
+		l.wantAtRest(tree{}, cargo)
 	})
 }
 

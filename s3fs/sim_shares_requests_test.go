@@ -232,14 +232,17 @@ func (f *simFamily) someTransfer(user account.User) *sim.Op {
 		other.to = f.someSpot(user, t.folder)
 	case roll < 6:
 		other.from = f.usedSpot(user, t.folder)
-	case roll < 9:
+	case roll < 7 && t.folder: // one of its files goes the same way; an overwrite of the folder could rightly destroy that
+		t.replaces = false
+		other.from, other.to, other.folder, other.moves = t.from.join("f"), t.to.join("f"), false, true
+	case roll < 10:
 		spot := sim.Pick(f.World, t.from, t.from, t.to)
 		if t.folder {
 			spot = spot.join(sim.Pick(f.World, "f", "g"))
 		}
 		f.Beside(func() *sim.Op { return f.put(user, spot) })
 		return f.transfer(t)
-	case roll < 10:
+	case roll < 11:
 		f.Beside(f.Resume)
 		return f.transfer(t)
 	default:

@@ -36,11 +36,14 @@ func checkGroupName(name string) error {
 // folded returns one spelling for all cases and Unicode forms of a name.
 func folded(name string) string { return strings.ToLower(norm.NFC.String(name)) }
 
+// SameName reports whether two spellings name one group or team folder.
+func SameName(a, b string) bool { return folded(a) == folded(b) }
+
 func (r *roster) groupIndex(name string) int {
 	if i := slices.IndexFunc(r.Groups, func(g Group) bool { return g.Name == name }); i >= 0 {
 		return i
 	}
-	return slices.IndexFunc(r.Groups, func(g Group) bool { return folded(g.Name) == folded(name) })
+	return slices.IndexFunc(r.Groups, func(g Group) bool { return SameName(g.Name, name) })
 }
 
 func noGroup(name string) error { return fmt.Errorf("the group %.70q: %w", name, drive.ErrNotFound) }

@@ -49,6 +49,16 @@ func (r Roll) Retired(principal, home string) bool {
 	}
 }
 
+// Reads reports whether a principal names a mount that its account can still read.
+func (r Roll) Reads(principal string) bool {
+	mount, principal := splitPrincipal(principal)
+	if r.roster == nil {
+		return true
+	}
+	user, found := r.find(principal)
+	return found && !user.Disabled && slices.ContainsFunc(user.Seats, func(s seat) bool { return s.ID == mount && s.Rights != 0 })
+}
+
 // Moved reports whether an account has had another home since some tenure, even if it is back.
 func (r Roll) Moved(principal string, tenure int) bool {
 	if r.roster == nil {

@@ -36,8 +36,6 @@ type seat struct {
 	Name       drive.Path `json:"name,omitempty"`
 	Favourites []int64    `json:"favourites,omitempty"`
 	Terms
-	// Epoch rises whenever the rights change.
-	Epoch int `json:"epoch,omitempty"`
 	// Tenure is the account's. In another home the name may be taken.
 	Tenure int `json:"tenure,omitempty"`
 }
@@ -58,6 +56,9 @@ func (r *roster) reaches(s Share, name string) bool {
 	}
 	return slices.Contains(r.Groups[r.groupIndex(s.To.Name)].Members, name) && !slices.Contains(s.Left, name)
 }
+
+// gives reports whether a share is one of a seat's item.
+func (r *roster) gives(s Share, to seat) bool { return s.Item.ID == to.Item && r.homeOf(s) == to.Home }
 
 // termsOf returns what a share gives before the recipient's own limits.
 func (r *roster) termsOf(s Share) Terms {
@@ -112,9 +113,6 @@ func (a account) reseat(owed []seat) (seats []seat) {
 			s = a.Seats[i]
 		} else {
 			s.ID, s.Tenure = hex.EncodeToString(randomBytes(6)), a.Tenure
-		}
-		if s.Rights != terms.Rights {
-			s.Epoch++
 		}
 		s.Terms = terms
 		seats = append(seats, s)
@@ -231,7 +229,7 @@ func (d *Directory) Leave(ctx context.Context, user User, mount string) error {
 		}
 		for i, s := range slices.Backward(r.Shares) {
 			switch {
-			case s.Item.ID != left.Item || !r.reaches(s, a.Name):
+			case !r.gives(s, *left) || !r.reaches(s, a.Name):
 			case s.Team != nil:
 				return fmt.Errorf("%w: a team folder cannot be left or deleted; ask an administrator", drive.ErrForbidden)
 			case s.To.Group:

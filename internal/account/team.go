@@ -31,7 +31,7 @@ func (r *roster) teams() []Share {
 }
 
 func (r *roster) teamIndex(name string) int {
-	return slices.IndexFunc(r.Shares, func(s Share) bool { return s.Team != nil && folded(s.Team.Name) == folded(name) })
+	return slices.IndexFunc(r.Shares, func(s Share) bool { return s.Team != nil && SameName(s.Team.Name, name) })
 }
 
 func nested(a, b string) bool { return strings.HasPrefix(a, b) || strings.HasPrefix(b, a) }

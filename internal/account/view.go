@@ -1,6 +1,7 @@
 package account
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -28,12 +29,14 @@ type Mount struct {
 	// Name is Root until the account has chosen one.
 	Name drive.Path
 	Terms
-	Epoch int
 	// Favourites are file ids, in order.
 	Favourites []int64
 	// Share is the oldest of those that give it.
 	Share Share
 }
+
+// OwnerName is that of the account, or of a team folder's group.
+func (m Mount) OwnerName() string { return cmp.Or(m.Share.Owner, m.Share.To.Name) }
 
 // Principal returns the name under which a user holds locks in the mount.
 func (m Mount) Principal(user User) string { return mountPrefix + m.ID + ":" + user.Principal() }
@@ -69,8 +72,8 @@ func (v *View) Mount(id string) *Mount {
 func (r *roster) mountsOf(a account) []Mount {
 	mounts := make([]Mount, len(a.Seats))
 	for i, s := range a.Seats {
-		mounts[i] = Mount{ID: s.ID, Name: s.Name, Terms: s.Terms, Epoch: s.Epoch, Favourites: s.Favourites}
-		if j := slices.IndexFunc(r.Shares, func(share Share) bool { return share.Item.ID == s.Item && r.reaches(share, a.Name) }); j >= 0 {
+		mounts[i] = Mount{ID: s.ID, Name: s.Name, Terms: s.Terms, Favourites: s.Favourites}
+		if j := slices.IndexFunc(r.Shares, func(share Share) bool { return r.gives(share, s) && r.reaches(share, a.Name) }); j >= 0 {
 			mounts[i].Share = r.Shares[j]
 		}
 	}

@@ -174,8 +174,8 @@ func (d Drive) Presign(ctx context.Context, path drive.Path, valid time.Duration
 	return signed, nil
 }
 
-// fileWrite translates the write of a file. Conditions keep it from creating or replacing one without the right to.
-func (d Drive) fileWrite(path drive.Path, write drive.Write) (drive.Path, drive.Write, error) {
+// FileWrite translates the write of a file. Conditions keep it from creating or replacing one without the right to.
+func (d Drive) FileWrite(path drive.Path, write drive.Write) (drive.Path, drive.Write, error) {
 	inHome, err := d.member(path, 0)
 	write.Conditions = d.Conditions(write.Conditions)
 	switch {
@@ -192,7 +192,7 @@ func (d Drive) fileWrite(path drive.Path, write drive.Write) (drive.Path, drive.
 
 // Put implements drive.Writer.
 func (d Drive) Put(ctx context.Context, path drive.Path, body io.Reader, write drive.Write) (drive.Result, error) {
-	inHome, write, err := d.fileWrite(path, write)
+	inHome, write, err := d.FileWrite(path, write)
 	if err != nil {
 		return drive.Result{}, err
 	}

@@ -40,7 +40,7 @@ func (d Drive) BeginUpload(ctx context.Context, id string, plan drive.Plan) (dri
 	if plan.Target == drive.Root {
 		// Conditions are about a target, and come again with it at the end.
 		plan.Write.Conditions = drive.Conditions{Principal: plan.Write.Conditions.Principal}
-	} else if plan.Target, plan.Write, err = d.fileWrite(plan.Target, plan.Write); err != nil {
+	} else if plan.Target, plan.Write, err = d.FileWrite(plan.Target, plan.Write); err != nil {
 		return drive.Upload{}, err
 	}
 	return d.upload(d.Home.BeginUpload(d.Anchored(ctx), id, plan))
@@ -89,7 +89,7 @@ func (d Drive) FinishUpload(ctx context.Context, id string, target drive.Path, w
 	if err != nil {
 		return drive.Result{}, err
 	}
-	if target, write, err = d.fileWrite(target, write); err != nil {
+	if target, write, err = d.FileWrite(target, write); err != nil {
 		return drive.Result{}, err
 	}
 	return d.Result(d.Home.FinishUpload(d.Anchored(ctx), id, target, write))

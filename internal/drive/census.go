@@ -11,6 +11,8 @@ type Inquiry struct {
 	Principals []string
 	// InCommit forbids reading the home's files, so a link whose file has gone passes for alive.
 	InCommit bool
+	// Reading spares a share's recipient who can still read there.
+	Reading bool
 }
 
 // Census answers an Inquiry from the store as it is now.

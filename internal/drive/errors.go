@@ -63,6 +63,14 @@ func (e *PartialError) Error() string {
 // ErrUnsettled reports a move, copy or delete that is listed as done, though the store has refused part of it. Its job will finish or undo that.
 var ErrUnsettled = errors.New("the storage has refused part of this change, which is not undone yet")
 
+// ErrSuspended is a kind of ErrBusy that may last. The web page knows its words.
+var ErrSuspended error = suspendedError{}
+
+type suspendedError struct{}
+
+func (suspendedError) Error() string { return "the owner of this share has been disabled" }
+func (suspendedError) Unwrap() error { return ErrBusy }
+
 // ErrDeferred is no refusal: time ran out, the rest of the work is recorded, and
 // maintenance will do it. Repeating the call is safe and gives the outcome.
 var ErrDeferred = errors.New("not finished yet, and going on in the background")

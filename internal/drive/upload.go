@@ -22,7 +22,7 @@ type Uploader interface {
 	// PutChunk stores or replaces a chunk, and assembles what has become
 	// contiguous. Over quota, it fails before it reads the body. If the body breaks off,
 	// it fails too, but a Sequential upload keeps what has arrived, unless the chunk has Sums.
-	// A chunk for which its sender's share has no room is refused alone: with ErrBusy if that will pass, else
+	// A chunk for which its sender's allowance has no room is refused alone: with ErrBusy if that will pass, else
 	// with ErrQuota. ErrNotFound comes only before the body is read; an upload that goes later is ErrIncomplete.
 	PutChunk(ctx context.Context, id string, chunk Chunk, body io.Reader) (Upload, error)
 	RemoveChunk(ctx context.Context, id, name string) error
@@ -31,7 +31,7 @@ type Uploader interface {
 	// the upload stays open; after success, repeating the call gives the same
 	// result. If the chunks cannot be assembled before the context's deadline, it returns ErrDeferred.
 	FinishUpload(ctx context.Context, id string, target Path, write Write) (Result, error)
-	// ReadUpload returns the bytes of a complete upload, which stays open. It must be a Spool, or an account's that has no Target.
+	// ReadUpload returns the bytes of a complete upload, which stays open. It must be a Spool.
 	ReadUpload(ctx context.Context, id string) (content io.ReadCloser, size int64, err error)
 	AbortUpload(ctx context.Context, id string) error
 }

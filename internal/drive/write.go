@@ -19,6 +19,14 @@ type Write struct {
 	// Place, if set, lets the caller of Put choose the path once the body has arrived. It may call store again
 	// after a refusal. It is not called for a body that is too large for memory, which goes to the path given to Put.
 	Place func(store func(Path) (Result, error)) (Result, error) `json:"-"`
+	// Into, if set, has FinishUpload make the file in another home than the one that keeps the chunks. The target and the conditions are that home's.
+	Into *OtherHome `json:"into,omitempty"`
+}
+
+// OtherHome names a home by its prefix.
+type OtherHome struct {
+	Prefix string `json:"prefix"`
+	Quota  int64  `json:"quota,omitempty"`
 }
 
 // Result is what a write left at its destination.

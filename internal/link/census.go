@@ -107,7 +107,7 @@ func (r register) census(ctx context.Context, inquiry drive.Inquiry, roll accoun
 	}
 	return slices.DeleteFunc(slices.Clone(inquiry.Principals), func(principal string) bool {
 		if !isLink(principal) {
-			return !roll.Retired(principal, inquiry.Home)
+			return !roll.Retired(principal, inquiry.Home) || inquiry.Reading && roll.Reads(principal)
 		}
 		return slices.ContainsFunc(writing, func(l Link) bool { return l.Principal() == principal })
 	}), nil

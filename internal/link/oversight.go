@@ -33,7 +33,7 @@ func (s *Service) shownTo(ctx context.Context, at site, links []Located) ([]Loca
 	}
 	var shown []Located
 	for _, l := range links {
-		if l.Mount != "" {
+		if l.Mount != at.mountID() {
 			if mounted, err := s.stillMounted(ctx, at, l); err != nil {
 				return nil, err
 			} else if !mounted {

@@ -113,7 +113,7 @@ func (s *Service) Create(ctx context.Context, owner account.User, path drive.Pat
 	if err != nil || at.mount == nil {
 		return made, at.fail(err)
 	}
-	made.File = drive.Info{Path: path, ID: made.File.ID, IsFolder: made.File.IsFolder}
+	made.File = drive.Info{Path: path, ID: made.File.ID, IsFolder: made.File.IsFolder, Share: &drive.Share{Owner: at.mount.OwnerName()}}
 	return made, nil
 }
 

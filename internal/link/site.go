@@ -75,10 +75,10 @@ func (at site) mountID() string {
 	return at.mount.ID
 }
 
-// oversees reports whether the site's account may see and revoke a link. In its own home, one that can change the files may, whoever made it.
+// oversees reports whether the site's account may see and revoke a link. In its own home or a team folder, one that can change the files may, whoever made it.
 func (at site) oversees(l Link) bool {
 	if at.mount != nil {
-		return l.Mount == at.mount.ID
+		return l.Mount == at.mount.ID || at.mount.Share.Team != nil && at.mount.Rights.Writes()
 	}
 	return !at.user.ReadOnly || l.belongsTo(at.user)
 }
@@ -124,15 +124,18 @@ func (s *Service) listInMount(ctx context.Context, at site) (shown []Located, _ 
 		return nil, err
 	}
 	entrance, err := s.shares.Enter(ctx, at.user, at.mount.ID)
-	if errors.Is(err, drive.ErrNotFound) {
+	if errors.Is(err, drive.ErrNotFound) || errors.Is(err, drive.ErrSuspended) {
 		return nil, nil
 	}
 	if err != nil {
 		return nil, err
 	}
 	all, err := at.live(ctx, s.accounts.Now)
+	if err == nil {
+		all, err = s.shownTo(ctx, at, all)
+	}
 	for _, l := range all {
-		if at.oversees(l.Link) && entrance.Item.Path.Contains(l.File.Path) {
+		if entrance.Item.Path.Contains(l.File.Path) {
 			shown = append(shown, Located{Link: l.Link, File: entrance.Info(l.File)})
 		}
 	}

@@ -119,7 +119,7 @@ func (t *try) locateIn(ctx context.Context, mounts []*account.Mount, ids []int64
 			switch earlier := found[id].Share; {
 			case !exists || item.state != present || !item.File.Path.Contains(file.Path):
 			case mount.Rights == 0:
-				err = errSuspended
+				err = drive.ErrSuspended
 			case earlier == nil || !earlier.Rights.Has(mount.Rights):
 				found[id] = t.d.confined(mount, item.File, mount.Name).Info(file)
 			}

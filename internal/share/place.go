@@ -13,7 +13,6 @@ import (
 var (
 	errDisplaced  = fmt.Errorf("%w: what is shared here has just been moved or deleted; try again", drive.ErrBusy)
 	errDeleted    = fmt.Errorf("%w: what was shared here has been deleted", drive.ErrNotFound)
-	errSuspended  = fmt.Errorf("%w: the owner of this share has been disabled", drive.ErrBusy)
 	errNotAllowed = fmt.Errorf("%w: this share does not allow that change; its owner can allow more", drive.ErrForbidden)
 	errOverQuota  = fmt.Errorf("%w: the owner of this share, or this team folder, has no room for that", drive.ErrQuota)
 )
@@ -46,7 +45,7 @@ func (t *try) enter(mount *account.Mount, name drive.Path) (place, error) {
 	}
 	switch found, looked := t.found[mount.ID]; {
 	case mount.Rights == 0:
-		return place{}, errSuspended
+		return place{}, drive.ErrSuspended
 	case !looked:
 	case found.state == unknown:
 		return place{}, confine.WithoutPaths(found.cause)
@@ -65,13 +64,10 @@ func (t *try) enter(mount *account.Mount, name drive.Path) (place, error) {
 // confined returns a mount as a drive, given where its item is.
 func (d *Drive) confined(mount *account.Mount, item drive.Info, name drive.Path) confine.Drive {
 	home := d.Storage.Drive(mount.Home, mount.Quota)
-	shown := &drive.Share{Top: name, Owner: mount.Share.Owner, Rights: mount.Rights, Quota: mount.Quota, Shelf: home.Shelf()}
-	if mount.Share.Team != nil {
-		shown.Owner, shown.Team = mount.Share.To.Name, true
-	}
+	shown := &drive.Share{Top: name, Owner: mount.OwnerName(), Team: mount.Share.Team != nil, Rights: mount.Rights, Quota: mount.Quota, Shelf: home.Shelf()}
 	show := func(info drive.Info) drive.Info {
 		if info.IsFolder { // desktops look at a folder's rights again only if its ETag has changed
-			info.ETag = fmt.Sprintf("%s%016x", info.UnmarkedETag(), mount.Epoch)
+			info.ETag = fmt.Sprintf("%s%016x", info.UnmarkedETag(), uint64(mount.Rights))
 		}
 		info.Share, info.Marks, info.Marked = shown, 0, 0
 		if _, favourite := slices.BinarySearch(mount.Favourites, info.FileID()); favourite {

@@ -85,7 +85,7 @@ func (t *try) topsIn(ctx context.Context, prefix string, mounts []*account.Mount
 	for i, f := range found {
 		shown := top{mount: mounts[i], cause: confine.WithoutPaths(f.cause)}
 		if shown.mount.Rights == 0 {
-			shown.cause = errSuspended
+			shown.cause = drive.ErrSuspended
 		}
 		switch guest := t.d.confined(shown.mount, f.File, shown.mount.Name); {
 		case f.state == absent:
@@ -209,8 +209,6 @@ func (t rootTree) Children(path drive.Path) ([]drive.Info, error) {
 		return slices.Clone(t.entries), nil
 	case !mounted:
 		return t.own.Children(path)
-	case mount.mount.Rights == 0: // which may last, and must not keep the user from searching the rest
-		return nil, nil
 	}
 	tree, err := mount.open()
 	if err != nil {

@@ -26,6 +26,8 @@ type try struct {
 	found map[string]finding
 	// spent, if set, reports that the operation cannot start again, as when it has read a body.
 	spent func() bool
+	// inSteps is set for an operation that should not start again halfway, though it can.
+	inSteps bool
 
 	// The rest is also used by the home's commits, on their goroutines.
 	mu sync.Mutex
@@ -82,7 +84,7 @@ func at[T any](ctx context.Context, d *Drive, path drive.Path, do func(context.C
 
 // refusedByOldView reports whether rights that have changed since were the cause. Such a refusal has asked no home for its revision.
 func (t *try) refusedByOldView(ctx context.Context, err error) bool {
-	if !errors.Is(err, errNotAllowed) && !errors.Is(err, errSuspended) {
+	if !errors.Is(err, errNotAllowed) && !errors.Is(err, drive.ErrSuspended) {
 		return false
 	}
 	latest, err := t.d.Accounts.LatestView(ctx, t.d.user.Name)
@@ -95,7 +97,7 @@ func (t *try) isOutdated() bool {
 	return t.outdated
 }
 
-// check is the try's drive.RevisionCheck. An operation that cannot start again goes on unless the change concerns it.
+// check is the try's drive.RevisionCheck. An operation that is under way goes on unless the change concerns it.
 func (t *try) check(ctx context.Context, home string, revision int64) error {
 	now, err := t.d.Accounts.View(ctx, t.d.user.Name, revision)
 	t.mu.Lock()
@@ -106,7 +108,7 @@ func (t *try) check(ctx context.Context, home string, revision int64) error {
 	if err != nil || now.Revision == t.view.Revision {
 		return err
 	}
-	if t.spent == nil || !t.spent() {
+	if !t.inSteps && (t.spent == nil || !t.spent()) {
 		err = errOutdated
 	}
 	for name, id := range t.resolved {

@@ -1,7 +1,6 @@
 package share
 
 import (
-	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -14,7 +13,7 @@ import (
 )
 
 // An upload that names a target in a mount is kept in the owner's home, and a pointer on the user's shelf says so.
-// Any other is kept in the user's own home. If it then ends in a mount, its content passes through this process.
+// Any other is kept in the user's own home. If it then ends in a mount, its last step makes the file in the owner's home.
 
 // pointer is the record that says in which mount an upload is.
 type pointer struct {
@@ -151,50 +150,40 @@ var errTargetMoved = fmt.Errorf("%w: the share has been moved since the upload b
 
 // FinishUpload implements drive.Uploader.
 func (d *Drive) FinishUpload(ctx context.Context, id string, target drive.Path, write drive.Write) (drive.Result, error) {
-	keptHere := false
-	result, err := answer(ctx, d, func(ctx context.Context, t *try) (drive.Result, error) {
+	return answer(ctx, d, func(ctx context.Context, t *try) (drive.Result, error) {
 		p, err := t.place(target)
 		if err != nil {
 			return drive.Result{}, cannotCreate(err, target)
 		}
-		if p.mount != nil {
-			upload, err := p.Upload(ctx, id)
-			if keptHere = errors.Is(err, drive.ErrNotFound); err != nil {
-				return drive.Result{}, err
-			}
-			if upload.Result == nil && upload.Plan.Target == drive.Root { // the conditions in its plan would be lost
-				return drive.Result{}, errTargetMoved
-			}
-		}
 		translated := write
 		translated.Conditions = p.conditions(write.Conditions)
+		if p.mount == nil {
+			return p.FinishUpload(ctx, id, target, translated)
+		}
+		// In the order of whereKept, which has chosen the upload that got the chunks.
+		own := d.staging(t.view)
+		if _, err := own.Upload(ctx, id); err == nil {
+			return p.finishFrom(ctx, own, id, target, translated)
+		} else if !errors.Is(err, drive.ErrNotFound) {
+			return drive.Result{}, err
+		}
+		upload, err := p.Upload(ctx, id)
+		if err != nil {
+			return drive.Result{}, err
+		}
+		if upload.Result == nil && upload.Plan.Target == drive.Root { // the conditions in its plan would be lost
+			return drive.Result{}, errTargetMoved
+		}
 		return p.FinishUpload(ctx, id, target, translated)
 	})
-	if keptHere {
-		return d.relay(ctx, id, target, write)
-	}
-	return result, err
 }
 
-// relay makes an upload in the user's own home a file in a mount.
-func (d *Drive) relay(ctx context.Context, id string, target drive.Path, write drive.Write) (drive.Result, error) {
-	upload, err := d.Drive.Upload(ctx, id)
+// finishFrom makes an upload that the user's own home keeps a file in a mount.
+func (p place) finishFrom(ctx context.Context, own drive.Uploader, id string, target drive.Path, write drive.Write) (drive.Result, error) {
+	inHome, write, err := p.guest.FileWrite(target, write)
 	if err != nil {
 		return drive.Result{}, err
 	}
-	content, size, err := d.Drive.ReadUpload(ctx, id)
-	if err != nil {
-		return drive.Result{}, err
-	}
-	defer func() { _ = content.Close() }()
-	if write.Size != drive.Unknown && write.Size != size {
-		return drive.Result{}, fmt.Errorf("%w: the chunks have %d of the %d bytes declared", drive.ErrIncomplete, size, write.Size)
-	}
-	planned := upload.Plan.Write
-	write.Size, write.ModTime, write.Sums = size, cmp.Or(write.ModTime, planned.ModTime), write.Sums.Or(planned.Sums)
-	result, err := d.Put(ctx, target, content, write)
-	if err == nil {
-		_ = d.Drive.AbortUpload(ctx, id) // or else it expires
-	}
-	return result, err
+	write.Into = &drive.OtherHome{Prefix: p.mount.Home, Quota: p.mount.Quota}
+	return p.guest.Result(own.FinishUpload(ctx, id, inHome, write))
 }

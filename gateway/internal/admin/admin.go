@@ -108,6 +108,10 @@ type detail struct {
 	Problem  web.Problem
 }
 
+func hasPassword(c *call.Call, profiles []account.Profile) bool {
+	return slices.ContainsFunc(profiles, func(p account.Profile) bool { return p.Name == c.User.Name && p.HasPassword })
+}
+
 func (a admin) showAccount(c *call.Call, name string, d detail) error {
 	profiles, err := c.Accounts.Profiles(c.Context())
 	if err != nil {
@@ -117,7 +121,7 @@ func (a admin) showAccount(c *call.Call, name string, d detail) error {
 	if i < 0 {
 		return fmt.Errorf("%w: there is no account %.70q", drive.ErrNotFound, name)
 	}
-	d.Confirms = slices.ContainsFunc(profiles, func(p account.Profile) bool { return p.Name == c.User.Name && p.HasPassword })
+	d.Confirms = hasPassword(c, profiles)
 	d.Row, d.Saved = a.measure(c, profiles[i:i+1])[0], c.R.URL.Query().Has("saved")
 	return web.Render(c, cmp.Or(d.Problem.Status, http.StatusOK), "account", d.Row.Name, d)
 }

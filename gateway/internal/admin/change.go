@@ -97,7 +97,7 @@ func setFlag(flag *bool, form url.Values, field string) {
 
 // checkTyped refuses a removal unless the name has been typed again.
 func checkTyped(c *call.Call, kind string) error {
-	if form := c.R.PostForm; !strings.EqualFold(strings.TrimSpace(form.Get("confirm")), strings.TrimSpace(form.Get("name"))) {
+	if form := c.R.PostForm; !account.SameName(strings.TrimSpace(form.Get("confirm")), strings.TrimSpace(form.Get("name"))) {
 		return fmt.Errorf("%w: to remove the %s, type its name", drive.ErrInvalid, kind)
 	}
 	return nil

@@ -46,7 +46,9 @@ type groupDetail struct {
 	Name string
 	// Others are the accounts that are no Members.
 	Members, Others []string
-	Problem         web.Problem
+	// Confirms is set if the administrator has a password, which adding a member then takes: that opens others' files.
+	Confirms bool
+	Problem  web.Problem
 }
 
 func showGroup(c *call.Call, name string, problem web.Problem) error {
@@ -54,7 +56,7 @@ func showGroup(c *call.Call, name string, problem web.Problem) error {
 	if err != nil {
 		return err
 	}
-	i := slices.IndexFunc(groups, func(g account.Group) bool { return strings.EqualFold(g.Name, name) })
+	i := slices.IndexFunc(groups, func(g account.Group) bool { return account.SameName(g.Name, name) })
 	if i < 0 {
 		return fmt.Errorf("%w: there is no group %.70q", drive.ErrNotFound, name)
 	}
@@ -62,7 +64,7 @@ func showGroup(c *call.Call, name string, problem web.Problem) error {
 	if err != nil {
 		return err
 	}
-	d := groupDetail{Name: groups[i].Name, Members: slices.SortedFunc(slices.Values(groups[i].Members), compareNames), Problem: problem}
+	d := groupDetail{Name: groups[i].Name, Members: slices.SortedFunc(slices.Values(groups[i].Members), compareNames), Confirms: hasPassword(c, profiles), Problem: problem}
 	for _, p := range profiles {
 		if !slices.Contains(d.Members, p.Name) {
 			d.Others = append(d.Others, p.Name)
@@ -81,7 +83,11 @@ func addGroup(c *call.Call) error {
 
 func join(c *call.Call) error {
 	name := c.R.PostForm.Get("name")
-	return concludeGroup(c, c.Accounts.AddMembers(c.Context(), name, c.R.PostForm.Get("member")), groupRoute(name))
+	err := c.Accounts.Confirm(c.Context(), web.ProofOf(c))
+	if err == nil {
+		err = c.Accounts.AddMembers(c.Context(), name, c.R.PostForm.Get("member"))
+	}
+	return concludeGroup(c, err, groupRoute(name))
 }
 
 func leave(c *call.Call) error {

@@ -59,9 +59,11 @@ func (a admin) showTeams(c *call.Call, l teamList) error {
 
 type teamDetail struct {
 	teamRow
-	Groups  []account.Group
-	Saved   bool
-	Problem web.Problem
+	Groups []account.Group
+	Saved  bool
+	// Confirms is groupDetail's, for giving the folder to another group.
+	Confirms bool
+	Problem  web.Problem
 }
 
 func (a admin) showTeam(c *call.Call, name string, problem web.Problem) error {
@@ -69,11 +71,15 @@ func (a admin) showTeam(c *call.Call, name string, problem web.Problem) error {
 	if err != nil {
 		return err
 	}
-	i := slices.IndexFunc(teams, func(s account.Share) bool { return strings.EqualFold(s.Team.Name, name) })
+	i := slices.IndexFunc(teams, func(s account.Share) bool { return account.SameName(s.Team.Name, name) })
 	if i < 0 {
 		return fmt.Errorf("%w: there is no team folder %.70q", drive.ErrNotFound, name)
 	}
-	d := teamDetail{teamRow: a.measureTeams(c, teams[i:i+1])[0], Groups: groups, Saved: c.R.URL.Query().Has("saved"), Problem: problem}
+	profiles, err := c.Accounts.Profiles(c.Context())
+	if err != nil {
+		return err
+	}
+	d := teamDetail{Confirms: hasPassword(c, profiles), teamRow: a.measureTeams(c, teams[i:i+1])[0], Groups: groups, Saved: c.R.URL.Query().Has("saved"), Problem: problem}
 	return web.Render(c, cmp.Or(problem.Status, http.StatusOK), "team", d.Name, d)
 }
 
@@ -118,6 +124,9 @@ func (a admin) addTeam(c *call.Call) error {
 func (a admin) setTeam(c *call.Call) error {
 	name := c.R.PostForm.Get("name")
 	change, err := readTeamChange(c.R.PostForm)
+	if err == nil && change.Group != nil {
+		err = c.Accounts.Confirm(c.Context(), web.ProofOf(c))
+	}
 	if err == nil {
 		err = c.Accounts.SetTeam(c.Context(), name, change)
 	}

@@ -29,6 +29,8 @@ type Traits struct {
 	DeletesAfterFailedMove bool
 	// DeletesForbiddenFiles clients delete for good a new file in a folder whose permissions allow none. They keep one that the server refuses.
 	DeletesForbiddenFiles bool
+	// EmptiesFixedFolders clients move or delete the files of a folder, one by one, if its permissions allow neither for itself.
+	EmptiesFixedFolders bool
 	// MisnamesLocks clients put a wrong URL into the If header for a document that they have locked.
 	MisnamesLocks bool
 	// TakesPartialForSuccess clients report no error for a 207.
@@ -153,6 +155,7 @@ func onIOS(t Traits) Traits {
 // onDesktop adds what all the desktops share.
 func onDesktop(t Traits) Traits {
 	t.Device, t.Redirects, t.SendsAllByTus, t.DeletesAfterFailedMove = Desktop, NeedsETag, true, true
+	t.EmptiesFixedFolders = t.Family == OwnCloud
 	return t
 }
 

@@ -32,7 +32,7 @@ func (c *Call) Permissions(file *drive.Info) string {
 	rights, share := c.Rights(file), file.Share
 	deletes, moves := rights.Has(drive.CanDelete), rights.Has(drive.CanCreate|drive.CanDelete)
 	if share != nil && file.Path == share.Top { // which leaves or renames the share
-		deletes = !share.Team && !c.User.ReadOnly
+		deletes = !c.User.ReadOnly && (!share.Team || c.Agent().EmptiesFixedFolders)
 		moves = deletes
 	}
 	lockedOut := slices.ContainsFunc(file.Locks, func(l drive.Lock) bool { return l.OnDocument() && l.Principal != c.Principal() })

@@ -3,7 +3,6 @@ package dav
 import (
 	"fmt"
 	"net/http"
-	"slices"
 	"sync/atomic"
 
 	"github.com/bucketdav/bucketdav/gateway/internal/call"
@@ -22,9 +21,6 @@ func openTree(c *call.Call, top drive.Path) (drive.Tree, error) {
 	}
 	var count atomic.Int64
 	return tree, walk.Entries(c.Context(), tree, top, func(entries []drive.Info) error {
-		if i := slices.IndexFunc(entries, func(e drive.Info) bool { return e.Share != nil && e.Share.Rights == 0 }); i >= 0 {
-			return fmt.Errorf("%w: %q cannot be listed just now, and would pass for empty; list with Depth: 1", drive.ErrBusy, "/"+entries[i].Path)
-		}
 		if count.Add(int64(len(entries))) <= maxDeepEntries {
 			return nil
 		}

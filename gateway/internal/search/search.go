@@ -7,6 +7,7 @@ package search
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -100,12 +101,23 @@ func run(ctx context.Context, files drive.Reader, q query) (result, error) {
 			err = found.consider(entries)
 		}
 	default:
-		err = walk.Entries(ctx, tree, q.scope, found.consider)
+		err = walk.Entries(ctx, searchable{tree}, q.scope, found.consider)
 	}
 	if err != nil {
 		return result{}, err
 	}
 	return found.result(), nil
+}
+
+// searchable leaves out what is in the share of a disabled owner, which must not keep the user from searching the rest.
+type searchable struct{ drive.Tree }
+
+func (t searchable) Children(path drive.Path) ([]drive.Info, error) {
+	entries, err := t.Tree.Children(path)
+	if errors.Is(err, drive.ErrSuspended) {
+		return nil, nil
+	}
+	return entries, err
 }
 
 // matches gathers the entries that a query's page may need.

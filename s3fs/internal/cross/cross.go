@@ -6,11 +6,11 @@
 //
 // Invariants:
 //   - The source is deleted only by a run that has just seen a copy of each of its files.
-//   - Copies are taken back only while the source has the same files.
+//   - Copies are taken back only by the request that has made them, and while the source has the same files.
 //   - The record decides between the two, by a conditional write. So no two runs do one each.
 //   - A request is refused only if no run can still delete its source.
 //   - A lock is taken after its record is stored, so maintenance may end one that has none.
-//   - Maintenance, which checks nobody's access, copies only the source as it was when the request came.
+//   - Maintenance copies only the source as it was when the request came, and only while the user has both shares.
 package cross
 
 import (
@@ -19,6 +19,7 @@ import (
 	"fmt"
 	"log/slog"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
@@ -33,6 +34,8 @@ const (
 	beginningTime = time.Minute
 	// giveUpAfter is the age at which maintenance ends a crossing that keeps failing.
 	giveUpAfter = 24 * time.Hour
+	// trustFor is how long maintenance goes by one answer of the census.
+	trustFor = 5 * time.Second
 )
 
 var errChanged = fmt.Errorf("%w: the source has been changed while it was being copied; try again", drive.ErrPrecondition)
@@ -56,6 +59,9 @@ type run struct {
 	until         time.Time
 	largest       int64
 	byMaintenance bool
+	// brought has the ids of what this run has made, if it has begun the crossing. No later run may take copies back:
+	// a desktop whose move went unanswered has synced them. It would delete its own, and then the source.
+	brought *sync.Map
 }
 
 func (e Engine) newRun(ctx context.Context, p *plan) *run {
@@ -146,6 +152,7 @@ func (r *run) canGoOn(ctx context.Context) (bool, error) {
 // begin refuses what it can, records the crossing, clears the way, and works.
 func (r *run) begin(ctx context.Context) (drive.Result, error) {
 	c := &r.Crossing
+	r.brought = new(sync.Map)
 	occupant, err := r.to.Berth(r.arriving(ctx), *c, r.cargo)
 	if err != nil {
 		return drive.Result{}, atDestination(err)
@@ -162,7 +169,8 @@ func (r *run) begin(ctx context.Context) (drive.Result, error) {
 	}
 	switch err := r.save(ctx, r.Shelf); {
 	case err != nil && !r.Folder: // the record may be there, and maintenance needs nothing else to go on
-		return drive.Result{}, r.postpone(ctx, err)
+		r.From.Postpone(ctx)
+		return drive.Result{}, fmt.Errorf("%w: %v", errUnclear, err) //nolint:errorlint // its kind could claim that nothing will change
 	case err != nil:
 		return drive.Result{}, err
 	case r.Folder:
@@ -210,7 +218,9 @@ func (r *run) lock(ctx context.Context) error {
 
 // work copies what is missing, and ends the crossing or leaves it to maintenance.
 func (r *run) work(ctx context.Context) (drive.Result, error) {
+	stop := r.From.KeepCrossing(ctx, r.cargo.Info, r.name)
 	copied, err := r.copyAll(ctx)
+	stop()
 	if err == nil {
 		return r.finish(ctx, copied)
 	}
@@ -266,10 +276,13 @@ func (e Engine) Continue(ctx context.Context) error {
 
 func (r *run) resume(ctx context.Context) (err error) {
 	r.byMaintenance = true
-	if r.From.Now().Sub(r.Since) > giveUpAfter {
-		return r.release(ctx)
-	}
-	goOn := false
+	defer func() {
+		if err != nil && ctx.Err() == nil && r.From.Now().Sub(r.Since) > giveUpAfter {
+			r.Log.WarnContext(ctx, "giving up a move or a copy to another home, which keeps failing", "from", r.Crossing.From, "cause", err)
+			err = r.release(ctx)
+		}
+	}()
+	ctx, goOn := drive.WithPrincipal(ctx, drive.Principal{Check: r.accessCheck()}), false
 	if r.cargo, err = r.From.Load(r.leaving(ctx), r.name, r.Crossing, r.to); err == nil {
 		goOn, err = r.canGoOn(ctx)
 		if err == nil && !goOn && r.Folder && r.Phase == copying && r.From.Now().Sub(r.Since) < beginningTime {
@@ -290,4 +303,30 @@ func (r *run) resume(ctx context.Context) (err error) {
 		return err
 	}
 	return nil
+}
+
+// accessCheck returns the check by which maintenance stops once the user may no longer do what they have asked for.
+func (r *run) accessCheck() func(context.Context) error {
+	var mu sync.Mutex
+	var trusted time.Time
+	source := drive.Inquiry{Principals: []string{r.Crossing.Conditions.Principal}, InCommit: true, Reading: !r.Crossing.Move}
+	target := drive.Inquiry{Principals: []string{r.Crossing.Into.Principal}, InCommit: true}
+	return func(ctx context.Context) error {
+		mu.Lock()
+		defer mu.Unlock()
+		if time.Now().Before(trusted) {
+			return nil
+		}
+		asked := time.Now()
+		there, thereErr := r.to.Ended(ctx, target)
+		here, hereErr := r.From.Ended(ctx, source)
+		if len(here)+len(there) > 0 {
+			return drive.ErrEnded
+		}
+		if err := errors.Join(hereErr, thereErr); err != nil {
+			return err
+		}
+		trusted = asked.Add(trustFor)
+		return nil
+	}
 }

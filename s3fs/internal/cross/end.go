@@ -14,6 +14,8 @@ import (
 // errUnclear is no refusal, since the source may have gone.
 var errUnclear = errors.New("a move or a copy to another home has met other changes; look at both places")
 
+var errClearing = fmt.Errorf("%w: the folder that is to be replaced is still being deleted; try again", drive.ErrBusy)
+
 // finish ends a crossing whose every file has been copied.
 func (r *run) finish(ctx context.Context, copied drive.Info) (drive.Result, error) {
 	if err := r.decide(ctx, r.Shelf, finishing); err != nil {
@@ -41,8 +43,13 @@ func (r *run) finish(ctx context.Context, copied drive.Info) (drive.Result, erro
 
 // abandon ends a crossing that has met a refusal. That may have come only because another run has finished it.
 func (r *run) abandon(ctx context.Context, refusal error) (drive.Result, error) {
-	if err := r.giveUp(ctx); err != nil || r.Phase == undoing {
-		return drive.Result{}, cmp.Or(err, refusal)
+	switch err := r.giveUp(ctx); {
+	case err != nil && (r.Phase != undoing || r.byMaintenance):
+		return drive.Result{}, fmt.Errorf("%w: %v", errUnclear, err) //nolint:errorlint // its kind could claim that nothing will change
+	case r.Phase == undoing && errors.Is(refusal, drive.ErrDeferred):
+		return drive.Result{}, errClearing
+	case r.Phase == undoing:
+		return drive.Result{}, refusal
 	}
 	ctx = drive.Unbound(ctx)
 	left, err := r.sourceHasLeft(ctx)
@@ -101,23 +108,22 @@ func (r *run) deleteSource(ctx context.Context) error {
 // giveUp ends a crossing that cannot go on, and takes its copies back if it may. That needs nobody's access.
 func (r *run) giveUp(ctx context.Context) error {
 	ctx = drive.Unbound(ctx)
-	if err := r.decide(ctx, r.Shelf, undoing); err != nil {
-		return r.postpone(ctx, err)
+	err := r.decide(ctx, r.Shelf, undoing)
+	if err == nil && r.Phase == undoing && r.Folder && r.brought != nil {
+		if err := r.takeBack(ctx); err != nil {
+			r.Log.InfoContext(ctx, "a move or a copy to another home has been refused, and its copies stay", "cause", err)
+		}
 	}
-	var err error
-	if r.Phase == undoing && r.Folder {
-		err = r.takeBack(ctx)
-	}
-	if err == nil || isLasting(err) {
+	if err == nil {
 		err = r.release(ctx)
 	}
-	if err != nil {
-		return r.postpone(ctx, err)
+	if err != nil && !r.byMaintenance {
+		r.From.Postpone(ctx)
 	}
-	return nil
+	return err
 }
 
-// takeBack removes the folder that was made, unless it holds anything that the source does not.
+// takeBack removes the folder that was made, unless it holds anything that this run has not brought, or that the source no longer has.
 func (r *run) takeBack(ctx context.Context) error {
 	c := r.Crossing
 	copies, err := r.to.Tree(drive.WithAnchor(ctx, r.made()), c.To)
@@ -131,7 +137,7 @@ func (r *run) takeBack(ctx context.Context) error {
 	err = walk.Entries(ctx, copies, c.To, func(entries []drive.Info) error {
 		for _, copied := range entries {
 			original, err := originals.Stat(copied.Path.Rebase(c.To, c.From))
-			if err != nil || !isCopy(copied, original) {
+			if _, ours := r.brought.Load(copied.ID); err != nil || !ours || !isCopy(copied, original) {
 				return cmp.Or(err, errChanged)
 			}
 		}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
+	"github.com/bucketdav/bucketdav/internal/sleep"
 	"github.com/bucketdav/bucketdav/s3fs/internal/bucket"
 	"github.com/bucketdav/bucketdav/s3fs/internal/jobs"
 	"github.com/bucketdav/bucketdav/s3fs/internal/manifest"
@@ -87,14 +88,32 @@ func (h *Home) CrossingLocks() []drive.Lock {
 	return slices.DeleteFunc(slices.Clone(h.journal.Locks()), func(l drive.Lock) bool { return l.Kind != drive.WhileCrossing })
 }
 
-// slowCrossing is the age from which a crossing's lock makes a reader think that its process may have died.
-const slowCrossing = time.Minute
+// A crossing renews its lock while it runs, so one whose lock is older has lost its process.
+const (
+	renewCrossingEvery = 5 * time.Second
+	deadCrossing       = 3 * renewCrossingEvery
+)
 
-// remindOfCrossings asks for maintenance if one of some locks is that of a crossing which began before a time. It might otherwise stay until the next scan.
+// KeepCrossing renews a folder's CrossingLock, if it has one, until it is stopped.
+func (h *Home) KeepCrossing(ctx context.Context, folder drive.Info, name string) (stop func()) {
+	lock, locked := CrossingLock(folder, name)
+	if !locked {
+		return func() {}
+	}
+	ctx, stop = context.WithCancel(drive.Unbound(ctx))
+	go func() {
+		for pause := renewCrossingEvery - h.Now().Sub(lock.Since); sleep.For(ctx, pause); pause = renewCrossingEvery {
+			_ = h.journal.Commit(ctx, func(state *manifest.State) error { return state.Renew(lock.Token) }) // or else a second run joins this one
+		}
+	}()
+	return stop
+}
+
+// remindOfCrossings asks for maintenance if one of some locks is that of a dead crossing, which might otherwise stay until the next scan.
 // Only a client's request asks, or maintenance would call for itself without end.
-func (h *Home) remindOfCrossings(ctx context.Context, locks []drive.Lock, before time.Time) {
-	old := slices.ContainsFunc(locks, func(l drive.Lock) bool { return l.Kind == drive.WhileCrossing && l.Since.Before(before) })
-	if old && drive.PrincipalOf(ctx).Name != "" {
+func (h *Home) remindOfCrossings(ctx context.Context, locks []drive.Lock) {
+	dead := slices.ContainsFunc(locks, func(l drive.Lock) bool { return l.Kind == drive.WhileCrossing && h.Now().Sub(l.Since) > deadCrossing })
+	if dead && drive.PrincipalOf(ctx).Name != "" {
 		h.jobs.Remind(ctx)
 	}
 }

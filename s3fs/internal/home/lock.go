@@ -26,11 +26,8 @@ func (h *Home) Lock(ctx context.Context, lock drive.Lock, timeout time.Duration,
 			return nil, nil, err
 		}
 		unlocked := *state
-		if lock.Expires = lockExpiry(state, timeout); lock.OnDocument() {
-			lock.Expires = state.Now.Add(manifest.MaxDocumentTimeout)
-		}
-		if lock.Kind != "" {
-			lock.Since = state.Now.Truncate(time.Second)
+		if lock.Expires = lockExpiry(state, timeout); lock.Kind != "" {
+			lock.Since, lock.Expires = state.Now.Truncate(time.Second), state.Now.Add(manifest.MaxDocumentTimeout)
 		}
 		if err := state.Lock(lock); err != nil {
 			return nil, nil, err

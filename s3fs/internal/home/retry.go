@@ -78,7 +78,7 @@ func (r *retry) prepareRetry(ctx context.Context, err error) (bool, error) {
 	}
 	if byLocks(err) && !r.metLocks {
 		r.metLocks = true
-		h.remindOfCrossings(ctx, h.journal.Locks(), h.Now())
+		h.remindOfCrossings(ctx, h.journal.Locks())
 		return h.releaseSeen(ctx), nil
 	}
 	if errors.Is(err, drive.ErrQuota) && !r.metQuota {
@@ -191,7 +191,7 @@ func (h *Home) ask(ctx context.Context, view func(context.Context, jobs.Scope) (
 		if err != nil {
 			return err
 		}
-		h.remindOfCrossings(ctx, state.Locks, state.Now.Add(-slowCrossing))
+		h.remindOfCrossings(ctx, state.Locks)
 		return ask(state)
 	})
 }

@@ -99,6 +99,17 @@ func (s *State) Refresh(path drive.Path, conditions drive.Conditions, expires ti
 	return s.Locks[i], nil
 }
 
+// Renew makes a crossing's lock begin now.
+func (s *State) Renew(token string) error {
+	i := slices.IndexFunc(s.Locks, func(l drive.Lock) bool { return l.Token == token })
+	if i < 0 {
+		return drive.ErrNoLock
+	}
+	s.Locks, s.changed = slices.Clone(s.Locks), true
+	s.Locks[i].Since, s.Locks[i].Expires = s.Now, s.Now.Add(MaxDocumentTimeout)
+	return nil
+}
+
 // Unlock removes the lock on path that has the token.
 func (s *State) Unlock(path drive.Path, token, principal string) error {
 	i := slices.IndexFunc(s.Locks, func(l drive.Lock) bool { return l.Token == token && covers(l, path) })

@@ -67,7 +67,7 @@ func (e *Engine) restart(ctx context.Context, s *session, target drive.Path, lab
 	old, fresh := s.Assembly, assembly{Target: target, Label: label}
 	key, attributes := e.stagingKey(s), bucket.Attributes{}
 	if target != drive.Root {
-		key = e.home.Key(target)
+		key = e.into.Key(target)
 		attributes = label.Attributes(key, nil)
 	}
 	if fresh.Upload, err = e.storeOf(&fresh).Bucket.Begin(ctx, key, attributes); err != nil {

@@ -136,13 +136,14 @@ func (e *Engine) sweepSession(ctx context.Context, name string) (*session, error
 			return new(session), nil // finished meanwhile
 		}
 		return nil, e.discard(ctx, name, nil)
-	case err != nil || s.Deferred == nil:
+	case err != nil || s.Deferred == nil || s.Deferred.Write.Into != nil && e.OpenHome == nil:
 		return s, err
 	}
-	limited := New(e.home.WithQuota(s.Deferred.Quota), e.expiry, e.shared)
-	step := *s.Deferred
+	step, limited := *s.Deferred, New(e.home.WithQuota(s.Deferred.Quota), e.expiry, e.shared)
+	limited.OpenHome = e.OpenHome
+	limited = limited.aimed(step.Write)
 	step.run, step.Stored = manifest.NewToken(), cmp.Or(step.Stored, s.Touched) // formats 1 and 2 did not note it
-	_, err = limited.finishInTime(e.actingFor(ctx, s), s, step)
+	_, err = limited.finishInTime(limited.actingFor(ctx, s), s, step)
 	if err == nil || errors.Is(err, drive.ErrDeferred) {
 		return s, nil
 	}
@@ -151,6 +152,9 @@ func (e *Engine) sweepSession(ctx context.Context, name string) (*session, error
 	}
 	// The client's next try runs the step itself, and so meets the refusal with its proper kind.
 	cause := err.Error()
+	if step.Write.Into != nil { // the words may have that home's paths
+		cause = "the upload was refused"
+	}
 	if err = e.update(ctx, s, func(s *session) { s.Deferred, s.Failure = nil, cause }); errors.Is(err, errUnknown) {
 		err = nil
 	}

@@ -69,7 +69,7 @@ func (e *Engine) FinishUpload(ctx context.Context, id string, target drive.Path,
 		}
 		defer every(ctx, touchEvery, touch)()
 	}
-	return e.finishInTime(ctx, s, step)
+	return e.aimed(write).finishInTime(ctx, s, step)
 }
 
 func (e *Engine) repeat(ctx context.Context, name string, target drive.Path, write drive.Write) (drive.Result, error) {
@@ -77,10 +77,22 @@ func (e *Engine) repeat(ctx context.Context, name string, target drive.Path, wri
 	if err != nil {
 		return drive.Result{}, err
 	}
-	if target != drive.Root && target != r.Path || write.Size != drive.Unknown && write.Size != r.File.Size {
+	if target != drive.Root && target != r.Path || otherHome(write) != r.Into || write.Size != drive.Unknown && write.Size != r.File.Size {
 		return drive.Result{}, errUnknown
 	}
 	return r.result(), r.File.Sums.Verify(write.Sums)
+}
+
+func otherHome(write drive.Write) string {
+	if write.Into == nil {
+		return ""
+	}
+	return write.Into.Prefix
+}
+
+// namesVersion reports whether a list of ETags says more than whether there is a file.
+func namesVersion(etags []string) bool {
+	return slices.ContainsFunc(etags, func(etag string) bool { return etag != drive.AnyETag })
 }
 
 func (step *lastStep) fillFrom(plan drive.Plan) error {
@@ -89,9 +101,17 @@ func (step *lastStep) fillFrom(plan drive.Plan) error {
 		write.Size = planned.Size
 	}
 	write.ModTime, write.Sums = cmp.Or(write.ModTime, planned.ModTime), write.Sums.Or(planned.Sums)
-	if c := write.Conditions; len(c.IfMatch)+len(c.IfNoneMatch)+len(c.If) == 0 && c.UnmodifiedSince.IsZero() && step.Target == plan.Target {
+	// A "*" replaces no condition of the plan's: it may only be what keeps a guest within their rights.
+	c, sameTarget := write.Conditions, step.Target == plan.Target && write.Into == nil
+	if sameTarget && !namesVersion(c.IfMatch) && !namesVersion(c.IfNoneMatch) && len(c.If) == 0 && c.UnmodifiedSince.IsZero() {
 		write.Conditions = planned.Conditions
 		write.Conditions.Principal, write.Conditions.Found = c.Principal, c.Found
+		if len(c.IfNoneMatch) > 0 {
+			write.Conditions.IfNoneMatch = c.IfNoneMatch
+		}
+		if len(write.Conditions.IfMatch) == 0 {
+			write.Conditions.IfMatch = c.IfMatch
+		}
 	}
 	if step.Target == drive.Root {
 		return fmt.Errorf("%w: the upload has no destination", drive.ErrInvalid)
@@ -129,7 +149,7 @@ func (e *Engine) finishInTime(ctx context.Context, s *session, step lastStep) (d
 
 // pin makes a step that will run later fail if its target is written first. It fails if that has happened since the last pin.
 func (e *Engine) pin(ctx context.Context, s *session, step *lastStep) error {
-	file, pin, err := e.home.Pin(ctx, step.Target)
+	file, pin, err := e.into.Pin(ctx, step.Target)
 	if err != nil {
 		return err
 	}
@@ -142,7 +162,7 @@ func (e *Engine) pin(ctx context.Context, s *session, step *lastStep) error {
 
 // occupant returns what is at a path. It has no ETag if nothing is.
 func (e *Engine) occupant(ctx context.Context, path drive.Path) (drive.Info, error) {
-	file, err := e.home.Stat(ctx, path)
+	file, err := e.into.Stat(ctx, path)
 	if errors.Is(err, drive.ErrNotFound) {
 		return drive.Info{}, nil
 	}
@@ -209,7 +229,7 @@ func (e *Engine) finish(ctx context.Context, s *session, step lastStep) (*receip
 			return nil, nil, errOutOfTime
 		}
 		if err == nil {
-			r, err := e.receiptFor(s, step.Target, result)
+			r, err := e.receiptFor(s, step, result)
 			return r, file.chunks, err
 		}
 		broken = errors.Is(err, bucket.ErrNoUpload)
@@ -220,9 +240,8 @@ func (e *Engine) finish(ctx context.Context, s *session, step lastStep) (*receip
 	return nil, nil, errChanging
 }
 
-func (e *Engine) receiptFor(s *session, target drive.Path, result drive.Result) (*receipt, error) {
-	r := &receipt{Generation: s.Generation, Plan: s.Plan, Path: target, Created: result.Created, LastChunks: s.LastChunks, At: e.home.Now(), File: object.Label{
-		ETag: s.Generation, ModTime: result.ModTime, Size: result.Size, Sums: result.Sums,
-	}}
+func (e *Engine) receiptFor(s *session, step lastStep, result drive.Result) (*receipt, error) {
+	r := &receipt{Generation: s.Generation, Plan: s.Plan, Path: step.Target, Into: otherHome(step.Write), Created: result.Created, LastChunks: s.LastChunks, At: e.home.Now()}
+	r.File = object.Label{ETag: s.Generation, ModTime: result.ModTime, Size: result.Size, Sums: result.Sums}
 	return r, r.File.ID.UnmarshalText([]byte(result.ID))
 }

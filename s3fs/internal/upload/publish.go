@@ -36,17 +36,17 @@ func (e *Engine) prepare(ctx context.Context, s *session, step lastStep, broken 
 	if file.write.Size, err = total(file.chunks, s.Plan, file.write.Size); err != nil {
 		return file, err
 	}
-	admission, err := e.home.Admit(ctx, step.Target, file.write)
+	admission, err := e.into.Admit(ctx, step.Target, file.write)
 	if err != nil {
 		return file, err
 	}
-	label, key, size := admission.Label, e.home.Key(admission.Path), file.write.Size
+	label, key, size := admission.Label, e.into.Key(admission.Path), file.write.Size
 	file.path, label.ETag = admission.Path, s.Generation
 
 	if size <= e.staged.PutLimit {
 		reader := e.read(ctx, pieces(file.chunks, 0, 0, size))
 		defer func() { _ = reader.Close() }()
-		if file.draft, err = e.home.Objects().Read(ctx, key, reader, size, label.Attributes(key, nil)); err == nil {
+		if file.draft, err = e.into.Objects().Read(ctx, key, reader, size, label.Attributes(key, nil)); err == nil {
 			file.draft.Label = label
 		}
 	} else if err = e.assembleRest(ctx, s, admission.Path, label, file.chunks, broken); err == nil {
@@ -73,7 +73,7 @@ func (e *Engine) publish(ctx context.Context, s *session, step lastStep, file pr
 		return drive.Result{}, err
 	}
 	file.write.Conditions = onlyOver(file.occupant, file.write.Conditions)
-	result, err := e.home.PublishOver(ctx, file.path, file.draft, file.write, pin)
+	result, err := e.into.PublishOver(ctx, file.path, file.draft, file.write, pin)
 	if errors.Is(err, drive.ErrPrecondition) {
 		err = errChanging // the next round tests the client's own conditions
 	}
@@ -83,7 +83,7 @@ func (e *Engine) publish(ctx context.Context, s *session, step lastStep, file pr
 // checkTarget keeps maintenance from replacing what another tool has written since the client's request.
 // The store's condition cannot tell that from the expected object if their content is equal.
 func (e *Engine) checkTarget(ctx context.Context, s *session, step lastStep, path drive.Path) error {
-	if err := e.home.Notice(ctx, []string{e.home.Key(path)}); err != nil {
+	if err := e.into.Notice(ctx, []string{e.into.Key(path)}); err != nil {
 		return err
 	}
 	return e.pin(ctx, s, &step)
@@ -112,7 +112,7 @@ func (e *Engine) noteLanding(ctx context.Context, s *session, run manifest.Token
 
 func (e *Engine) assembleRest(ctx context.Context, s *session, target drive.Path, label object.Label, chunks []chunk, broken bool) (err error) {
 	a, size := &s.Assembly, label.Size
-	if broken || !a.begun() || !a.madeOf(chunks, s.Plan, size) || a.Target != drive.Root && a.Target != target || a.Staged != "" && a.Size != size {
+	if broken || !a.begun() || !a.madeOf(chunks, s.Plan, size) || a.Target != drive.Root && a.Upload.Key != e.into.Key(target) || a.Staged != "" && a.Size != size {
 		if err := e.restart(ctx, s, target, label); err != nil {
 			return err
 		}
@@ -139,7 +139,7 @@ func (e *Engine) draftOf(ctx context.Context, s *session, key string, label obje
 		return nil, err
 	}
 	if a.Target != drive.Root {
-		draft := e.home.Objects().Adopt(a.Upload, a.Parts)
+		draft := e.into.Objects().Adopt(a.Upload, a.Parts)
 		draft.Label, draft.Size, draft.Sums = a.Label, a.Size, sums
 		return draft, nil
 	}
@@ -154,7 +154,7 @@ func (e *Engine) draftOf(ctx context.Context, s *session, key string, label obje
 		}
 	}
 	label.Sums = sums
-	draft, err := e.home.Objects().Duplicate(ctx, bucket.Source{In: e.state, Key: e.stagingKey(s), ETag: a.Staged}, a.Size, key, label)
+	draft, err := e.into.Objects().Duplicate(ctx, bucket.Source{In: e.state, Key: e.stagingKey(s), ETag: a.Staged}, a.Size, key, label)
 	// The staged file may be gone, or the store may copy only within a bucket, which stores say in many ways.
 	// The chunks are still there. Assembling them at the target needs no copy, and meets any other cause again.
 	if err != nil && ctx.Err() == nil {

@@ -107,12 +107,8 @@ func (r *chunkReader) Close() error {
 // ReadUpload implements drive.Uploader.
 func (e *Engine) ReadUpload(ctx context.Context, id string) (io.ReadCloser, int64, error) {
 	s, chunks, err := e.open(ctx, nameOf(id))
-	// An account's upload that has named no target may turn out to be for another home.
-	if err == nil && !s.Plan.Spool && (s.Plan.Target != drive.Root || s.Holder.IsLink()) {
+	if err == nil && !s.Plan.Spool {
 		err = errUnknown
-	}
-	if err == nil && s.Assembly.Cursor.Key != "" { // those that have been assembled are still there
-		chunks, err = e.list(ctx, s, "")
 	}
 	if err != nil {
 		return nil, 0, err

@@ -194,12 +194,13 @@ func (e *Engine) ReleaseUploads(ctx context.Context) (released int, err error) {
 	return released, e.dropHolds(ctx, func(h hold) bool { return slices.Contains(ended, h.Holder.Name) })
 }
 
-// actingFor returns a context in which maintenance works for a session's holder, and changes nothing once that has ended.
+// actingFor returns a context in which maintenance takes a deferred step for a session's holder. It changes nothing once that has ended, or the share
+// that the step's conditions name.
 func (e *Engine) actingFor(ctx context.Context, s *session) context.Context {
-	holder := s.holder()
+	holder, writer := s.holder(), s.Deferred.Write.Conditions.Principal
 	return drive.WithPrincipal(ctx, drive.Principal{Name: holder.Name, Owner: holder.Owner, Check: func(ctx context.Context) error {
-		ended, err := e.home.Ended(ctx, drive.Inquiry{Principals: []string{holder.Name}, InCommit: true})
-		if err == nil && slices.Contains(ended, holder.Name) {
+		ended, err := e.into.Ended(ctx, drive.Inquiry{Principals: []string{holder.Name, writer}, InCommit: true})
+		if err == nil && len(ended) > 0 {
 			return drive.ErrEnded
 		}
 		return err

@@ -42,7 +42,12 @@ const (
 
 // Engine implements drive.Uploader for one home.
 type Engine struct {
-	home   *home.Home
+	// OpenHome returns another home, for a write that has Into. Without it, such a deferred step stays as it is.
+	OpenHome func(prefix string, quota int64) *home.Home
+
+	home *home.Home
+	// into is where the file is made, which is home but for such a write.
+	into   *home.Home
 	state  *bucket.Bucket
 	staged *object.Store // makes objects in the state bucket
 	expiry time.Duration
@@ -53,7 +58,16 @@ type Engine struct {
 func New(h *home.Home, expiry time.Duration, shared *Shared) *Engine {
 	staged := *h.Objects()
 	staged.Bucket = staged.Notes
-	return &Engine{home: h, state: staged.Bucket, staged: &staged, expiry: expiry, shared: shared}
+	return &Engine{home: h, into: h, state: staged.Bucket, staged: &staged, expiry: expiry, shared: shared}
+}
+
+// aimed returns the engine for a last step.
+func (e *Engine) aimed(write drive.Write) *Engine {
+	aimed := *e
+	if write.Into != nil {
+		aimed.into = e.OpenHome(write.Into.Prefix, write.Into.Quota)
+	}
+	return &aimed
 }
 
 // session is the state object of an open upload.
@@ -81,9 +95,11 @@ type session struct {
 
 // receipt is the state object of a finished upload.
 type receipt struct {
-	Generation manifest.Token   `json:"generation"`
-	Plan       drive.Plan       `json:"plan"`
-	Path       drive.Path       `json:"path"`
+	Generation manifest.Token `json:"generation"`
+	Plan       drive.Plan     `json:"plan"`
+	Path       drive.Path     `json:"path"`
+	// Into is the prefix of the home that has Path, if that is another.
+	Into       string           `json:"into,omitempty"`
 	File       object.Label     `json:"file"`
 	Created    bool             `json:"created,omitempty"`
 	LastChunks []manifest.Token `json:"lastChunks,omitempty"`
@@ -98,6 +114,9 @@ func (r *receipt) result() drive.Result {
 
 func (e *Engine) finished(r *receipt) drive.Upload {
 	result := r.result()
+	if r.Into != "" { // whoever asks may not know that home's paths
+		result.Path = drive.Root
+	}
 	return drive.Upload{Plan: r.Plan, Expires: r.At.Add(e.expiry), Received: result.Size, Complete: true, Result: &result}
 }
 

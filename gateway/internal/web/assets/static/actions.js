@@ -9,8 +9,8 @@ import { download } from "./download.js";
 import { may } from "./entry.js";
 import { isolatedText, named } from "./format.js";
 import { lockActions } from "./locks.js";
-import { features, listReceived, revokeShare, shareOf } from "./ocs.js";
-import { encodeName, join, lastName, lineage, parentOf } from "./paths.js";
+import { features, listReceived, listShares, revokeShare, shareOf, shareTypes } from "./ocs.js";
+import { contains, encodeName, encodePath, join, lastName, lineage, parentOf } from "./paths.js";
 import { refusedWith, request } from "./request.js";
 
 /** @import {Entry} from "./entry.js" */
@@ -133,7 +133,9 @@ function consequencesOf({ mount, owner, isShared }) {
 
 /** @param {Entry[]} entries @returns {Promise<void>} */
 async function remove(entries) {
-  const consequence = [...new Set(entries.flatMap(consequencesOf))].join(" ");
+  const given = features.people && entries.some(({ isFolder, isShared }) => isFolder || isShared) ? await listShares(null).catch(() => []) : [];
+  const endsShares = given.some(({ path, share_type }) => share_type !== shareTypes.link && entries.some((entry) => contains(entry.path, encodePath(path))));
+  const consequence = [...new Set(entries.flatMap(consequencesOf)), ...(endsShares ? ["Shares of what you delete end for good."] : [])].join(" ");
   if (!(await confirmLoss(`Delete ${named(entries)}?`, consequence, "Delete"))) return;
   await forAll(entries, { doing: "Deleting", done: "deleted" }, ({ path, etag }) =>
     change("DELETE", config.files + path, { headers: { "If-Match": etag } }).catch((error) => {

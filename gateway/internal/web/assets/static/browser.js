@@ -60,6 +60,8 @@ async function arrive(at, reveal = place.path) {
   if (place === at) listing.reveal(reveal);
 }
 
+const featuresKnown = learnFeatures().catch(showError);
+
 /** Fetches the current place again. @returns {Promise<void>} */
 function reload() {
   loading.abort();
@@ -71,7 +73,7 @@ function reload() {
 async function load(signal) {
   scroller.ariaBusy = "true";
   try {
-    const fetched = await loadView(place, signal);
+    const [fetched] = await Promise.all([loadView(place, signal), featuresKnown]); // they decide what can be done with the entries
     if (!signal.aborted) showView(fetched);
   } catch (error) {
     if (signal.aborted) return;
@@ -283,6 +285,6 @@ addEventListener("popstate", (event) => arrive(event.state ?? firstPlace()));
 
 history.replaceState(place, "");
 const firstQuery = new URLSearchParams(location.search);
-Promise.all([arrive(place), learnFeatures().then(drawSelection, showError)]).then(() => pointOut(firstQuery));
+arrive(place).then(() => pointOut(firstQuery));
 drawUsage();
 watchForChanges(catchUp);

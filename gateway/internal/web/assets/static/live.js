@@ -18,7 +18,10 @@ export function watchForChanges(look) {
     isLooking = true;
     while (isDue && !document.hidden) {
       isDue = false;
+      const began = performance.now();
       hasFailed = !(await look());
+      // While files keep arriving, a large folder would otherwise be listed without a pause.
+      await new Promise((resume) => setTimeout(resume, Math.min(3 * (performance.now() - began), pollEvery)));
     }
     isLooking = false;
   }

@@ -38,10 +38,23 @@ export async function pickFolder(verb, entries, createFolder) {
       if (current !== path) return;
       add.disabled = !may("add", listed.folder);
       agree.disabled = add.disabled || verb === "Move" && entries.every((entry) => parentOf(entry.path) === path);
-      fill(folders, add.disabled && element("p", { className: "faint" }, "You cannot add anything to this folder."), ...rowsOf(listed.entries));
+      fill(folders, add.disabled && element("p", { className: "faint" }, "You cannot add anything to this folder."),
+        !add.disabled && warningFor(listed.folder), ...rowsOf(listed.entries));
     } catch (error) {
       if (current === path) fill(folders, problemBox(error));
     }
+  }
+
+  /** Says what crossing the edge of a share means. @param {Entry} target @returns {HTMLElement | false} */
+  function warningFor(target) {
+    const shareOf = (/** @type {Entry} */ { mount, path }) => (mount ? lineage(path)[0] : "");
+    const crossing = entries.filter((entry) => shareOf(entry) !== shareOf(target));
+    const warnings = crossing.length === 0 ? [] : [
+      target.mount && "Others can see what you put here.",
+      verb === "Move" && crossing.some(({ mount }) => mount) && "The others lose what you move out.",
+      verb === "Move" && "Its versions, links and shares may not come along.",
+    ].filter(Boolean);
+    return warnings.length > 0 && element("p", { className: "faint" }, warnings.join(" "));
   }
 
   /** @param {Entry[]} children @returns {HTMLElement[]} */

@@ -7,6 +7,9 @@ const maxTries = 12;
 /** The statuses with which the server says that it has done nothing, and may do it later. */
 const busy = [429, 503];
 
+/** The words of the one such refusal that lasts. */
+const suspended = "the owner of this share has been disabled";
+
 /** With these too a request may succeed later, but it may also have happened already. */
 export const busyOrUnanswered = [...busy, 0, 502, 504];
 
@@ -46,7 +49,7 @@ export async function request(method, route, options = {}) {
     const reply = await sendOnce(method, route, options);
     if (reply.status >= 200 && reply.status < 300) return reply;
     const refusal = new Refusal(reply.status, await causeOf(reply));
-    if (tries === maxTries || !(options.retryOn ?? busy).includes(reply.status) || options.isFinal?.(refusal)) throw refusal;
+    if (tries === maxTries || !(options.retryOn ?? busy).includes(reply.status) || refusal.message === suspended || options.isFinal?.(refusal)) throw refusal;
     await new Promise((resume) => setTimeout(resume, tries * 1000));
   }
 }

@@ -22,7 +22,8 @@ function toGiven(shares) {
     isFolder: item_type === "folder", type: mimetype, time: Math.max(...shares.map(({ stime }) => stime)) * 1000,
     isLinked: links.length > 0, isShared: links.length < shares.length, owner: uid_file_owner,
   })]);
-  const people = names("with", shares.filter((share) => !links.includes(share)).map(({ share_with }) => share_with ?? ""));
+  const people = names("with", shares.filter((share) => !links.includes(share))
+    .map(({ share_with, share_type, permissions }) => `${share_type === shareTypes.group ? "the group " : ""}${share_with}${permissions === 1 ? "" : " (can change)"}`));
   const makers = names("link by", links.filter(({ can_edit }) => !can_edit).map(({ uid_owner }) => uid_owner));
   return { ...entry, note: [people, makers, entry.note].filter(Boolean).join(" · ") };
 }

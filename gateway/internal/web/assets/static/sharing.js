@@ -6,9 +6,10 @@ import { rightsAt } from "./dav.js";
 import { panel, problemBox, show } from "./dialogs.js";
 import { element, fill } from "./dom.js";
 import { mountName } from "./entry.js";
-import { named } from "./format.js";
+import { isolatedText, named } from "./format.js";
 import { linksPart } from "./links.js";
 import { features, listShares, shareTypes } from "./ocs.js";
+import { encodePath, lineage, parentOf } from "./paths.js";
 import { peoplePart } from "./people.js";
 
 /** @import {Entry} from "./entry.js" */
@@ -68,8 +69,17 @@ export async function showSharing(entry) {
     const limits = `${mountName(entry)}. You cannot share it with other accounts. A link allows no more than you may do, and ends when your access does.`;
     fill(content, entry.mount && element("p", { className: "faint limits" }, limits), ...parts.map((part) => part.content));
     for (const part of parts.reverse()) part.show(shares); // the first ends up with the focus
+    if (hasPeople && lineage(entry.path).length > 1) content.append(...(await inherited(entry).catch(() => [])));
   } catch (error) {
     fill(content, problemBox(error));
   }
   await closed;
+}
+
+/** Names those who have an entry through a folder above it. @param {Entry} entry @returns {Promise<HTMLElement[]>} */
+async function inherited(entry) {
+  const above = lineage(parentOf(entry.path));
+  return (await listShares(null))
+    .filter(({ path, share_type }) => share_type !== shareTypes.link && above.includes(encodePath(path)))
+    .map(({ path, share_with }) => element("p", { className: "faint" }, `Also shared with ${isolatedText(share_with ?? "")}, through the folder ${isolatedText(path.slice(1))}.`));
 }
