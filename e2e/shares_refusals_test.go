@@ -117,5 +117,6 @@ func wantATeamFolderToStay(t *testing.T, suite, client string) {
 		}
 		h.alice.WantFile("Club/d/deep", "deep")
 		h.alice.WantFile("Club/note", "note")
+		equal(t, "whether the desktop has the files", d.contents()["deep"] != "", true)
 	}
 }

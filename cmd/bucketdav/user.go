@@ -61,7 +61,7 @@ func newUser() *cobra.Command {
 	for _, cmd := range []*cobra.Command{invite, reset} {
 		cmd.Flags().StringVar(&u.settings.PublicURL, "public-url", "", "the gateway's `URL`; without it, the link is printed as a path")
 	}
-	set.Flags().BoolVar(&u.disabled, "disabled", false, "stop its password, devices and links from working; --disabled=false enables it again")
+	set.Flags().BoolVar(&u.disabled, "disabled", false, "stop its password, devices, links and shares from working; --disabled=false enables it again")
 	list.Flags().BoolVar(&u.used, "used", false, "show how much each home holds")
 	cmd := group("user", "Manage the accounts stored in a bucket", add, invite, set, passwd, reset, list, u.devices(), u.sessions(),
 		newMove(&u.settings), newFreeHome(&u.settings),
@@ -211,7 +211,7 @@ func done(cmd *cobra.Command, err error, message string) error {
 
 func removeUser(cmd *cobra.Command, a *app.App, args []string) error {
 	err := link.Releasing(cmd.Context(), a.Store, a.Accounts, args[0], func() error { return a.Accounts.Remove(cmd.Context(), args[0]) })
-	return done(cmd, err, "Removed "+args[0]+"; the files are still in the bucket. "+spreads)
+	return done(cmd, err, "Removed "+args[0]+"; its shares have ended, and the files are still in the bucket. "+spreads)
 }
 
 func removeFactor(cmd *cobra.Command, a *app.App, args []string) error {

@@ -231,7 +231,7 @@ func (d *Directory) Leave(ctx context.Context, user User, mount string) error {
 			switch {
 			case !r.gives(s, *left) || !r.reaches(s, a.Name):
 			case s.Team != nil:
-				return fmt.Errorf("%w: a team folder cannot be left or deleted; ask an administrator", drive.ErrForbidden)
+				return drive.ErrTeamStays
 			case s.To.Group:
 				r.Shares[i].Left = append(r.Shares[i].Left, a.Name)
 			default:

@@ -63,6 +63,9 @@ func (e *PartialError) Error() string {
 // ErrUnsettled reports a move, copy or delete that is listed as done, though the store has refused part of it. Its job will finish or undo that.
 var ErrUnsettled = errors.New("the storage has refused part of this change, which is not undone yet")
 
+// ErrTeamStays refuses the removal of a team folder's top.
+var ErrTeamStays = fmt.Errorf("%w: a team folder cannot be left or deleted; ask an administrator", ErrForbidden)
+
 // ErrSuspended is a kind of ErrBusy that may last. The web page knows its words.
 var ErrSuspended error = suspendedError{}
 

@@ -1,6 +1,7 @@
 package share
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -26,7 +27,7 @@ type try struct {
 	found map[string]finding
 	// spent, if set, reports that the operation cannot start again, as when it has read a body.
 	spent func() bool
-	// inSteps is set for an operation that should not start again halfway, though it can.
+	// inSteps is set for an operation that should not start again halfway, though it can. Only the terms of its own mounts concern it.
 	inSteps bool
 
 	// The rest is also used by the home's commits, on their goroutines.
@@ -117,8 +118,11 @@ func (t *try) check(ctx context.Context, home string, revision int64) error {
 		}
 	}
 	for _, was := range t.entered {
-		if is := now.Mount(was.ID); is == nil || is.Home != was.Home || !is.Rights.Has(was.Rights) {
+		switch is := now.Mount(was.ID); {
+		case is == nil || is.Home != was.Home || !is.Rights.Has(was.Rights):
 			err = account.ErrUnshared
+		case t.inSteps && is.Quota != was.Quota:
+			err = cmp.Or(err, errOutdated)
 		}
 	}
 	t.outdated = t.outdated || err != nil

@@ -30,6 +30,7 @@ type Traits struct {
 	// DeletesForbiddenFiles clients delete for good a new file in a folder whose permissions allow none. They keep one that the server refuses.
 	DeletesForbiddenFiles bool
 	// EmptiesFixedFolders clients move or delete the files of a folder, one by one, if its permissions allow neither for itself.
+	// They also delete its subfolders if its own DELETE is refused.
 	EmptiesFixedFolders bool
 	// MisnamesLocks clients put a wrong URL into the If header for a document that they have locked.
 	MisnamesLocks bool

@@ -144,7 +144,11 @@ func remove(c *call.Call) error {
 	if err := checkUncut(c); err != nil {
 		return err
 	}
-	if err := c.Drive.Remove(c.Context(), c.Path, conditions); err != nil {
+	err = c.Drive.Remove(c.Context(), c.Path, conditions)
+	if errors.Is(err, drive.ErrTeamStays) && c.Agent().EmptiesFixedFolders {
+		err = nil // it then forgets the folder, and fetches it again
+	}
+	if err != nil {
 		return reportPartial(c, err)
 	}
 	c.W.WriteHeader(http.StatusNoContent)
