@@ -347,3 +347,32 @@ func TestAMoveThatMaintenanceFinishesFirstIsNotRefused(t *testing.T) {
 		l.wantAtRest(tree{}, cargo)
 	})
 }
+
+func TestMaintenanceFinishesAnUploadIntoAnotherHomeUnlessItsShareHasEnded(t *testing.T) {
+	t.Parallel()
+	for _, ended := range [][]string{nil, {"share:1:bob"}} {
+		inLab(t, func(t *testing.T, l *lab) {
+			p, other := l.start(), l.start()
+			must(t, chunking(drive.Plan{Write: unsized}, largeA)(p.in(here)))
+			write := drive.Write{Size: drive.Unknown, Into: &drive.OtherHome{Prefix: there}, Conditions: drive.Conditions{Principal: "share:1:bob"}}
+			p.lateAnswer = readsChunk
+			hurried, cancel := context.WithTimeout(ctx, 4*time.Second)
+			defer cancel()
+			wantErr(t, failure(p.in(here).FinishUpload(hurried, "u", "f", write)), drive.ErrDeferred)
+
+			must(t, other.in(here).Resume(drive.WithCensus(ctx, func(_ context.Context, asked drive.Inquiry) ([]string, error) {
+				return slices.DeleteFunc(slices.Clone(ended), func(string) bool { return asked.Home != there }), nil
+			})))
+			if ended != nil {
+				l.wantAtRest(tree{}, tree{})
+				return
+			}
+			l.wantAtRest(tree{}, tree{"f": largeA})
+			must(t, failure(other.in(here).FinishUpload(ctx, "u", "f", write)))
+			wantErr(t, failure(other.in(here).FinishUpload(ctx, "u", "f", unsized)), drive.ErrNotFound)
+			upload, err := other.in(here).Upload(ctx, "u")
+			must(t, err)
+			equal(t, "the path that the uploader is told", upload.Result.Path, drive.Root)
+		})
+	}
+}

@@ -212,8 +212,8 @@ func (f *simFamily) accountedFor(s *simStay, mover *simDeed, seen map[*simStay]b
 			return false
 		}
 		accounted := func(other *simStay) bool { return f.accountedFor(other, d, seen) }
-		// Only a move or a copy may be taken up again at any later time.
-		inTime := !d.ended.Before(s.arrived) || d.outcome == simUnsure && (d.from != "" || s.arrived.Sub(d.ended) <= simLateBy)
+		// Only a move, a copy or an upload may be taken up again at any later time.
+		inTime := !d.ended.Before(s.arrived) || d.outcome == simUnsure && (d.from != "" || d.deferrable || s.arrived.Sub(d.ended) <= simLateBy)
 		if d.moves && d.outcome != simRefused && inTime && d.from.Contains(s.place) &&
 			slices.ContainsFunc(f.staysAt(s.place.Rebase(d.from, d.to), s.content, d), accounted) {
 			return true

@@ -38,6 +38,8 @@ type simDeed struct {
 	// to is the place that it writes, and from the one that it moves or copies.
 	from, to                drive.Path
 	moves, replaces, folder bool
+	// deferrable is set for an upload, whose last step maintenance may take.
+	deferrable bool
 	// before and after are all files, as read around a move or a copy. They are nil if they were not read.
 	before, after simFiles
 	// locked is the place of a document that it has kept locked from one time until another.
@@ -154,9 +156,35 @@ func (f *simFamily) put(user account.User, spot simSpot) *sim.Op {
 		conditions.IfMatch = []string{drive.AnyETag}
 	}
 	d := &simDeed{text: fmt.Sprintf("PUT %s at /%s", c.name, spot.path), user: user, to: spot.place, replaces: true}
+	send := c.put
+	if f.Chance(0.25) {
+		d.text, d.deferrable, send = d.text+" in a chunk", true, c.upload
+		if f.Chance(0.5) {
+			d.text, send = d.text+", naming its target last", c.uploadUntargeted
+		}
+	}
 	return f.start(d.use(spot, drive.CanUpdate), func(ctx context.Context, s share.Service) error {
-		return c.put(ctx, s.Drive(user), spot.path, conditions)
+		return send(ctx, s.Drive(user), spot.path, conditions)
 	}, nil)
+}
+
+func (c *simContent) upload(ctx context.Context, d drive.Drive, path drive.Path, conditions drive.Conditions) error {
+	return c.uploadPlanned(ctx, d, path, path, conditions)
+}
+
+func (c *simContent) uploadUntargeted(ctx context.Context, d drive.Drive, path drive.Path, conditions drive.Conditions) error {
+	return c.uploadPlanned(ctx, d, drive.Root, path, conditions)
+}
+
+func (c *simContent) uploadPlanned(ctx context.Context, d drive.Drive, planned, path drive.Path, conditions drive.Conditions) error {
+	write := drive.Write{Size: int64(len(c.text)), Conditions: conditions}
+	if _, err := d.BeginUpload(ctx, c.name, drive.Plan{Target: planned, Write: write}); err != nil {
+		return err
+	}
+	if _, err := d.PutChunk(ctx, c.name, drive.Chunk{Name: "1", Size: write.Size, Offset: drive.Unknown}, strings.NewReader(c.text)); err != nil {
+		return err
+	}
+	return failure(d.FinishUpload(ctx, c.name, path, write))
 }
 
 func (f *simFamily) mkdir(user account.User, spot simSpot) *sim.Op {
