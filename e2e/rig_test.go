@@ -84,7 +84,7 @@ func (c *cluster) replace(instances ...*testrun.Server) {
 	}
 }
 
-func (c *cluster) listen(t *testing.T, start func(http.Handler) *httptest.Server) *httptest.Server {
+func (c *cluster) listen(t *testing.T, start func(http.Handler) *httptest.Server) *httptest.Server { //nolint:unparam // the tests with the tag desktops use it
 	turn := 0
 	proxy := &httputil.ReverseProxy{ErrorLog: log.New(io.Discard, "", 0), Rewrite: func(r *httputil.ProxyRequest) {
 		c.mu.Lock()

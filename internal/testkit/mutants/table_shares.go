@@ -13,13 +13,28 @@ var ofShares = []mutant{
 		pkg: inS3fs, run: "TestCopiesAreNotTakenBackWithAnothersFile",
 	},
 	{
+		name: "crossing-takes-back-only-its-own", file: core + "cross/end.go",
+		text: "|| !ours ||", replacement: "|| !ours && false ||",
+		pkg: inS3fs, run: "TestARefusedCopyTakesBackNothingThatAnotherRequestHasBrought",
+	},
+	{
+		name: "running-crossing-renews-its-lock", file: core + "home/crossing.go",
+		text: "state.Renew(lock.Token)", replacement: `state.Renew("")`,
+		pkg: inS3fs, run: "TestAPollLeavesASlowMoveToAnotherHomeAlone",
+	},
+	{
+		name: "deferred-upload-needs-its-share", file: core + "upload/slots.go",
+		text: "[]string{holder.Name, writer}", replacement: "[]string{holder.Name, writer[:0]}",
+		pkg: inS3fs, run: "TestMaintenanceFinishesAnUploadIntoAnotherHomeUnlessItsShareHasEnded",
+	},
+	{
 		name: "crossings-record-decides", file: core + "cross/end.go",
 		text: "r.Phase != finishing", replacement: "false",
 		pkg: inS3fs, run: "TestAWokenMoveKeepsItsSourceOnceAnotherRunHasGivenItUp",
 	},
 	{
 		name: "finished-crossing-is-not-refused", file: core + "cross/end.go",
-		text: "err != nil || r.Phase == undoing", replacement: "true",
+		text: "case r.Phase == undoing:", replacement: "default:",
 		pkg: inS3fs, run: "TestAMoveThatMaintenanceFinishesFirstIsNotRefused",
 	},
 	{

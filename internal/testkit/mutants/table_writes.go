@@ -84,7 +84,7 @@ var ofWrites = []mutant{
 	},
 	{
 		name: "deferred-upload-needs-its-holder", file: core + "upload/clean.go",
-		text: "e.actingFor(ctx, s)", replacement: "ctx",
+		text: "limited.actingFor(ctx, s)", replacement: "ctx",
 		pkg: inS3fs, run: "TestTheDeferredLastStepOfAnEndedPrincipalDoesNotLand",
 	},
 	{
@@ -119,7 +119,7 @@ var ofWrites = []mutant{
 	},
 	{
 		name: "deferred-upload-asks-the-bucket", file: core + "upload/publish.go",
-		text: "[]string{e.home.Key(path)}", replacement: "nil",
+		text: "[]string{e.into.Key(path)}", replacement: "nil",
 		pkg: inS3fs, run: "TestADeferredUploadDoesNotLandOverALaterWrite",
 	},
 	{
