@@ -464,10 +464,19 @@ func TestALargeUploadThatNamesNoTargetEndsInAShare(t *testing.T) {
 		f.bob.Send("PUT", fmt.Sprintf("%s/%016d", upload, len(film)), chunk).Want(201)
 		film += chunk
 	}
+	f.his.wire.Inject(func(c teststore.Call) (*http.Response, error) { // so that the share's place is not noted
+		if c.Operation == "PutObject" && strings.HasSuffix(c.Key, "/records/accounts") {
+			return c.Refuse(403, "AccessDenied")
+		}
+		return c.Send()
+	})
+	move(f.his.As(f.ann.User, f.ann.Password), "deep", "high").Want(201)
 	for range 2 {
 		f.bob.Send("MOVE", upload+"/.file", "", "Destination", f.bob.URL("Trip/film")).Want(201)
+		f.his.wire.Inject(nil)
+		wantNames(f.bob, "", "Trip")
 	}
-	equal(t, "whether it is whole", string(f.bucket.Get("ann/deep/Trip/film")) == film, true)
+	equal(t, "whether it is whole", string(f.bucket.Get("ann/high/Trip/film")) == film, true)
 }
 
 func TestAnUploadWhoseIDIsUsedAgainStoresItsOwnChunks(t *testing.T) {
@@ -533,13 +542,32 @@ func TestMaintenanceFinishesAMoveOrACopyOnlyWhileItsShareLasts(t *testing.T) {
 	}
 }
 
+func TestAMoveThatIsRefusedMidwaySaysSoAndKeepsItsSource(t *testing.T) {
+	f, _ := trip(t, "15")
+	f.bob.Mkdir("mine")
+	f.bob.Put("mine/f", "his")
+	f.his.wire.Inject(func(c teststore.Call) (*http.Response, error) {
+		if c.Operation == "CopyObject" {
+			return c.Refuse(403, "AccessDenied")
+		}
+		return c.Send()
+	})
+	reply := move(f.bob, "mine", "Trip/mine").Want(207, "/mine", "403")
+	equal(t, "whether the reply names the owner's folder", strings.Contains(reply.Body, "deep"), false)
+	f.bob.WantFile("mine/f", "his")
+	f.bob.Put("mine/f", "no longer locked")
+}
+
 func TestAnotherShareDoesNotDisturbAMove(t *testing.T) {
 	f, _ := trip(t, "15")
 	f.bob.Put("own", "own")
 	var once sync.Once
 	f.his.wire.Inject(func(c teststore.Call) (*http.Response, error) {
 		if c.Operation == "CopyObject" {
-			once.Do(func() { shareWith(f.ann, "/deep/secret.txt", "bob", "1") })
+			once.Do(func() {
+				shareWith(f.ann, "/deep/secret.txt", "bob", "1")
+				f.set("ann", func(u *account.User) { u.Quota = 1 << 30 })
+			})
 		}
 		return c.Send()
 	})

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"net/http"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -141,30 +140,19 @@ func TestAQuotaRefusesACrossingBeforeItReplacesAnything(t *testing.T) {
 	})
 }
 
-// refusedMidway moves the cargo, while another client writes a file that leaves no room for all of it.
-func refusedMidway(l *lab, filler drive.Path) {
-	p, other, c := l.start(), l.start(), moveThere("d")
-	p.in(here).make(cargo)
-	c.Quota = p.in(here).stat("d").Size
-	p.interrupt(func() { other.in(there).put(filler, "x") }, callOf("PutObject", there+"d/e/"))
-	wantErr(l.t, p.cross(c), drive.ErrQuota)
-}
-
-func TestACrossingThatAQuotaRefusesMidwayIsTakenBack(t *testing.T) {
-	t.Parallel()
-	inLab(t, func(_ *testing.T, l *lab) {
-		refusedMidway(l, "filler")
-		l.wantAtRest(cargo, tree{"filler": "x"})
-	})
-}
-
-func TestCopiesAreNotTakenBackWithAnothersFile(t *testing.T) {
+func TestACrossingThatAQuotaRefusesMidwayKeepsItsSourceAndSaysSo(t *testing.T) {
 	t.Parallel()
 	inLab(t, func(t *testing.T, l *lab) {
-		refusedMidway(l, "d/filler")
-		p := l.start()
+		p, other, c := l.start(), l.start(), moveThere("d")
+		p.in(here).make(cargo)
+		c.Quota = p.in(here).stat("d").Size
+		p.interrupt(func() { other.in(there).put("d/filler", "x") }, callOf("PutObject", there+"d/e/"))
+		partial, is := errors.AsType[*drive.PartialError](p.cross(c))
+		if !is || !errors.Is(partial.Stayed[0].Err, drive.ErrQuota) {
+			t.Fatalf("got %v", partial)
+		}
 		equal(t, "the other client's file", p.in(there).read("d/filler"), "x")
-		p.in(here).wantTree(cargo)
+		l.wantAtRest(cargo, p.in(there).tree())
 	})
 }
 
@@ -280,23 +268,6 @@ func TestMaintenanceCopiesNothingThatCameAfterTheRequest(t *testing.T) {
 		p.in(here).put("d/secret", "written after the copier's access may have ended")
 		p.maintain()
 		l.wantAtRest(p.in(here).tree(), tree{"d/": ""})
-	})
-}
-
-func TestARefusedCopyTakesBackNothingThatAnotherRequestHasBrought(t *testing.T) {
-	t.Parallel()
-	inLab(t, func(t *testing.T, l *lab) {
-		p, other := l.start(), l.start()
-		p.in(here).make(tree{"d/": "", "d/f": "F", "d/g": "G"})
-		l.refusing("CopyObject", "d/g", http.StatusForbidden, "AccessDenied")
-		p.after.Store(new(func(call *memstore.Call) {
-			if call.Operation == "CopyObject" && slices.Contains(call.Keys, there+"d/f") {
-				other.in(here).put("d/new", "N")
-				must(t, failure(other.in(here).Cross(ctx, drive.Crossing{From: "d/new", To: "d/new", Home: there})))
-			}
-		}))
-		wantErr(t, failure(p.in(here).Cross(ctx, drive.Crossing{From: "d", To: "d", Home: there})), drive.ErrRefused)
-		equal(t, "the size of the other request's copy", other.in(there).stat("d/new").Size, 1)
 	})
 }
 

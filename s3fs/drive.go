@@ -17,10 +17,8 @@ import (
 // Drive is for package gateway, which needs more than a webdav.FileSystem offers.
 func (s *Store) Drive(prefix string, quota int64) drive.Drive {
 	h := s.homeWithQuota(prefix, quota)
-	uploads := upload.New(h, s.uploadExpiry, s.uploads)
-	uploads.OpenHome = s.homeWithQuota
 	return homeDrive{
-		Home: h, Engine: uploads, History: s.history(h), operator: h.Operator(),
+		Home: h, Engine: upload.New(h, s.homeWithQuota, s.uploadExpiry, s.uploads), History: s.history(h), operator: h.Operator(),
 		shelf: openShelf{Shelf: s.shelf(h), home: h}, expiry: s.uploadExpiry, prune: s.pruneHome,
 		crossings: cross.Engine{From: h, Shelf: s.shelf(h), Open: s.homeWithQuota, Log: h.Objects().Log},
 	}

@@ -36,6 +36,8 @@ type seat struct {
 	Name       drive.Path `json:"name,omitempty"`
 	Favourites []int64    `json:"favourites,omitempty"`
 	Terms
+	// Epoch is the revision at which it got its rights.
+	Epoch int64 `json:"epoch,omitempty"`
 	// Tenure is the account's. In another home the name may be taken.
 	Tenure int `json:"tenure,omitempty"`
 }
@@ -100,7 +102,7 @@ func (r *roster) owed() map[string][]seat {
 }
 
 // reseat returns the seats that an account is owed, with all that it has set in those which it has already.
-func (a account) reseat(owed []seat) (seats []seat) {
+func (a account) reseat(owed []seat, revision int64) (seats []seat) {
 	for _, s := range owed {
 		if s.Home == a.Home {
 			continue
@@ -113,6 +115,9 @@ func (a account) reseat(owed []seat) (seats []seat) {
 			s = a.Seats[i]
 		} else {
 			s.ID, s.Tenure = hex.EncodeToString(randomBytes(6)), a.Tenure
+		}
+		if s.Epoch == 0 || s.Rights != terms.Rights {
+			s.Epoch = revision
 		}
 		s.Terms = terms
 		seats = append(seats, s)
@@ -140,7 +145,7 @@ func (r *roster) settleSeats(before seating, now time.Time) (homes []string, _ e
 	revision, owed, total := max(r.Revision+1, now.UnixMicro()), r.owed(), 0
 	for i := range r.Accounts {
 		a := &r.Accounts[i]
-		a.Seats = a.reseat(owed[a.Name])
+		a.Seats = a.reseat(owed[a.Name], revision)
 		if total += len(a.Seats); len(a.Seats) > MaxMounts {
 			return nil, fmt.Errorf("%w: %d things may be shared with one account, and %s has that many", drive.ErrLimit, MaxMounts, a.Name)
 		}

@@ -29,6 +29,8 @@ type Mount struct {
 	// Name is Root until the account has chosen one.
 	Name drive.Path
 	Terms
+	// Epoch is new with every change to the rights.
+	Epoch int64
 	// Favourites are file ids, in order.
 	Favourites []int64
 	// Share is the oldest of those that give it.
@@ -72,7 +74,7 @@ func (v *View) Mount(id string) *Mount {
 func (r *roster) mountsOf(a account) []Mount {
 	mounts := make([]Mount, len(a.Seats))
 	for i, s := range a.Seats {
-		mounts[i] = Mount{ID: s.ID, Name: s.Name, Terms: s.Terms, Favourites: s.Favourites}
+		mounts[i] = Mount{ID: s.ID, Name: s.Name, Terms: s.Terms, Epoch: s.Epoch, Favourites: s.Favourites}
 		if j := slices.IndexFunc(r.Shares, func(share Share) bool { return r.gives(share, s) && r.reaches(share, a.Name) }); j >= 0 {
 			mounts[i].Share = r.Shares[j]
 		}

@@ -8,7 +8,7 @@ import (
 // Crosser moves and copies to other homes.
 type Crosser interface {
 	// Cross copies a file or a tree inside the store and then, for a move, deletes the source unless that has changed.
-	// The copies have new ids, and no marks. After a refusal they are taken back, as far as nobody has changed them.
+	// The copies have new ids, and no marks. A refusal midway is a PartialError, which leaves the source whole and the copies beside it.
 	//
 	// If time runs out or a fault passes, it fails with ErrDeferred, and maintenance or a repeat goes on.
 	// Meanwhile the source is whole, and the destination may be listed with a part of it.

@@ -67,7 +67,7 @@ func (d *Drive) confined(mount *account.Mount, item drive.Info, name drive.Path)
 	shown := &drive.Share{Top: name, Owner: mount.OwnerName(), Team: mount.Share.Team != nil, Rights: mount.Rights, Quota: mount.Quota, Shelf: home.Shelf()}
 	show := func(info drive.Info) drive.Info {
 		if info.IsFolder { // desktops look at a folder's rights again only if its ETag has changed
-			info.ETag = fmt.Sprintf("%s%016x", info.UnmarkedETag(), uint64(mount.Rights))
+			info.ETag = fmt.Sprintf("%s%016x", info.UnmarkedETag(), mount.Epoch)
 		}
 		info.Share, info.Marks, info.Marked = shown, 0, 0
 		if _, favourite := slices.BinarySearch(mount.Favourites, info.FileID()); favourite {

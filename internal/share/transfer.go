@@ -84,7 +84,9 @@ func (t *try) between(ctx context.Context, source, target place, asked drive.Cro
 		c.Conditions.If = slices.Concat(c.Conditions.If, c.Into.If)
 		result, err = within(source.guest.Anchored(ctx), home, c)
 	} else {
-		t.inSteps = true
+		t.mu.Lock()
+		t.inSteps, t.checked = true, false
+		t.mu.Unlock()
 		result, err = home.Cross(ctx, c)
 	}
 	if target.mount != nil && result.ID != "" {

@@ -1,7 +1,6 @@
 package share
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -27,7 +26,7 @@ type try struct {
 	found map[string]finding
 	// spent, if set, reports that the operation cannot start again, as when it has read a body.
 	spent func() bool
-	// inSteps is set for an operation that should not start again halfway, though it can. Only the terms of its own mounts concern it.
+	// inSteps is set for an operation that should not start again halfway, though it can.
 	inSteps bool
 
 	// The rest is also used by the home's commits, on their goroutines.
@@ -36,6 +35,8 @@ type try struct {
 	resolved map[drive.Path]string
 	entered  []*account.Mount
 	outdated bool
+	// checked is set once a home has shown its revision.
+	checked bool
 	// ownRevision is the last that the user's own home has shown.
 	ownRevision int64
 }
@@ -106,10 +107,11 @@ func (t *try) check(ctx context.Context, home string, revision int64) error {
 	if home == t.d.user.Home {
 		t.ownRevision = revision
 	}
-	if err != nil || now.Revision == t.view.Revision {
+	underWay := t.inSteps && t.checked || t.spent != nil && t.spent()
+	if t.checked = true; err != nil || now.Revision == t.view.Revision {
 		return err
 	}
-	if !t.inSteps && (t.spent == nil || !t.spent()) {
+	if !underWay {
 		err = errOutdated
 	}
 	for name, id := range t.resolved {
@@ -118,11 +120,8 @@ func (t *try) check(ctx context.Context, home string, revision int64) error {
 		}
 	}
 	for _, was := range t.entered {
-		switch is := now.Mount(was.ID); {
-		case is == nil || is.Home != was.Home || !is.Rights.Has(was.Rights):
+		if is := now.Mount(was.ID); is == nil || is.Home != was.Home || !is.Rights.Has(was.Rights) {
 			err = account.ErrUnshared
-		case t.inSteps && is.Quota != was.Quota:
-			err = cmp.Or(err, errOutdated)
 		}
 	}
 	t.outdated = t.outdated || err != nil

@@ -8,16 +8,6 @@ var ofShares = []mutant{
 		pkg: inS3fs, run: "TestAFileThatIsEditedWhileItCrossesStays",
 	},
 	{
-		name: "crossing-takes-back-only-copies", file: core + "cross/end.go",
-		text: "return cmp.Or(err, errChanged)", replacement: "return nil",
-		pkg: inS3fs, run: "TestCopiesAreNotTakenBackWithAnothersFile",
-	},
-	{
-		name: "crossing-takes-back-only-its-own", file: core + "cross/end.go",
-		text: "|| !ours ||", replacement: "|| !ours && false ||",
-		pkg: inS3fs, run: "TestARefusedCopyTakesBackNothingThatAnotherRequestHasBrought",
-	},
-	{
 		name: "running-crossing-renews-its-lock", file: core + "home/crossing.go",
 		text: "state.Renew(lock.Token)", replacement: `state.Renew("")`,
 		pkg: inS3fs, run: "TestAPollLeavesASlowMoveToAnotherHomeAlone",
@@ -34,7 +24,7 @@ var ofShares = []mutant{
 	},
 	{
 		name: "finished-crossing-is-not-refused", file: core + "cross/end.go",
-		text: "case r.Phase == undoing:", replacement: "default:",
+		text: "case r.Phase == givenUp:", replacement: "default:",
 		pkg: inS3fs, run: "TestAMoveThatMaintenanceFinishesFirstIsNotRefused",
 	},
 	{

@@ -87,21 +87,13 @@ func (r *run) copyEntry(ctx context.Context, entry, copied drive.Info) (err erro
 		_, err = r.copyFile(ctx, entry, etagOf(entry), "")
 	default:
 		path := r.destination(entry)
-		if copied, err = r.to.Mkdir(ctx, path, entry.ModTime, r.conditions()); err == nil {
-			r.noteBrought(copied)
-		} else if errors.Is(err, drive.ErrExists) {
+		if _, err = r.to.Mkdir(ctx, path, entry.ModTime, r.conditions()); errors.Is(err, drive.ErrExists) {
 			if found, _ := r.to.Stat(ctx, path); found.IsFolder { // another run has made it
 				err = nil
 			}
 		}
 	}
 	return err
-}
-
-func (r *run) noteBrought(copied drive.Info) {
-	if r.brought != nil {
-		r.brought.Store(copied.ID, true)
-	}
 }
 
 // copyFile gives the copy an ETag. It replaces only the file that has another ETag, or none if that is empty.
@@ -116,9 +108,6 @@ func (r *run) copyFile(ctx context.Context, file drive.Info, etag manifest.Token
 		conditions.IfMatch = []string{replaces}
 	}
 	result, err := r.to.Import(ctx, r.From, file, path, etag, conditions)
-	if err == nil {
-		r.noteBrought(result.Info)
-	}
 	if errors.Is(err, drive.ErrPrecondition) && r.name != "" {
 		if found, _ := r.to.Stat(ctx, path); found.ETag == etag.String() { // another run has copied it
 			return found, nil

@@ -6,8 +6,8 @@
 //
 // Invariants:
 //   - The source is deleted only by a run that has just seen a copy of each of its files.
-//   - Copies are taken back only by the request that has made them, and while the source has the same files.
-//   - The record decides between the two, by a conditional write. So no two runs do one each.
+//   - No copy is ever taken back. Another move may rely on it, and a desktop that has synced it would delete its own.
+//   - The record decides whether the source goes or stays, by a conditional write.
 //   - A request is refused only if no run can still delete its source.
 //   - A lock is taken after its record is stored, so maintenance may end one that has none.
 //   - Maintenance copies only the source as it was when the request came, and only while the user has both shares.
@@ -32,7 +32,7 @@ import (
 const (
 	// beginningTime is how long maintenance leaves a crossing to its request before that has made the new folder.
 	beginningTime = time.Minute
-	// giveUpAfter is the age at which maintenance ends a crossing that keeps failing.
+	// giveUpAfter is the age from which maintenance ends a crossing at its first failure.
 	giveUpAfter = 24 * time.Hour
 	// trustFor is how long maintenance goes by one answer of the census.
 	trustFor = 5 * time.Second
@@ -59,9 +59,6 @@ type run struct {
 	until         time.Time
 	largest       int64
 	byMaintenance bool
-	// brought has the ids of what this run has made, if it has begun the crossing. No later run may take copies back:
-	// a desktop whose move went unanswered has synced them. It would delete its own, and then the source.
-	brought *sync.Map
 }
 
 func (e Engine) newRun(ctx context.Context, p *plan) *run {
@@ -130,7 +127,7 @@ func (r *run) join(ctx context.Context) (joined bool, _ error) {
 
 // canGoOn reports whether the source is still the planned one, and the folder that was made for it is still there.
 func (r *run) canGoOn(ctx context.Context) (bool, error) {
-	if r.Phase == undoing || r.Source != versionOf(r.cargo.Info) {
+	if r.Phase == givenUp || r.Source != versionOf(r.cargo.Info) {
 		return false, nil
 	}
 	if !r.cargo.IsFolder {
@@ -152,7 +149,6 @@ func (r *run) canGoOn(ctx context.Context) (bool, error) {
 // begin refuses what it can, records the crossing, clears the way, and works.
 func (r *run) begin(ctx context.Context) (drive.Result, error) {
 	c := &r.Crossing
-	r.brought = new(sync.Map)
 	occupant, err := r.to.Berth(r.arriving(ctx), *c, r.cargo)
 	if err != nil {
 		return drive.Result{}, atDestination(err)
@@ -168,7 +164,7 @@ func (r *run) begin(ctx context.Context) (drive.Result, error) {
 		r.Replaces = occupant.ETag
 	}
 	switch err := r.save(ctx, r.Shelf); {
-	case err != nil && !r.Folder: // the record may be there, and maintenance needs nothing else to go on
+	case err != nil && !r.Folder && !errors.Is(err, errOvertaken): // the record may be there, and maintenance needs nothing else to go on
 		r.From.Postpone(ctx)
 		return drive.Result{}, fmt.Errorf("%w: %v", errUnclear, err) //nolint:errorlint // its kind could claim that nothing will change
 	case err != nil:
@@ -191,6 +187,7 @@ func (r *run) clearWay(ctx context.Context, occupant drive.Info) error {
 			return err
 		}
 	}
+	defer r.From.KeepCrossing(ctx, r.cargo.Info, r.name)()
 	if replaces {
 		seen := c.Into
 		seen.IfMatch = []string{occupant.ETag}
@@ -247,10 +244,19 @@ func (r *run) postpone(ctx context.Context, cause error) error {
 // isLasting reports a refusal that a later run would meet too.
 func isLasting(err error) bool {
 	_, locked := errors.AsType[*drive.LockedError](err)
-	return locked || slices.ContainsFunc([]error{
+	return locked || lastingKind(err) != nil
+}
+
+func lastingKind(err error) error {
+	for _, kind := range []error{
 		drive.ErrEnded, drive.ErrQuota, drive.ErrLimit, drive.ErrPrecondition, drive.ErrNotFound, drive.ErrNoParent, drive.ErrExists, drive.ErrIsFolder,
 		drive.ErrInvalid, drive.ErrForbidden, drive.ErrTooLarge, drive.ErrFull, drive.ErrArchived, drive.ErrRefused, drive.ErrUnlistable,
-	}, func(kind error) bool { return errors.Is(err, kind) })
+	} {
+		if errors.Is(err, kind) {
+			return kind
+		}
+	}
+	return nil
 }
 
 // Continue works on the crossings that are on record, and ends the locks of any others.
@@ -278,7 +284,7 @@ func (r *run) resume(ctx context.Context) (err error) {
 	r.byMaintenance = true
 	defer func() {
 		if err != nil && ctx.Err() == nil && r.From.Now().Sub(r.Since) > giveUpAfter {
-			r.Log.WarnContext(ctx, "giving up a move or a copy to another home, which keeps failing", "from", r.Crossing.From, "cause", err)
+			r.Log.WarnContext(ctx, "giving up a move or a copy to another home, which is a day old and has failed", "from", r.Crossing.From, "cause", err)
 			err = r.release(ctx)
 		}
 	}()

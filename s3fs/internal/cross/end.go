@@ -7,7 +7,6 @@ import (
 	"fmt"
 
 	"github.com/bucketdav/bucketdav/internal/drive"
-	"github.com/bucketdav/bucketdav/internal/walk"
 	"github.com/bucketdav/bucketdav/s3fs/internal/home"
 )
 
@@ -44,12 +43,14 @@ func (r *run) finish(ctx context.Context, copied drive.Info) (drive.Result, erro
 // abandon ends a crossing that has met a refusal. That may have come only because another run has finished it.
 func (r *run) abandon(ctx context.Context, refusal error) (drive.Result, error) {
 	switch err := r.giveUp(ctx); {
-	case err != nil && (r.Phase != undoing || r.byMaintenance):
+	case err != nil && r.byMaintenance:
+		return drive.Result{}, err
+	case err != nil && r.Phase != givenUp:
 		return drive.Result{}, fmt.Errorf("%w: %v", errUnclear, err) //nolint:errorlint // its kind could claim that nothing will change
-	case r.Phase == undoing && errors.Is(refusal, drive.ErrDeferred):
+	case r.Phase == givenUp && errors.Is(refusal, drive.ErrDeferred):
 		return drive.Result{}, errClearing
-	case r.Phase == undoing:
-		return drive.Result{}, refusal
+	case r.Phase == givenUp:
+		return r.refuse(ctx, refusal)
 	}
 	ctx = drive.Unbound(ctx)
 	left, err := r.sourceHasLeft(ctx)
@@ -58,9 +59,23 @@ func (r *run) abandon(ctx context.Context, refusal error) (drive.Result, error) 
 	case err == nil && missing == nil && (left || !r.Crossing.Move):
 		return drive.Result{Info: copied, Created: r.Created}, nil
 	case err == nil && !left && r.Phase == ended && isLasting(missing):
-		return drive.Result{}, refusal
+		return r.refuse(ctx, refusal)
 	}
 	return drive.Result{}, errUnclear
+}
+
+// refuse answers for a crossing that has been given up. Once its folder has been made, it has half happened.
+func (r *run) refuse(ctx context.Context, refusal error) (drive.Result, error) {
+	if !r.Folder {
+		return drive.Result{}, refusal
+	}
+	made, err := r.to.Stat(drive.Unbound(ctx), r.Crossing.To)
+	if err != nil || made.ID != r.made().ID {
+		return drive.Result{}, refusal
+	}
+	// Only the kind, since the words may have the other home's paths.
+	stayed := drive.Failure{Path: r.cargo.Path, Err: cmp.Or(lastingKind(refusal), drive.ErrRefused)}
+	return drive.Result{Info: made, Created: r.Created}, &drive.PartialError{Stayed: []drive.Failure{stayed}, Count: 1}
 }
 
 // lookForCopies returns the destination if it has a copy of each file.
@@ -105,15 +120,10 @@ func (r *run) deleteSource(ctx context.Context) error {
 	return errChanged
 }
 
-// giveUp ends a crossing that cannot go on, and takes its copies back if it may. That needs nobody's access.
+// giveUp ends a crossing that cannot go on. That needs nobody's access.
 func (r *run) giveUp(ctx context.Context) error {
 	ctx = drive.Unbound(ctx)
-	err := r.decide(ctx, r.Shelf, undoing)
-	if err == nil && r.Phase == undoing && r.Folder && r.brought != nil {
-		if err := r.takeBack(ctx); err != nil {
-			r.Log.InfoContext(ctx, "a move or a copy to another home has been refused, and its copies stay", "cause", err)
-		}
-	}
+	err := r.decide(ctx, r.Shelf, givenUp)
 	if err == nil {
 		err = r.release(ctx)
 	}
@@ -121,35 +131,6 @@ func (r *run) giveUp(ctx context.Context) error {
 		r.From.Postpone(ctx)
 	}
 	return err
-}
-
-// takeBack removes the folder that was made, unless it holds anything that this run has not brought, or that the source no longer has.
-func (r *run) takeBack(ctx context.Context) error {
-	c := r.Crossing
-	copies, err := r.to.Tree(drive.WithAnchor(ctx, r.made()), c.To)
-	if err != nil {
-		return err
-	}
-	originals, err := r.From.Tree(drive.WithAnchor(ctx, drive.Found{Path: c.From, ID: r.Source.ID}), c.From)
-	if err != nil {
-		return err
-	}
-	err = walk.Entries(ctx, copies, c.To, func(entries []drive.Info) error {
-		for _, copied := range entries {
-			original, err := originals.Stat(copied.Path.Rebase(c.To, c.From))
-			if _, ours := r.brought.Load(copied.ID); err != nil || !ours || !isCopy(copied, original) {
-				return cmp.Or(err, errChanged)
-			}
-		}
-		return nil
-	})
-	top, topErr := copies.Stat(c.To)
-	if err = cmp.Or(err, topErr); err != nil {
-		return err
-	}
-	conditions := r.conditions()
-	conditions.IfMatch = []string{top.ETag}
-	return r.to.Remove(ctx, c.To, conditions)
 }
 
 // release unlocks the source, and removes the record unless another run has.

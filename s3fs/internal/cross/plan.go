@@ -20,7 +20,7 @@ type phase string
 const (
 	copying   phase = ""
 	finishing phase = "finishing"
-	undoing   phase = "undoing"
+	givenUp   phase = "given up"
 	// ended is never stored: another run has removed the record, and the trees must tell which way it went.
 	ended phase = "ended"
 )

@@ -46,6 +46,11 @@ type Mover struct {
 	clock          *lease.Clock
 }
 
+// openServed returns another home as a gateway sees it.
+func (m *Mover) openServed(prefix string, quota int64) *home.Home {
+	return home.New(m.served, prefix).WithQuota(quota)
+}
+
 // New makes no request.
 func New(served home.Config) *Mover {
 	served.Resident, served.Defer = false, func(context.Context, string) {}
@@ -224,7 +229,7 @@ func (r *run) closeAndCheck(ctx context.Context) error {
 		}
 	}
 	// An upload whose last step was left to maintenance has all its content, and its client may not come back. None expires here.
-	if _, err := upload.New(r.from, 100*365*24*time.Hour, upload.NewShared()).Sweep(ctx); err != nil {
+	if _, err := upload.New(r.from, r.openServed, 100*365*24*time.Hour, upload.NewShared()).Sweep(ctx); err != nil {
 		return err
 	}
 	if err := r.close(ctx, r.from); err != nil { // which ends those uploads' jobs

@@ -76,7 +76,7 @@ func (r *run) copyRecord(ctx context.Context, key string) error {
 func (m *Mover) clearState(ctx context.Context, h *home.Home, kept ...string) error {
 	// No upload is younger than this, so each counts as expired.
 	const ahead = time.Hour
-	if _, err := upload.New(h, -ahead, upload.NewShared()).Sweep(ctx); err != nil {
+	if _, err := upload.New(h, m.openServed, -ahead, upload.NewShared()).Sweep(ctx); err != nil {
 		return err
 	}
 	if _, err := h.Objects().Sweep(ctx, h.Now().Add(ahead)); err != nil {

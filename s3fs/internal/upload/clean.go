@@ -136,12 +136,11 @@ func (e *Engine) sweepSession(ctx context.Context, name string) (*session, error
 			return new(session), nil // finished meanwhile
 		}
 		return nil, e.discard(ctx, name, nil)
-	case err != nil || s.Deferred == nil || s.Deferred.Write.Into != nil && e.OpenHome == nil:
+	case err != nil || s.Deferred == nil:
 		return s, err
 	}
-	step, limited := *s.Deferred, New(e.home.WithQuota(s.Deferred.Quota), e.expiry, e.shared)
-	limited.OpenHome = e.OpenHome
-	limited = limited.aimed(step.Write)
+	step := *s.Deferred
+	limited := New(e.home.WithQuota(step.Quota), e.openHome, e.expiry, e.shared).aimed(step.Write)
 	step.run, step.Stored = manifest.NewToken(), cmp.Or(step.Stored, s.Touched) // formats 1 and 2 did not note it
 	_, err = limited.finishInTime(limited.actingFor(ctx, s), s, step)
 	if err == nil || errors.Is(err, drive.ErrDeferred) {

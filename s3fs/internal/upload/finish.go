@@ -83,6 +83,14 @@ func (e *Engine) repeat(ctx context.Context, name string, target drive.Path, wri
 	return r.result(), r.File.Sums.Verify(write.Sums)
 }
 
+// anchored returns the context for the home in which the file is made. The caller could name no anchor in another than its own.
+func (step *lastStep) anchored(ctx context.Context) context.Context {
+	if step.Write.Into == nil {
+		return ctx
+	}
+	return drive.WithAnchor(ctx, step.Write.Conditions.Found)
+}
+
 func otherHome(write drive.Write) string {
 	if write.Into == nil {
 		return ""
@@ -149,7 +157,7 @@ func (e *Engine) finishInTime(ctx context.Context, s *session, step lastStep) (d
 
 // pin makes a step that will run later fail if its target is written first. It fails if that has happened since the last pin.
 func (e *Engine) pin(ctx context.Context, s *session, step *lastStep) error {
-	file, pin, err := e.into.Pin(ctx, step.Target)
+	file, pin, err := e.into.Pin(step.anchored(ctx), step.Target)
 	if err != nil {
 		return err
 	}
@@ -206,6 +214,7 @@ func (e *Engine) reload(ctx context.Context, s *session) (*session, error) {
 }
 
 func (e *Engine) finish(ctx context.Context, s *session, step lastStep) (*receipt, []chunk, error) {
+	ctx = step.anchored(ctx)
 	assembling := ctx
 	if deadline, ok := ctx.Deadline(); ok {
 		var cancel context.CancelFunc

@@ -42,11 +42,9 @@ const (
 
 // Engine implements drive.Uploader for one home.
 type Engine struct {
-	// OpenHome returns another home, for a write that has Into. Without it, such a deferred step stays as it is.
-	OpenHome func(prefix string, quota int64) *home.Home
-
-	home *home.Home
-	// into is where the file is made, which is home but for such a write.
+	home     *home.Home
+	openHome func(prefix string, quota int64) *home.Home
+	// into is where the file is made: home, or the other one that a write names.
 	into   *home.Home
 	state  *bucket.Bucket
 	staged *object.Store // makes objects in the state bucket
@@ -55,17 +53,17 @@ type Engine struct {
 }
 
 // New returns an engine whose uploads expire after being idle for some time.
-func New(h *home.Home, expiry time.Duration, shared *Shared) *Engine {
+func New(h *home.Home, openHome func(prefix string, quota int64) *home.Home, expiry time.Duration, shared *Shared) *Engine {
 	staged := *h.Objects()
 	staged.Bucket = staged.Notes
-	return &Engine{home: h, into: h, state: staged.Bucket, staged: &staged, expiry: expiry, shared: shared}
+	return &Engine{home: h, openHome: openHome, into: h, state: staged.Bucket, staged: &staged, expiry: expiry, shared: shared}
 }
 
 // aimed returns the engine for a last step.
 func (e *Engine) aimed(write drive.Write) *Engine {
 	aimed := *e
 	if write.Into != nil {
-		aimed.into = e.OpenHome(write.Into.Prefix, write.Into.Quota)
+		aimed.into = e.openHome(write.Into.Prefix, write.Into.Quota)
 	}
 	return &aimed
 }
