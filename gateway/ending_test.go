@@ -165,7 +165,14 @@ func (r *endingRig) send(as credential, row accessRow, reach func(ctx context.Co
 	r.wire.Inject(func(c teststore.Call) (*http.Response, error) {
 		// The check of the access is no point: what comes after it is judged by it.
 		checks := c.Operation == "GetObject" && (strings.HasSuffix(c.Key, "/records/accounts") || strings.HasSuffix(c.Key, "/links/all"))
-		if c.Context().Value(watchedKey{}) == ctx.Value(watchedKey{}) && !checks {
+		switch {
+		case c.Context().Value(watchedKey{}) != ctx.Value(watchedKey{}) || checks:
+		case strings.HasSuffix(c.Key, "/records/accounts"):
+			// This write decides the request. An ending writes the same record, and so can only come after it.
+			mu.Lock()
+			answered = true
+			mu.Unlock()
+		default:
 			point(c.Context(), c.Operation)
 		}
 		return c.Send()
