@@ -134,6 +134,9 @@ func checkRights(asked drive.Rights, owner User, item Item) (drive.Rights, error
 // CheckShare returns the error that AddShare would, and makes no change.
 func (d *Directory) CheckShare(ctx context.Context, owner User, s Share) error {
 	r, _, err := d.read(ctx)
+	if err == nil && d.actor != nil {
+		err = d.check(r, *d.actor)
+	}
 	if err == nil {
 		_, err = r.addShare(owner, s)
 	}
